@@ -1,0 +1,58 @@
+# SPDX-License-Identifier: GPL-2.0-or-later
+#
+# Each part keeps its rules in a build.mk beside its sources. This file holds
+# what they share.
+
+VERSION := 0.1.0
+O ?= build
+PREFIX ?= /usr/local
+
+CFLAGS ?= -O2 -g
+WARNINGS := -Wall -Wextra -Wshadow -Wformat=2 -Wvla -Wstrict-prototypes \
+	-Wmissing-prototypes -Wno-unused-parameter -Werror
+BASE_FLAGS = -std=gnu11 -D_GNU_SOURCE -DCC_VERSION='"$(VERSION)"' \
+	-Iagent -Iinclude -I$(O)/include
+SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all \
+	-fno-omit-frame-pointer
+
+Q := $(if $(V),,@)
+say = $(if $(V),,@printf '  %-7s %s\n' $(1) $(2))
+
+# $(call objects,SOURCES) and its twin for code under the sanitizers.
+objects = $(patsubst %.c,$(O)/obj/%.o,$(1))
+sanitized = $(patsubst %.c,$(O)/san/%.o,$(1))
+
+# A part adds its flags to PART_FLAGS and its libraries to LDLIBS, by target.
+define compile
+$(call say,CC,$@)
+@mkdir -p $(@D)
+$(Q)$(CC) $(BASE_FLAGS) $(WARNINGS) $(CPPFLAGS) $(CFLAGS) $(PART_FLAGS) \
+	$(1) -MMD -MP -c -o $@ $<
+endef
+
+define link
+$(call say,LD,$@)
+@mkdir -p $(@D)
+$(Q)$(CC) $(CFLAGS) $(LDFLAGS) $(1) -o $@ $(filter %.o,$^) $(LDLIBS)
+endef
+
+.DELETE_ON_ERROR:
+.SECONDARY:
+.PHONY: all programs clean
+
+all: programs
+
+$(O)/obj/%.o: %.c
+	$(call compile)
+
+$(O)/san/%.o: %.c
+	$(call compile,$(SANITIZE))
+
+clean:
+	rm -rf $(O)
+
+# Libraries come before the parts that link them.
+PARTS := scripts agent/core agent/net agent/util bpf kmod agent/daemon \
+	agent/ctl agent/sim selftests
+include $(wildcard $(PARTS:%=%/build.mk))
+include $(shell find $(O)/obj $(O)/san -name '*.d' 2>/dev/null)

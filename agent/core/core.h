@@ -1,0 +1,326 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/*
+ * One node of the cluster, as a state machine. Events come in through the
+ * cc_node_*() functions, each with the time; actions go out through a struct
+ * cc_env. The core makes no system call, reads no clock and has no global
+ * state. The paths of a read allocate no memory.
+ *
+ * An action must not call an event function of the same node: it queues the
+ * work and returns.
+ */
+#ifndef CC_CORE_CORE_H
+#define CC_CORE_CORE_H
+
+#include <stddef.h>
+
+#include "core/msg.h"
+
+struct cc_node;
+struct cc_policy;
+
+/* Policies and their parameters */
+
+enum { CC_MAX_PARAMS = 8 };
+
+struct cc_param {
+	const char *name;
+	const char *help;
+	uint64_t min, max, fallback;
+	/* If set, the NULL-terminated words that stand for 0, 1, ... */
+	const char *const *words;
+};
+
+struct cc_policy_info {
+	const char *name;
+	const char *help;
+	bool needs_server; /* one node must set cc_config.server */
+	struct cc_param params[CC_MAX_PARAMS]; /* up to the first unnamed */
+};
+
+/* A policy with a value for each of its parameters. */
+struct cc_policy_choice {
+	const struct cc_policy_info *info;
+	uint64_t values[CC_MAX_PARAMS];
+};
+
+/* The policies in turn, the default first; NULL after the last. */
+const struct cc_policy_info *cc_policy_at(unsigned int index);
+/* Both return 0, or -1 with what was expected in @error. */
+int cc_policy_choose(struct cc_policy_choice *choice, const char *name,
+		     char *error, size_t error_size);
+int cc_policy_set(struct cc_policy_choice *choice, const char *param,
+		  const char *value, char *error, size_t error_size);
+
+/* Reads */
+
+struct cc_read {
+	uint64_t id; /* the caller's, not 0 */
+	uint32_t volume;
+	uint32_t offset; /* within the chunk */
+	uint32_t length;
+	uint64_t chunk;
+	uint64_t version;
+};
+
+enum cc_source {
+	CC_FROM_LOCAL,
+	CC_FROM_PEER,
+	CC_FROM_BACKING,
+};
+
+enum cc_pass_reason {
+	CC_PASS_NOT_CACHING, /* the volume is unknown or has no generation */
+	CC_PASS_BUSY, /* too many reads, or no slot came free in time */
+	CC_PASS_FILL_FAILED,
+	CC_PASS_MISMATCH, /* the audit found the peer's copy wrong */
+};
+
+struct cc_answer {
+	uint64_t read;
+	uint32_t slot; /* holds the bytes at their offset within the chunk */
+	enum cc_source source;
+	/* With CC_FROM_PEER: who sent it, and the DATA's hops and flags. */
+	uint64_t peer;
+	uint8_t hops;
+	uint16_t flags;
+};
+
+struct cc_fill {
+	uint32_t volume;
+	uint32_t slot;
+	struct cc_key key;
+	/*
+	 * A read to finish from the slot, or from the backing device if the
+	 * fill fails; the core says no more about it. 0 if there is none.
+	 */
+	uint64_t read;
+};
+
+enum cc_fill_result {
+	CC_FILL_OK,
+	CC_FILL_STALE, /* the chunk is being written, or has another version */
+	CC_FILL_ERROR,
+};
+
+/* Volumes */
+
+enum cc_volume_state {
+	CC_VOLUME_JOINING, /* asking the peers; reads pass through */
+	CC_VOLUME_CACHING,
+	CC_VOLUME_REFUSED, /* by @other: the caller must detach it */
+	CC_VOLUME_ENDED, /* the caller must call cc_node_rejoin() */
+	CC_VOLUME_CONFLICT, /* a writer turned up late: not caching */
+	CC_VOLUME_ALARM, /* a cached chunk differed from storage: not caching */
+};
+
+struct cc_fingerprint {
+	uint64_t bytes; /* the volume's size */
+	uint64_t wwid; /* a hash of it, or 0 if there is none */
+	uint64_t content; /* a hash of samples; 0 for a writable volume */
+};
+
+/* What must outlive the agent for as long as the volume stays attached. */
+struct cc_volume_memo {
+	uint64_t generation; /* not 0 if and only if CC_VOLUME_CACHING */
+	uint64_t born; /* when the generation began, on the wall clock */
+	uint64_t epoch; /* rises with each invalidation */
+	uint64_t state; /* enum cc_volume_state */
+	struct cc_fingerprint fingerprint;
+};
+
+struct cc_volume_spec {
+	uint32_t id; /* the caller's; never used for another attachment */
+	char name[CC_MAX_NAME_BYTES + 1];
+	bool writable;
+	/*
+	 * The memo last reported, if an earlier agent attached the volume.
+	 * Otherwise zeroes and the fingerprint.
+	 */
+	struct cc_volume_memo memo;
+};
+
+/* How a peer's volume stands to ours. */
+enum cc_relation {
+	CC_RELATION_NONE,
+	CC_RELATION_SHARED,
+	CC_RELATION_OTHER_SIZE,
+	CC_RELATION_OTHER_WWID,
+	CC_RELATION_OTHER_CONTENT,
+	CC_RELATION_READER, /* it reads what we write */
+	CC_RELATION_WRITER,
+};
+
+struct cc_volume_info {
+	struct cc_volume_spec spec;
+	/* The node behind REFUSED, CONFLICT or ALARM; empty if not known. */
+	char other[CC_MAX_NAME_BYTES + 1];
+	bool other_writes;
+	uint32_t lagging; /* peers that have yet to confirm the epoch */
+	uint64_t audits, mismatches;
+};
+
+struct cc_verify_report {
+	uint32_t volume;
+	bool done;
+	uint32_t nodes, nodes_done; /* this node too */
+	uint32_t nodes_failed; /* went silent, or cut short by a detach */
+	uint32_t permille;
+	uint64_t compared, different;
+	uint64_t outdated; /* older versions, which no read can get */
+	uint64_t unreadable;
+	uint64_t first_chunk; /* the first difference, and who held it */
+	char first_node[CC_MAX_NAME_BYTES + 1];
+};
+
+/* Actions. Each gets cc_config.context. Those from dial on may be NULL. */
+
+struct cc_env {
+	/* Finish a read from a slot, then call cc_node_unpin(). */
+	void (*answer)(void *context, const struct cc_answer *answer);
+	/* Finish a read from the backing device. */
+	void (*pass)(void *context, uint64_t read, enum cc_pass_reason reason);
+	/* Read a chunk into a slot, then call cc_node_filled(), always. */
+	void (*fill)(void *context, const struct cc_fill *fill);
+	/*
+	 * Deliver a message at most once, in any order. False means that it
+	 * was not taken. If it was and has a slot, call cc_node_unpin() once it
+	 * has been delivered or given up.
+	 */
+	bool (*send)(void *context, uint64_t to, const struct cc_msg *msg);
+
+	/* Try to reach a node that a peer told of; see cc_node_meet(). */
+	void (*dial)(void *context, uint64_t id, const struct cc_addr *addr);
+	/* The node is gone from the member list. */
+	void (*forget)(void *context, uint64_t id);
+	/*
+	 * Whether the volume is attached at this very moment. Peers adopt a
+	 * generation on the strength of this, so ask the kernel.
+	 */
+	bool (*attached)(void *context, uint32_t volume);
+	/* The memo has changed: keep it, and act on its state. */
+	void (*volume_changed)(void *context, const struct cc_volume_info *info);
+	void (*verified)(void *context, const struct cc_verify_report *report);
+};
+
+/* The node */
+
+struct cc_config {
+	uint64_t id; /* random, not 0, and new at each start */
+	uint64_t seed;
+	char name[CC_MAX_NAME_BYTES + 1];
+	struct cc_policy_choice policy;
+	bool server;
+	uint32_t chunk_bytes; /* any size will do for a test */
+	uint32_t slots;
+	/* Of @slots, those kept free for chunks on their way in or out. */
+	uint32_t spare_slots;
+	void *pool; /* @slots chunks, or NULL to move no bytes at all */
+	uint32_t max_reads; /* waiting at once; as many GETs again can wait */
+	uint32_t hints; /* the hint table's size */
+	uint32_t max_nodes; /* this node too; up to CC_MAX_NODES */
+	uint32_t audit_ppm; /* the cluster's extra storage reads; 0 for none */
+	/* With 0, a peer is dropped only by cc_node_unreachable(). */
+	uint64_t heartbeat;
+	/* A round trip below this never counts as slower than storage. */
+	uint64_t slow_floor;
+	uint64_t wall_offset; /* the wall clock less the events' clock */
+	const struct cc_env *env;
+	void *context;
+};
+
+/* Sets the policy, the sizes and the spans for a pool of @slots. */
+void cc_config_defaults(struct cc_config *config, uint32_t slots);
+
+/* Returns NULL if memory is short. */
+struct cc_node *cc_node_create(const struct cc_config *config, uint64_t now);
+void cc_node_destroy(struct cc_node *node);
+
+/* Runs the timers. Call it by then, and after other events ask again. */
+void cc_node_tick(struct cc_node *node, uint64_t now);
+uint64_t cc_node_next_tick(const struct cc_node *node);
+
+/* Each read ends in exactly one answer, pass or fill that names it. */
+void cc_node_read(struct cc_node *node, const struct cc_read *read,
+		  uint64_t now);
+void cc_node_filled(struct cc_node *node, uint32_t slot,
+		    enum cc_fill_result result, uint64_t now);
+void cc_node_unpin(struct cc_node *node, uint32_t slot, uint64_t now);
+
+/* The transport can now reach a node. Any other at @addr is gone. */
+void cc_node_meet(struct cc_node *node, uint64_t id, const struct cc_addr *addr,
+		  uint64_t now);
+void cc_node_receive(struct cc_node *node, uint64_t from,
+		     const struct cc_msg *msg, uint64_t now);
+/* The transport has given up on what it had for this node. */
+void cc_node_unreachable(struct cc_node *node, uint64_t id, uint64_t now);
+/* The smoothed round trip; a few times a second is enough. */
+void cc_node_round_trip(struct cc_node *node, uint64_t id, uint64_t span,
+			uint64_t now);
+/* Tells the peers that this node is stopping. */
+void cc_node_leave(struct cc_node *node, uint64_t now);
+
+/*
+ * Call this only once the volume is attached in the kernel. It returns 0,
+ * -EEXIST, -ENOSPC or -ENOMEM; volume_changed tells how the joining ends.
+ */
+int cc_node_attach(struct cc_node *node, const struct cc_volume_spec *spec,
+		   uint64_t now);
+void cc_node_detach(struct cc_node *node, uint32_t volume, uint64_t now);
+/* Ends the generation, and any alarm or conflict, on all nodes. */
+int cc_node_invalidate(struct cc_node *node, uint32_t volume, uint64_t now);
+/* Follows CC_VOLUME_ENDED, with a fingerprint taken since. */
+void cc_node_rejoin(struct cc_node *node, uint32_t volume,
+		    const struct cc_fingerprint *fingerprint, uint64_t now);
+/*
+ * Compares every node's copies with the backing device, and raises the alarm
+ * if any differs. Returns 0, -ENOENT, -EBUSY (one at a time) or -ENODATA (the
+ * volume is not caching).
+ */
+int cc_node_verify(struct cc_node *node, uint32_t volume, uint64_t now);
+void cc_node_verify_cancel(struct cc_node *node);
+
+/* Looking inside. These are no events, so actions may call them. */
+
+enum cc_peer_state {
+	CC_PEER_UP,
+	CC_PEER_NEW, /* met, but not yet heard both ways */
+	CC_PEER_DOWN,
+	CC_PEER_SLOW, /* slower than storage, so skipped */
+	CC_PEER_REFUSED,
+};
+
+struct cc_peer_info {
+	uint64_t id;
+	char name[CC_MAX_NAME_BYTES + 1];
+	struct cc_addr addr;
+	enum cc_peer_state state;
+	char refusal[128]; /* why, with CC_PEER_REFUSED */
+	bool server;
+	uint32_t slots, cached;
+	uint64_t round_trip;
+};
+
+struct cc_stats {
+	uint32_t peers_up;
+	uint32_t slots, capacity, cached, masters;
+	uint32_t busy_slots; /* neither free nor cached: 0 when all is quiet */
+	uint32_t hints, fetches, waiting;
+	uint64_t reads, local_hits, peer_hits, fills, passes;
+	uint64_t served, served_bytes;
+	uint64_t forwarded, received, evicted;
+	uint64_t first_asks, first_ask_hits; /* how often a hint was right */
+	uint64_t timeouts, hop_limits, bad_messages;
+};
+
+void cc_node_stats(const struct cc_node *node, struct cc_stats *stats);
+/* Peers in turn: start with *@cursor at 0, and go on until false. */
+bool cc_node_peer(const struct cc_node *node, uint32_t *cursor,
+		  struct cc_peer_info *info);
+bool cc_node_volume(const struct cc_node *node, uint32_t volume,
+		    struct cc_volume_info *info);
+enum cc_relation cc_node_relation(const struct cc_node *node, uint32_t volume,
+				  uint64_t peer);
+/* Walks every table; returns NULL, or the first broken invariant. */
+const char *cc_node_check(const struct cc_node *node);
+
+#endif

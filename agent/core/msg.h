@@ -1,0 +1,93 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/*
+ * What one node says to another. The transport carries every field of a
+ * struct cc_msg but @slot, whatever the type, and gives none of them a meaning,
+ * so a new policy needs no change outside its own file.
+ */
+#ifndef CC_CORE_MSG_H
+#define CC_CORE_MSG_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+/* Times and spans are nanoseconds, on a clock that never steps. */
+#define CC_USEC UINT64_C(1000)
+#define CC_MSEC (1000 * CC_USEC)
+#define CC_SEC (1000 * CC_MSEC)
+
+#define CC_NO_SLOT UINT32_MAX
+
+enum cc_limits {
+	CC_MAX_NODES = 2048,
+	CC_MAX_VOLUMES = 256,
+	CC_MAX_NAME_BYTES = 63,
+	CC_MIN_CHUNK_BYTES = 4 << 10,
+	CC_MAX_CHUNK_BYTES = 256 << 10,
+	CC_MAX_PAYLOAD_BYTES = CC_MAX_CHUNK_BYTES,
+};
+
+/* An IPv6 or IPv4-mapped address. The core only passes it along. */
+struct cc_addr {
+	uint8_t ip[16];
+	uint16_t port; /* host order */
+};
+
+/* Names the content of a chunk: equal keys mean equal bytes. */
+struct cc_key {
+	uint64_t generation;
+	uint64_t chunk;
+	uint64_t version;
+};
+
+enum cc_msg_type {
+	CC_MSG_HEARTBEAT = 1, /* the only type that is not retransmitted */
+	CC_MSG_MEMBERS,
+	CC_MSG_LEAVE,
+	CC_MSG_VOLUMES_ASK,
+	CC_MSG_VOLUMES,
+	CC_MSG_DIGESTS_ASK,
+	CC_MSG_DIGESTS,
+	CC_MSG_GET, /* @origin wants a chunk */
+	CC_MSG_DATA, /* answers a GET with the bytes */
+	CC_MSG_MISS, /* answers a GET: look elsewhere */
+	CC_MSG_WAIT, /* a GET is waiting for a fill that is under way */
+	CC_MSG_PUT, /* an evicted chunk, for the receiver to keep */
+	CC_MSG_POLICY = 32, /* this type and above belong to the policy */
+};
+
+enum cc_msg_flags {
+	CC_MSG_MASTER = 1 << 0, /* the receiver's copy is the master */
+	CC_MSG_PART = 1 << 1, /* only @offset and @length, and no copy kept */
+	CC_MSG_FILLED = 1 << 2, /* the sender read storage for this answer */
+	CC_MSG_POLICY_FLAG = 1 << 8, /* this bit and above are the policy's */
+};
+
+struct cc_msg {
+	uint8_t type;
+	uint8_t hops; /* messages so far on behalf of one GET */
+	uint16_t flags;
+	uint32_t request; /* chosen by @origin, echoed in answers */
+	uint64_t origin; /* the node that a GET is answered to */
+	struct cc_key key;
+	uint32_t offset; /* of the bytes wanted or sent, within the chunk */
+	uint32_t length;
+
+	/* The policy's: about this chunk. */
+	uint64_t node;
+	uint64_t age;
+	uint32_t count;
+	/* The policy's: about the sender's pool, on every message. */
+	uint32_t room;
+	uint64_t oldest;
+
+	/*
+	 * If @slot is not CC_NO_SLOT the payload lies in that slot and stays
+	 * valid until cc_node_unpin(); otherwise it is valid during the call
+	 * alone. Without a pool, chunk payloads have a size but are NULL.
+	 */
+	const void *payload;
+	uint32_t payload_bytes;
+	uint32_t slot;
+};
+
+#endif
