@@ -1,0 +1,23 @@
+# SPDX-License-Identifier: GPL-2.0-or-later
+#
+# An object that includes "coopcache.skel.h" must depend on $(BPF_SKELETON).
+
+CLANG ?= clang
+BPFTOOL ?= $(or $(shell command -v bpftool),/usr/sbin/bpftool)
+BPF_SKELETON := $(O)/include/coopcache.skel.h
+
+# The BPF target has no <asm/types.h> of its own, so it borrows the host's.
+BPF_FLAGS = -target bpf -O2 -g -Wall -Werror -Iinclude \
+	-ffile-prefix-map=$(CURDIR)=. \
+	-idirafter /usr/include/$(shell $(CC) -print-multiarch)
+
+$(O)/bpf/%.bpf.o: bpf/%.bpf.c include/coopcache/counters.h \
+		include/uapi/linux/coopcache.h
+	$(call say,BPF,$@)
+	@mkdir -p $(@D)
+	$(Q)$(CLANG) $(BPF_FLAGS) -c -o $@ $<
+
+$(O)/include/%.skel.h: $(O)/bpf/%.bpf.o
+	$(call say,SKEL,$@)
+	@mkdir -p $(@D)
+	$(Q)$(BPFTOOL) gen skeleton $< name $*_bpf >$@

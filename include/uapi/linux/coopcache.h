@@ -1,0 +1,311 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later WITH Linux-syscall-note */
+/*
+ * The protocol between coopcache.ko and its agent.
+ *
+ * Volumes
+ * =======
+ *
+ * A volume is one instance of the device-mapper target, alone in its table:
+ *
+ *	0 SECTORS coopcache DEVICE ro|rw CHUNK_BYTES
+ *
+ * Its id is not 0 and is never used again. It is visible from its first resume
+ * until it is destroyed. Reloading the table makes a new volume, which appears
+ * just before the old one, by then suspended, goes away.
+ *
+ * A new volume is not caching and has an empty memo. The agent hears of a read
+ * only if the volume is caching, is not suspended and has the agent's chunk
+ * size; other reads, and all writes, go straight to the backing device.
+ *
+ * A chunk of an ro volume always has version 0. In an rw volume the version
+ * rises when a write to the chunk starts and when it ends, and now and then
+ * for a write elsewhere. Equal versions of a chunk mean equal bytes.
+ *
+ * The pool
+ * ========
+ *
+ * The pool is an array of chunk-sized slots in the agent's own memory, which
+ * the module pins. To become the agent:
+ *
+ *  1. Bind a generic netlink socket, and set NETLINK_NO_ENOBUFS on it: a full
+ *     socket loses nothing, so the error would carry no news.
+ *  2. Open COOPCACHE_DEVICE with O_CLOEXEC, in the same network namespace.
+ *  3. COOPCACHE_IOC_REGISTER. Events start at once.
+ *  4. COOPCACHE_IOC_ADD_SLOTS.
+ *  5. Dump the volumes, best on a second socket.
+ *
+ * Closing the file or the socket ends the agent: waiting reads go to the
+ * backing device at once, and events not yet sent are dropped. A fill under way
+ * still writes to its slot, so an agent that will use the memory again waits
+ * for its fills first. The open file holds a reference on the module.
+ *
+ * The device and every netlink command need CAP_SYS_ADMIN in the initial user
+ * namespace; the commands need CAP_NET_ADMIN there too.
+ *
+ * Events: module to agent
+ * =======================
+ *
+ * Each is unicast, with sequence number 0, is at most COOPCACHE_MAX_EVENT_BYTES
+ * long, and has one attribute, COOPCACHE_A_BATCH: an array, aligned to 8 bytes
+ * within the message. What a full socket does not take is sent later.
+ *
+ * COOPCACHE_CMD_READS: struct coopcache_read[]
+ *	Reads that wait for an answer. None crosses a chunk boundary. At most
+ *	COOPCACHE_MAX_READS are unanswered at a time; more queue in the module.
+ *	The module takes a read back, without a word, if it has waited for
+ *	COOPCACHE_READ_TIMEOUT_MS, if the agent stalls, or if the volume is
+ *	suspended or stops caching. An answer to it is then late.
+ *
+ * COOPCACHE_CMD_FILLED: struct coopcache_filled[]
+ *	Fills that have ended. Their slots are the agent's again.
+ *
+ * COOPCACHE_CMD_VOLUME_EVENTS: struct coopcache_volume_event[]
+ *	What has happened to volumes since the agent registered.
+ *
+ * Commands: agent to module
+ * =========================
+ *
+ * COOPCACHE_CMD_ANSWER: COOPCACHE_A_BATCH of struct coopcache_answer[], or none
+ *	From the registered socket only; others get -ENOTCONN. The answers are
+ *	carried out in order before sendmsg() returns, so the slot of a copy is
+ *	free by then. If sendmsg() fails, none was carried out. It never waits
+ *	for the backing device.
+ *
+ *	A late or repeated answer is counted and ignored, though a fill still
+ *	takes place. A malformed one is counted and skipped, its read goes to the
+ *	backing device, and after the rest of the batch the message is refused
+ *	with -EINVAL. Malformed means: an unknown op or detail, a reserved field
+ *	that is not 0, or a slot that is out of range or under a fill.
+ *
+ *	Every message, even an empty one, is progress. The agent sends one at
+ *	least every COOPCACHE_HEARTBEAT_MS. If reads wait and for
+ *	COOPCACHE_STALL_MS there is no progress, or the socket takes no event,
+ *	the agent has stalled: reads bypass it until its next message.
+ *
+ * COOPCACHE_CMD_GET_VOLUME: COOPCACHE_A_VOLUME_ID, or NLM_F_DUMP for all
+ *	Replies with every COOPCACHE_A_VOLUME_* attribute, or -ENOENT.
+ *
+ * COOPCACHE_CMD_SET_VOLUME: COOPCACHE_A_VOLUME_ID, and _CACHING, _MEMO or both
+ *	Sets both in one step, or fails with -ENOENT. It causes no event.
+ *
+ * COOPCACHE_CMD_GET_AGENT
+ *	Replies with COOPCACHE_A_AGENT.
+ */
+#ifndef _UAPI_LINUX_COOPCACHE_H
+#define _UAPI_LINUX_COOPCACHE_H
+
+#include <linux/ioctl.h>
+#include <linux/types.h>
+
+#define COOPCACHE_TARGET_NAME "coopcache"
+#define COOPCACHE_GENL_NAME "coopcache"
+#define COOPCACHE_DEVICE_NAME "coopcache"
+#define COOPCACHE_DEVICE "/dev/" COOPCACHE_DEVICE_NAME
+
+/* Of this whole header; also the version of the netlink family. */
+#define COOPCACHE_UAPI_VERSION 1
+
+enum coopcache_limits {
+	/* A chunk's size is a power of two, and no less than a page. */
+	COOPCACHE_MIN_CHUNK_BYTES = 4 << 10,
+	COOPCACHE_MAX_CHUNK_BYTES = 256 << 10,
+	COOPCACHE_MAX_SLOTS = 1 << 30,
+	COOPCACHE_MAX_READS = 1024,
+	COOPCACHE_MAX_ANSWERS = 1024, /* in one message */
+	COOPCACHE_MAX_EVENT_BYTES = 4096,
+	COOPCACHE_MAX_MEMO_BYTES = 128,
+	COOPCACHE_HEARTBEAT_MS = 250,
+	COOPCACHE_STALL_MS = 1000,
+	COOPCACHE_READ_TIMEOUT_MS = 30000,
+};
+
+/* Where the bytes of a read came from. */
+enum coopcache_outcome {
+	COOPCACHE_LOCAL,
+	COOPCACHE_PEER,
+	COOPCACHE_BACKING, /* by way of a slot */
+	COOPCACHE_BYPASS, /* straight from the backing device */
+	COOPCACHE_OUTCOMES
+};
+
+/* Why a read bypassed the cache. */
+enum coopcache_reason {
+	/* The agent may give these. */
+	COOPCACHE_REASON_NOT_CACHING,
+	COOPCACHE_REASON_BUSY,
+	COOPCACHE_REASON_FILL_FAILED,
+	COOPCACHE_REASON_MISMATCH,
+	COOPCACHE_AGENT_REASONS,
+
+	COOPCACHE_REASON_NO_AGENT = COOPCACHE_AGENT_REASONS,
+	COOPCACHE_REASON_STALLED,
+	COOPCACHE_REASON_TIMEOUT,
+	COOPCACHE_REASON_WRITING, /* or the fill was stale */
+	COOPCACHE_REASON_SUSPENDED,
+	COOPCACHE_REASON_CHUNK_SIZE,
+	COOPCACHE_REASON_BAD_ANSWER,
+	COOPCACHE_REASONS
+};
+
+/* Initializers for arrays of the words that stand for both in all output. */
+#define COOPCACHE_OUTCOME_NAMES { "local", "peer", "backing", "bypass" }
+#define COOPCACHE_REASON_NAMES {					\
+	"not_caching", "busy", "fill_failed", "mismatch", "no_agent",	\
+	"stalled", "timeout", "writing", "suspended", "chunk_size",	\
+	"bad_answer" }
+
+/* The pool device */
+
+struct coopcache_register {
+	__u32 version; /* COOPCACHE_UAPI_VERSION */
+	__u32 port; /* the netlink socket's port id */
+	__u32 chunk_bytes;
+	__u32 reserved;
+};
+
+struct coopcache_slots {
+	__aligned_u64 address; /* of slot @first; aligned to a page */
+	__u32 first; /* the number of slots so far */
+	__u32 count;
+};
+
+#define COOPCACHE_IOC_TYPE 0xCC
+
+/* -EPROTO: another version. -EBUSY: there is an agent already. */
+#define COOPCACHE_IOC_REGISTER \
+	_IOW(COOPCACHE_IOC_TYPE, 0xc0, struct coopcache_register)
+/*
+ * Adds all the slots or none. The memory is MAP_PRIVATE | MAP_ANONYMOUS and
+ * writable, or else -EFAULT. It must stay mapped, and must not be given to
+ * MADV_DONTNEED, while it is in the pool. -E2BIG: over COOPCACHE_MAX_SLOTS.
+ */
+#define COOPCACHE_IOC_ADD_SLOTS \
+	_IOW(COOPCACHE_IOC_TYPE, 0xc1, struct coopcache_slots)
+/*
+ * Removes the slots from the given number up, and unpins them. -EBUSY: one is
+ * under a fill, and none was removed.
+ */
+#define COOPCACHE_IOC_REMOVE_SLOTS _IOW(COOPCACHE_IOC_TYPE, 0xc2, __u32)
+
+/* Netlink */
+
+enum coopcache_cmd {
+	COOPCACHE_CMD_UNSPEC,
+	COOPCACHE_CMD_ANSWER,
+	COOPCACHE_CMD_GET_VOLUME,
+	COOPCACHE_CMD_SET_VOLUME,
+	COOPCACHE_CMD_GET_AGENT,
+	COOPCACHE_CMD_READS,
+	COOPCACHE_CMD_FILLED,
+	COOPCACHE_CMD_VOLUME_EVENTS,
+};
+
+enum coopcache_attr {
+	COOPCACHE_A_UNSPEC,
+	COOPCACHE_A_BATCH, /* binary */
+	COOPCACHE_A_PAD,
+	COOPCACHE_A_VOLUME_ID, /* u32 */
+	COOPCACHE_A_VOLUME_NAME, /* string: the device-mapper name */
+	COOPCACHE_A_VOLUME_DEV, /* u64: a dev_t, as in st_rdev */
+	COOPCACHE_A_VOLUME_BACKING_DEV, /* u64: likewise */
+	COOPCACHE_A_VOLUME_BYTES, /* u64 */
+	COOPCACHE_A_VOLUME_CHUNK_BYTES, /* u32 */
+	COOPCACHE_A_VOLUME_WRITABLE, /* u8: 0 or 1 */
+	COOPCACHE_A_VOLUME_SUSPENDED, /* u8: 0 or 1 */
+	COOPCACHE_A_VOLUME_CACHING, /* u8: 0 or 1 */
+	COOPCACHE_A_VOLUME_MEMO, /* binary: opaque, kept for the next agent */
+	COOPCACHE_A_AGENT, /* struct coopcache_agent */
+	__COOPCACHE_A_END
+};
+
+#define COOPCACHE_A_MAX (__COOPCACHE_A_END - 1)
+
+struct coopcache_read {
+	__aligned_u64 id; /* not 0, and never used again */
+	__aligned_u64 chunk;
+	__aligned_u64 version;
+	__u32 volume;
+	__u32 offset; /* in bytes, within the chunk */
+	__u32 length;
+	__u32 reserved;
+};
+
+enum coopcache_op {
+	/*
+	 * Finish @read from @slot, which holds the bytes at their offset within
+	 * the chunk. @detail is an outcome other than COOPCACHE_BYPASS.
+	 */
+	COOPCACHE_OP_COPY = 1,
+	/* Finish @read from the backing device. @detail is the reason. */
+	COOPCACHE_OP_PASS,
+	/*
+	 * Read @chunk of @volume, at @version, into @slot; what lies past the
+	 * volume's end reads as zeroes. The volume need not be caching. Unless
+	 * the answer is malformed, exactly one struct coopcache_filled follows,
+	 * and until then the slot is the module's.
+	 *
+	 * If @read is not 0 the module finishes it too: from the slot, or from
+	 * the backing device if the fill fails or is not of the read's chunk.
+	 */
+	COOPCACHE_OP_FILL,
+};
+
+/* Fields that an op does not mention are ignored. */
+struct coopcache_answer {
+	__aligned_u64 read;
+	__aligned_u64 chunk;
+	__aligned_u64 version;
+	__u32 volume;
+	__u32 slot;
+	__u16 op;
+	__u16 detail;
+	__u32 reserved;
+};
+
+enum coopcache_fill_result {
+	COOPCACHE_FILL_OK,
+	/* The chunk had another version, or was written meanwhile. */
+	COOPCACHE_FILL_STALE,
+	/*
+	 * An I/O error, or no memory; or the volume is gone, is suspended, has
+	 * another chunk size or has no such chunk.
+	 */
+	COOPCACHE_FILL_ERROR,
+};
+
+struct coopcache_filled {
+	__u32 slot;
+	__u32 result;
+};
+
+enum coopcache_volume_events {
+	COOPCACHE_VOLUME_ADDED = 1 << 0,
+	COOPCACHE_VOLUME_CHANGED = 1 << 1, /* suspended or resumed */
+	COOPCACHE_VOLUME_REMOVED = 1 << 2,
+};
+
+/* Events that had to wait are merged, so @events may have several bits. */
+struct coopcache_volume_event {
+	__u32 volume;
+	__u32 events;
+};
+
+enum coopcache_agent_state {
+	COOPCACHE_AGENT_ABSENT,
+	COOPCACHE_AGENT_LIVE,
+	COOPCACHE_AGENT_STALLED,
+};
+
+struct coopcache_agent {
+	__u32 state;
+	__u32 slots;
+	__u32 reads_sent; /* and not yet answered */
+	__u32 reads_queued; /* and not yet sent */
+	/* Since the module was loaded: */
+	__aligned_u64 stalls;
+	__aligned_u64 late_answers;
+	__aligned_u64 malformed_answers;
+	__aligned_u64 send_failures; /* a full socket, or no memory */
+};
+
+#endif /* _UAPI_LINUX_COOPCACHE_H */
