@@ -20,7 +20,9 @@ struct cc_policy;
 
 /* Policies and their parameters */
 
-enum { CC_MAX_PARAMS = 8 };
+enum {
+	CC_MAX_PARAMS = 8
+};
 
 struct cc_param {
 	const char *name;
@@ -198,7 +200,8 @@ struct cc_env {
 	 */
 	bool (*attached)(void *context, uint32_t volume);
 	/* The memo has changed: keep it, and act on its state. */
-	void (*volume_changed)(void *context, const struct cc_volume_info *info);
+	void (*volume_changed)(void *context,
+			       const struct cc_volume_info *info);
 	void (*verified)(void *context, const struct cc_verify_report *report);
 };
 

@@ -52,6 +52,9 @@ enum cc_msg_type {
 	CC_MSG_MISS, /* answers a GET: look elsewhere */
 	CC_MSG_WAIT, /* a GET is waiting for a fill that is under way */
 	CC_MSG_PUT, /* an evicted chunk, for the receiver to keep */
+	CC_MSG_HINTS, /* tells a home where masters are, or no longer are */
+	CC_MSG_OUTDATED, /* the chunk has a newer version, @key */
+	CC_MSG_RELABEL, /* a generation has merged into @node, or ended if 0 */
 	CC_MSG_POLICY = 32, /* this type and above belong to the policy */
 };
 
@@ -59,6 +62,7 @@ enum cc_msg_flags {
 	CC_MSG_MASTER = 1 << 0, /* the receiver's copy is the master */
 	CC_MSG_PART = 1 << 1, /* only @offset and @length, and no copy kept */
 	CC_MSG_FILLED = 1 << 2, /* the sender read storage for this answer */
+	CC_MSG_DETOUR = 1 << 3, /* a hint was wrong on the way; only counted */
 	CC_MSG_POLICY_FLAG = 1 << 8, /* this bit and above are the policy's */
 };
 

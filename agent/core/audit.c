@@ -1,0 +1,138 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * The audit compares some of what peers send with the backing device. The read
+ * waits for the verdict, so a byte that is found wrong never reaches it.
+ */
+#include "core/node.h"
+
+enum {
+	FIRST_AUDITS = 4,
+	/* In a cluster larger than this, each node begins with one audit. */
+	SMALL_CLUSTER = 8,
+	MILLION = 1000000,
+};
+
+static uint32_t first_audits(const struct cc_volume *volume)
+{
+	return volume->sharers < SMALL_CLUSTER ? FIRST_AUDITS : 1;
+}
+
+/*
+ * Every node that shares the volume may take each chunk from a peer, so they
+ * divide the budget. A part costs a whole chunk to check.
+ */
+static bool is_sampled(struct cc_node *node, const struct cc_volume *volume,
+		       const struct cc_fetch *fetch)
+{
+	uint64_t odds = (uint64_t)MILLION * (volume->sharers + 1) *
+			fetch->bytes;
+
+	return node->config.audit_ppm >= MILLION ||
+	       cc_random(node) % odds <
+		       (uint64_t)node->config.audit_ppm * fetch->length;
+}
+
+static bool start(struct cc_node *node, struct cc_volume *volume,
+		  struct cc_fetch *fetch)
+{
+	struct cc_fill fill = { .volume = fetch->volume,
+				.key = fetch->entry.key };
+
+	fetch->audit_slot = cc_store_take(node, &fill.key, fetch->bytes);
+	if (!fetch->audit_slot)
+		return false;
+	fill.slot = cc_slot_number(node, fetch->audit_slot);
+	volume->audits_running++;
+	cc_table_move(&node->fetches.table, &fetch->entry, CC_FETCH_AUDITING);
+	node->env->fill(node->config.context, &fill);
+	return true;
+}
+
+static void check_first(struct cc_node *node, struct cc_volume *volume,
+			struct cc_fetch *fetch)
+{
+	if (volume->audits_passed + volume->audits_running <
+		    first_audits(volume) &&
+	    start(node, volume, fetch))
+		return;
+	if (volume->audits_running)
+		cc_table_move(&node->fetches.table, &fetch->entry,
+			      CC_FETCH_HELD);
+	else
+		cc_fetch_fail(node, fetch, CC_PASS_BUSY);
+}
+
+void cc_audit_arrived(struct cc_node *node, struct cc_fetch *fetch)
+{
+	struct cc_volume *volume = cc_fetch_volume(node, fetch);
+	bool auditing = node->config.audit_ppm && node->config.pool;
+
+	if (!volume)
+		cc_fetch_fail(node, fetch, CC_PASS_NOT_CACHING);
+	else if (auditing && volume->audits_passed < first_audits(volume))
+		check_first(node, volume, fetch);
+	else if (!auditing || !is_sampled(node, volume, fetch) ||
+		 !start(node, volume, fetch))
+		cc_fetch_finish(node, fetch);
+}
+
+static void release_held(struct cc_node *node, uint32_t volume)
+{
+	struct cc_table *table = &node->fetches.table;
+
+	/* Each leaves the list or goes to its end, so this visits each once. */
+	for (uint32_t n = cc_table_count(table, CC_FETCH_HELD); n; n--) {
+		struct cc_fetch *fetch = cc_table_oldest(table, CC_FETCH_HELD);
+
+		if (fetch->volume == volume)
+			cc_audit_arrived(node, fetch);
+		else
+			cc_table_move(table, &fetch->entry, CC_FETCH_HELD);
+	}
+}
+
+static bool matches(const struct cc_node *node, const struct cc_fetch *fetch)
+{
+	return !memcmp(cc_slot_data(node, fetch->slot) + fetch->offset,
+		       cc_slot_data(node, fetch->audit_slot) + fetch->offset,
+		       fetch->length);
+}
+
+static void conclude(struct cc_node *node, struct cc_fetch *fetch,
+		     enum cc_fill_result result)
+{
+	struct cc_volume *volume = cc_fetch_volume(node, fetch);
+	const struct cc_peer *sender;
+
+	if (!volume || result != CC_FILL_OK) {
+		cc_fetch_fail(node, fetch,
+			      volume ? CC_PASS_FILL_FAILED :
+				       CC_PASS_NOT_CACHING);
+		return;
+	}
+	volume->info.audits++;
+	if (matches(node, fetch)) {
+		volume->audits_passed++;
+		cc_fetch_finish(node, fetch);
+		return;
+	}
+	volume->info.mismatches++;
+	sender = cc_peer_by_id(node, fetch->replier);
+	cc_volume_stop(node, volume, CC_VOLUME_ALARM,
+		       sender ? sender->info.name : "");
+	cc_fetch_fail(node, fetch, CC_PASS_MISMATCH);
+}
+
+void cc_audit_filled(struct cc_node *node, struct cc_fetch *fetch,
+		     enum cc_fill_result result)
+{
+	struct cc_slot *audit_slot = fetch->audit_slot;
+	uint32_t id = fetch->volume;
+	struct cc_volume *volume = cc_volume_by_id(node, id);
+
+	if (volume)
+		volume->audits_running--;
+	conclude(node, fetch, result);
+	cc_store_unpin(node, audit_slot);
+	release_held(node, id);
+}

@@ -1,0 +1,262 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * Nodes tell each other which volumes they have attached. From those lists come
+ * the shared generation, the guard against writers, and word of invalidations
+ * and alarms.
+ *
+ * A list counts only if it echoes a round that began after our volume was
+ * attached. The peer then had its volume at a moment when we had ours, so the
+ * device cannot have changed between the birth of its generation and now.
+ */
+#include "core/node.h"
+
+#define ASK_AGAIN CC_SEC
+
+enum record_flags {
+	WRITABLE = 1 << 0,
+	TENTATIVE = 1 << 1,
+	ESTABLISHED = 1 << 2,
+};
+
+struct record {
+	char name[CC_MAX_NAME_BYTES + 1];
+	bool writable, tentative;
+	enum cc_volume_state state;
+	struct cc_claim claim;
+	uint64_t epoch;
+	struct cc_fingerprint fingerprint;
+};
+
+static void pack_record(struct cc_packer *p, const struct cc_volume *volume)
+{
+	const struct cc_volume_spec *spec = &volume->info.spec;
+
+	cc_pack_string(p, spec->name);
+	cc_pack(p,
+		(spec->writable ? WRITABLE : 0) |
+			(volume->tentative ? TENTATIVE : 0) |
+			(volume->claim.established ? ESTABLISHED : 0),
+		1);
+	cc_pack(p, spec->memo.state, 1);
+	cc_pack(p, volume->claim.generation, 8);
+	cc_pack(p, volume->claim.born, 8);
+	cc_pack(p, spec->memo.epoch, 8);
+	cc_pack(p, spec->memo.fingerprint.bytes, 8);
+	cc_pack(p, spec->memo.fingerprint.wwid, 8);
+	cc_pack(p, spec->memo.fingerprint.content, 8);
+}
+
+static bool unpack_record(struct cc_unpacker *u, struct record *record)
+{
+	uint64_t flags;
+
+	if (!cc_unpack_more(u))
+		return false;
+	cc_unpack_string(u, record->name);
+	flags = cc_unpack(u, 1);
+	record->writable = flags & WRITABLE;
+	record->tentative = flags & TENTATIVE;
+	record->claim.established = flags & ESTABLISHED;
+	record->state = (enum cc_volume_state)cc_unpack(u, 1);
+	record->claim.generation = cc_unpack(u, 8);
+	record->claim.born = cc_unpack(u, 8);
+	record->epoch = cc_unpack(u, 8);
+	record->fingerprint.bytes = cc_unpack(u, 8);
+	record->fingerprint.wwid = cc_unpack(u, 8);
+	record->fingerprint.content = cc_unpack(u, 8);
+	return !u->bad;
+}
+
+void cc_claims_ask(struct cc_node *node, struct cc_peer *peer)
+{
+	uint32_t round = node->volumes.round;
+	struct cc_msg ask = { .type = CC_MSG_VOLUMES_ASK, .request = round };
+
+	if (!node->volumes.count ||
+	    (peer->round_answered == round &&
+	     peer->volumes_seen >= peer->volumes_announced))
+		return;
+	if (peer->round_asked == round &&
+	    node->now < peer->asked_at + ASK_AGAIN)
+		return;
+	peer->round_asked = round;
+	peer->asked_at = node->now;
+	cc_send(node, peer, &ask);
+}
+
+bool cc_claims_tell(struct cc_node *node, struct cc_peer *from,
+		    const struct cc_msg *ask)
+{
+	struct cc_msg msg = {
+		.type = CC_MSG_VOLUMES,
+		.request = ask->request,
+		.offset = node->volumes.serial,
+	};
+	struct cc_packer p = cc_scratch(node);
+	const struct cc_volume *volume;
+	uint32_t i;
+
+	cc_for_each_volume(volume, i, node) {
+		if (cc_volume_state(volume) != CC_VOLUME_REFUSED &&
+		    cc_volume_is_attached(node, volume))
+			pack_record(&p, volume);
+	}
+	cc_pack_finish(&p, &msg);
+	cc_send(node, from, &msg);
+	return true;
+}
+
+static enum cc_relation relation_of(const struct cc_volume *volume,
+				    const struct record *theirs)
+{
+	const struct cc_volume_spec *spec = &volume->info.spec;
+	const struct cc_fingerprint *ours = &spec->memo.fingerprint;
+	bool same_name = !strcmp(spec->name, theirs->name);
+	bool same_disk = ours->wwid && ours->wwid == theirs->fingerprint.wwid;
+
+	if (theirs->writable && (same_name || same_disk))
+		return CC_RELATION_WRITER;
+	if (spec->writable && (same_name || same_disk))
+		return CC_RELATION_READER;
+	if (!same_name)
+		return CC_RELATION_NONE;
+	if (ours->bytes != theirs->fingerprint.bytes)
+		return CC_RELATION_OTHER_SIZE;
+	if (ours->wwid != theirs->fingerprint.wwid)
+		return CC_RELATION_OTHER_WWID;
+	if (ours->content != theirs->fingerprint.content)
+		return CC_RELATION_OTHER_CONTENT;
+	return CC_RELATION_SHARED;
+}
+
+/*
+ * Two newcomers refuse each other: neither can know that the other has seen it.
+ * A newcomer does not disturb those who were there, since it will be refused.
+ */
+static void guard(struct cc_node *node, struct cc_volume *volume,
+		  const struct cc_peer *peer, const struct record *theirs)
+{
+	bool late_writer = theirs->writable && !theirs->tentative &&
+			   cc_volume_state(volume) != CC_VOLUME_CONFLICT;
+
+	if (!volume->tentative && !late_writer)
+		return;
+	volume->info.other_writes = theirs->writable;
+	cc_volume_stop(node, volume,
+		       volume->tentative ? CC_VOLUME_REFUSED :
+					   CC_VOLUME_CONFLICT,
+		       peer->info.name);
+}
+
+static void follow_epoch(struct cc_node *node, struct cc_volume *volume,
+			 uint64_t epoch)
+{
+	volume->info.spec.memo.epoch = epoch;
+	if (volume->tentative)
+		cc_volume_propose(node, volume);
+	else
+		cc_volume_stop(node, volume, CC_VOLUME_ENDED, "");
+}
+
+/* The same order on all nodes; the oldest has the most cached under it. */
+static bool outranks(const struct cc_claim *a, const struct cc_claim *b)
+{
+	if (a->established != b->established)
+		return a->established;
+	if (a->born != b->born)
+		return a->born < b->born;
+	return a->generation < b->generation;
+}
+
+static void share(struct cc_node *node, struct cc_volume *volume,
+		  const struct cc_peer *peer, const struct record *theirs)
+{
+	if (!volume->claim.generation)
+		return;
+	if (theirs->state == CC_VOLUME_ALARM)
+		cc_volume_stop(node, volume, CC_VOLUME_ALARM, peer->info.name);
+	else if (theirs->claim.generation &&
+		 theirs->claim.generation != volume->claim.generation &&
+		 outranks(&theirs->claim, &volume->claim) &&
+		 cc_volume_is_attached(node, volume))
+		cc_volume_adopt(node, volume, &theirs->claim);
+}
+
+static void weigh(struct cc_node *node, struct cc_volume *volume,
+		  const struct cc_peer *peer, const struct record *theirs,
+		  struct cc_standing *standing)
+{
+	enum cc_relation relation = relation_of(volume, theirs);
+	uint64_t epoch = volume->info.spec.memo.epoch;
+
+	if (relation == CC_RELATION_NONE ||
+	    cc_volume_state(volume) == CC_VOLUME_REFUSED)
+		return;
+	standing->relation = MAX(standing->relation, relation);
+	if (relation == CC_RELATION_WRITER || relation == CC_RELATION_READER)
+		guard(node, volume, peer, theirs);
+	else if (theirs->epoch < epoch)
+		standing->behind = true;
+	else if (theirs->epoch > epoch)
+		follow_epoch(node, volume, theirs->epoch);
+
+	if (relation == CC_RELATION_SHARED && peer->known && !standing->behind)
+		share(node, volume, peer, theirs);
+}
+
+static void set_standing(struct cc_volume *volume, const struct cc_peer *peer,
+			 struct cc_standing standing)
+{
+	struct cc_standing *old = &volume->standings[peer->number];
+
+	volume->sharers -= old->relation == CC_RELATION_SHARED;
+	volume->sharers += standing.relation == CC_RELATION_SHARED;
+	*old = standing;
+}
+
+bool cc_claims_receive(struct cc_node *node, struct cc_peer *from,
+		       const struct cc_msg *msg)
+{
+	struct cc_unpacker u = cc_unpack_from(msg);
+	struct cc_volume *volume;
+	struct record theirs;
+	uint32_t i, records = 0;
+
+	while (unpack_record(&u, &theirs))
+		records++;
+	if (u.bad || records > CC_MAX_VOLUMES ||
+	    msg->request > node->volumes.round)
+		return false;
+	if (msg->request < from->round_answered ||
+	    msg->offset < from->volumes_seen)
+		return true;
+	from->round_answered = msg->request;
+	from->volumes_seen = msg->offset;
+
+	cc_for_each_volume(volume, i, node) {
+		struct cc_standing standing = { 0 };
+
+		if (msg->request < volume->round)
+			continue;
+		for (u = cc_unpack_from(msg); unpack_record(&u, &theirs);)
+			weigh(node, volume, from, &theirs, &standing);
+		set_standing(volume, from, standing);
+	}
+	cc_volumes_settle(node);
+
+	/* Its list may have changed again since it sent this one. */
+	if (from->round_asked == msg->request)
+		from->round_asked = 0;
+	cc_claims_ask(node, from);
+	return true;
+}
+
+void cc_claims_peer_gone(struct cc_node *node, const struct cc_peer *peer)
+{
+	struct cc_volume *volume;
+	uint32_t i;
+
+	cc_for_each_volume(volume, i, node) {
+		set_standing(volume, peer, (struct cc_standing){ 0 });
+	}
+}

@@ -1,0 +1,354 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include <errno.h>
+#include <stdlib.h>
+
+#include "core/node.h"
+
+/*
+ * A GET that brings no word for this long is given up. A node that holds a GET
+ * behind a slow fill says so well before then, or all would turn to storage
+ * just when it is slowest.
+ */
+#define PATIENCE (1500 * CC_MSEC)
+#define REASSURE_EVERY (400 * CC_MSEC)
+#define TICK (100 * CC_MSEC)
+
+enum {
+	MAX_ASKS = 8,
+	SPAN_SMOOTHING = 8,
+};
+
+int cc_fetches_init(struct cc_node *node)
+{
+	struct cc_fetches *fetches = &node->fetches;
+	uint32_t waiters = 2 * node->config.max_reads;
+
+	fetches->waiters = calloc(waiters, sizeof(*fetches->waiters));
+	if (!fetches->waiters)
+		return -ENOMEM;
+	for (uint32_t i = 1; i < waiters; i++)
+		fetches->waiters[i - 1].next = &fetches->waiters[i];
+	fetches->free_waiters = fetches->waiters;
+	return cc_table_init(&fetches->table, node->config.max_reads,
+			     sizeof(struct cc_fetch));
+}
+
+void cc_fetches_exit(struct cc_node *node)
+{
+	cc_table_exit(&node->fetches.table);
+	free(node->fetches.waiters);
+}
+
+static void set_state(struct cc_node *node, struct cc_fetch *fetch,
+		      enum cc_fetch_state state)
+{
+	cc_table_move(&node->fetches.table, &fetch->entry, state);
+	fetch->deadline = node->now + PATIENCE;
+}
+
+static void widen(struct cc_fetch *fetch)
+{
+	fetch->offset = 0;
+	fetch->length = fetch->bytes;
+}
+
+struct cc_fetch *cc_fetch_get(struct cc_node *node,
+			      const struct cc_volume *volume,
+			      const struct cc_key *key)
+{
+	struct cc_table *table = &node->fetches.table;
+	struct cc_fetch *fetch = cc_table_find_exact(table, key);
+
+	/* One that was begun for an earlier attachment is bound to fail. */
+	if (fetch)
+		return fetch->volume == volume->info.spec.id ? fetch : NULL;
+	fetch = cc_table_take(table, key);
+	if (!fetch)
+		return NULL;
+	cc_table_index(table, &fetch->entry);
+	fetch->volume = volume->info.spec.id;
+	fetch->bytes = cc_volume_chunk_bytes(node, volume, key->chunk);
+	fetch->last_waiter = &fetch->waiters;
+	fetch->started = node->now;
+	fetch->reassured = node->now;
+	widen(fetch);
+	set_state(node, fetch, CC_FETCH_QUEUED);
+	cc_tick_by(node, node->now + TICK);
+	return fetch;
+}
+
+struct cc_volume *cc_fetch_volume(struct cc_node *node,
+				  const struct cc_fetch *fetch)
+{
+	struct cc_volume *volume = cc_volume_by_id(node, fetch->volume);
+
+	if (!volume || !cc_volume_caching(volume) ||
+	    volume->claim.generation != fetch->entry.key.generation)
+		return NULL;
+	return volume;
+}
+
+static void release_slot(struct cc_node *node, struct cc_fetch *fetch)
+{
+	if (fetch->slot)
+		cc_store_unpin(node, fetch->slot);
+	fetch->slot = NULL;
+}
+
+void cc_fetch_fail(struct cc_node *node, struct cc_fetch *fetch,
+		   enum cc_pass_reason reason)
+{
+	cc_waiters_fail(node, fetch, reason);
+	release_slot(node, fetch);
+	cc_table_free(&node->fetches.table, &fetch->entry);
+}
+
+static void offer_to_policy(struct cc_node *node, struct cc_fetch *fetch)
+{
+	bool filled = fetch->entry.list == CC_FETCH_FILLING;
+	struct cc_peer *from = filled ? NULL :
+					cc_peer_by_id(node, fetch->replier);
+
+	if ((!filled && !from) || !cc_fetch_volume(node, fetch))
+		return;
+	if (cc_fetch_is_part(fetch)) {
+		if (node->policy->fetched_part)
+			node->policy->fetched_part(node, from, &fetch->reply);
+	} else if (!cc_store_has(node, &fetch->entry.key)) {
+		node->policy->fetched(node, fetch, fetch->slot, from,
+				      filled ? NULL : &fetch->reply);
+	}
+}
+
+void cc_fetch_finish(struct cc_node *node, struct cc_fetch *fetch)
+{
+	offer_to_policy(node, fetch);
+	cc_waiters_answer(node, fetch);
+	release_slot(node, fetch);
+	if (!fetch->waiters) {
+		cc_table_free(&node->fetches.table, &fetch->entry);
+		return;
+	}
+	/* Reads of other parts have joined in the meantime. */
+	widen(fetch);
+	fetch->whole = true;
+	fetch->asks = 0;
+	set_state(node, fetch, CC_FETCH_QUEUED);
+}
+
+bool cc_fetch_narrow(struct cc_fetch *fetch)
+{
+	const struct cc_waiter *waiter = fetch->waiters;
+
+	if (fetch->whole || !waiter || !waiter->local || waiter->next)
+		return false;
+	fetch->offset = waiter->read.offset;
+	fetch->length = waiter->read.length;
+	return cc_fetch_is_part(fetch);
+}
+
+void cc_fetch_fill(struct cc_node *node, struct cc_fetch *fetch)
+{
+	struct cc_fill fill = {
+		.volume = fetch->volume,
+		.slot = cc_slot_number(node, fetch->slot),
+		.key = fetch->entry.key,
+		.read = cc_waiters_take_read(node, fetch),
+	};
+
+	widen(fetch);
+	set_state(node, fetch, CC_FETCH_FILLING);
+	fetch->started = node->now;
+	node->stats.fills++;
+	node->env->fill(node->config.context, &fill);
+}
+
+void cc_fetch_filled(struct cc_node *node, struct cc_fetch *fetch,
+		     enum cc_fill_result result)
+{
+	uint64_t *span = &node->fetches.fill_span;
+
+	if (result != CC_FILL_OK) {
+		cc_fetch_fail(node, fetch, CC_PASS_FILL_FAILED);
+		return;
+	}
+	*span -= *span / SPAN_SMOOTHING;
+	*span += (node->now - fetch->started) / SPAN_SMOOTHING;
+	cc_fetch_finish(node, fetch);
+}
+
+/* No peer will help, and none has given leave to fill. */
+static void give_up_asking(struct cc_node *node, struct cc_fetch *fetch)
+{
+	fetch->reply = (struct cc_msg){ 0 };
+	cc_fetch_fill(node, fetch);
+}
+
+void cc_fetch_ask(struct cc_node *node, struct cc_fetch *fetch,
+		  struct cc_peer *to, struct cc_msg *get)
+{
+	if (++fetch->asks > MAX_ASKS) {
+		give_up_asking(node, fetch);
+		return;
+	}
+	/* They were let wait for the last GET, and this one may wait for them.
+	 */
+	cc_waiters_miss(node, fetch);
+	set_state(node, fetch, CC_FETCH_ASKING);
+	if (!++node->fetches.request)
+		node->fetches.request++;
+	fetch->request = node->fetches.request;
+	fetch->asked = to->number;
+
+	get->type = CC_MSG_GET;
+	get->hops = 0;
+	get->flags |= cc_fetch_is_part(fetch) ? CC_MSG_PART : 0;
+	get->request = fetch->request;
+	get->origin = node->config.id;
+	get->key = fetch->entry.key;
+	get->offset = fetch->offset;
+	get->length = fetch->length;
+	cc_get_pass_on(node, to, get);
+}
+
+static bool take_data(struct cc_node *node, struct cc_fetch *fetch,
+		      const struct cc_msg *data)
+{
+	if (!cc_carries_chunk(node, data) || data->offset != fetch->offset ||
+	    data->payload_bytes != fetch->length) {
+		give_up_asking(node, fetch);
+		return false;
+	}
+	cc_slot_write(node, fetch->slot, data);
+	node->stats.first_asks++;
+	node->stats.first_ask_hits += fetch->asks == 1 &&
+				      !(data->flags & CC_MSG_DETOUR);
+	cc_audit_arrived(node, fetch);
+	return true;
+}
+
+bool cc_fetch_reply(struct cc_node *node, struct cc_peer *from,
+		    const struct cc_msg *msg)
+{
+	struct cc_fetch *fetch = cc_table_find_exact(&node->fetches.table,
+						     &msg->key);
+
+	if (!fetch || fetch->entry.list != CC_FETCH_ASKING ||
+	    fetch->request != msg->request)
+		return true;
+	if (msg->type == CC_MSG_WAIT) {
+		fetch->deadline = node->now + PATIENCE;
+		node->fetches.last_wait = node->now;
+		return true;
+	}
+
+	fetch->reply = *msg;
+	fetch->reply.payload = NULL;
+	fetch->replier = from->info.id;
+	if (msg->type == CC_MSG_DATA)
+		return take_data(node, fetch, msg);
+
+	node->stats.first_asks += !!(msg->flags & CC_MSG_DETOUR);
+	if (node->policy->missed)
+		node->policy->missed(node, fetch, from, msg);
+	else
+		cc_fetch_fill(node, fetch);
+	return true;
+}
+
+void cc_fetch_peer_lost(struct cc_node *node, const struct cc_peer *peer)
+{
+	struct cc_fetch *fetch, *next;
+
+	cc_list_for_each_safe(fetch, next, &node->fetches.table,
+			      CC_FETCH_ASKING) {
+		if (fetch->asked == peer->number)
+			give_up_asking(node, fetch);
+	}
+}
+
+/*
+ * A deep queue may borrow up to half of the cache. Each of those fetches would
+ * evict a chunk when it ends; this only does it sooner.
+ */
+static bool borrow_slot(struct cc_node *node)
+{
+	const struct cc_table *fetches = &node->fetches.table;
+	const struct cc_store *store = &node->store;
+	uint32_t queued = cc_table_count(fetches, CC_FETCH_QUEUED);
+	uint32_t running = fetches->size -
+			   cc_table_count(fetches, CC_LIST_FREE) - queued;
+	uint32_t soon_free = node->config.slots - store->cached - running;
+
+	if (soon_free >= queued || store->cached <= store->capacity / 2)
+		return false;
+	node->policy->evict(node);
+	return true;
+}
+
+void cc_fetches_run(struct cc_node *node)
+{
+	struct cc_fetch *fetch;
+
+	while ((fetch = cc_table_oldest(&node->fetches.table,
+					CC_FETCH_QUEUED))) {
+		if (!fetch->waiters || !cc_fetch_volume(node, fetch)) {
+			cc_fetch_fail(node, fetch, CC_PASS_NOT_CACHING);
+			continue;
+		}
+		fetch->slot = cc_store_take(node, &fetch->entry.key,
+					    fetch->bytes);
+		if (fetch->slot && fetch->for_peer)
+			cc_fetch_fill(node, fetch);
+		else if (fetch->slot)
+			node->policy->locate(node, fetch);
+		else if (!borrow_slot(node))
+			return;
+	}
+}
+
+/* While storage is what holds the slots, going around them gains nothing. */
+static bool storage_is_busy(const struct cc_node *node)
+{
+	const struct cc_fetches *fetches = &node->fetches;
+
+	return cc_table_count(&fetches->table, CC_FETCH_FILLING) ||
+	       (fetches->last_wait &&
+		node->now - fetches->last_wait < PATIENCE);
+}
+
+static void watch(struct cc_node *node, struct cc_fetch *fetch,
+		  uint64_t overslept)
+{
+	enum cc_fetch_state state = fetch->entry.list;
+
+	fetch->deadline += overslept;
+	if (state == CC_FETCH_QUEUED && storage_is_busy(node))
+		fetch->deadline = node->now + PATIENCE;
+	if (node->now - fetch->reassured >= REASSURE_EVERY) {
+		fetch->reassured = node->now;
+		cc_waiters_reassure(node, fetch);
+	}
+	if (node->now < MIN(fetch->deadline, fetch->started + CC_FETCH_BOUND))
+		return;
+
+	if (state == CC_FETCH_QUEUED) {
+		cc_fetch_fail(node, fetch, CC_PASS_BUSY);
+	} else if (state == CC_FETCH_ASKING) {
+		node->stats.timeouts++;
+		give_up_asking(node, fetch);
+	}
+}
+
+void cc_fetches_tick(struct cc_node *node, uint64_t overslept)
+{
+	struct cc_table *table = &node->fetches.table;
+	struct cc_fetch *fetch, *next;
+
+	for (int state = CC_FETCH_QUEUED; state <= CC_FETCH_HELD; state++)
+		cc_list_for_each_safe(fetch, next, table, state) {
+			watch(node, fetch, overslept);
+		}
+	if (cc_table_count(table, CC_LIST_FREE) < table->size)
+		cc_tick_by(node, node->now + TICK);
+}

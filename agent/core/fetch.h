@@ -1,0 +1,172 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/*
+ * A fetch brings one chunk to this node, for all the local reads and the peers'
+ * GETs that want it meanwhile.
+ */
+#ifndef CC_CORE_FETCH_H
+#define CC_CORE_FETCH_H
+
+#include "core/core.h"
+#include "core/table.h"
+
+struct cc_peer;
+struct cc_slot;
+struct cc_volume;
+
+/* A GET that has taken this many messages is answered with a MISS. */
+enum {
+	CC_MAX_HOPS = 8
+};
+
+/* No read waits for a peer or for a slot longer than this. */
+#define CC_FETCH_BOUND (20 * CC_SEC)
+
+/* A fetch's state is the list that it is on. */
+enum cc_fetch_state {
+	CC_FETCH_QUEUED = CC_LIST_FIRST, /* for a slot */
+	CC_FETCH_ASKING,
+	CC_FETCH_FILLING,
+	CC_FETCH_AUDITING, /* a peer's bytes are here, and storage's are coming
+			    */
+	CC_FETCH_HELD, /* they are here, but the first audits have yet to pass
+			*/
+};
+
+struct cc_waiter {
+	struct cc_waiter *next;
+	bool local;
+	union {
+		struct cc_read read;
+		struct cc_msg get;
+	};
+};
+
+struct cc_fetch {
+	struct cc_entry entry;
+	uint32_t volume;
+	uint32_t bytes; /* of the chunk */
+	/* What is asked of peers. Less than @bytes only after
+	 * cc_fetch_narrow(). */
+	uint32_t offset, length;
+	bool for_peer; /* begun by cc_get_fill(), so it goes straight to storage
+			*/
+	bool whole; /* a part has proved too little */
+	uint8_t asks;
+	uint16_t asked; /* the peer's number */
+	uint32_t request; /* of the latest GET */
+	uint64_t started, deadline, reassured;
+	struct cc_slot *slot, *audit_slot;
+	struct cc_waiter *waiters, **last_waiter;
+	/* The latest DATA or MISS, less its payload, and who sent it. */
+	struct cc_msg reply;
+	uint64_t replier;
+};
+
+struct cc_fetches {
+	struct cc_table table;
+	struct cc_waiter *waiters, *free_waiters;
+	uint32_t local_waiters, remote_waiters;
+	uint32_t request;
+	uint64_t fill_span; /* what storage takes, smoothed */
+	uint64_t last_wait; /* when a peer last said that it was filling */
+};
+
+/* For policies: fetch.c */
+
+/* Sends a GET with the flags and policy fields of @get. @to may be this node.
+ */
+void cc_fetch_ask(struct cc_node *node, struct cc_fetch *fetch,
+		  struct cc_peer *to, struct cc_msg *get);
+void cc_fetch_fill(struct cc_node *node, struct cc_fetch *fetch);
+/* Asks only for what the one waiting read needs; false if that won't do. */
+bool cc_fetch_narrow(struct cc_fetch *fetch);
+
+/* For policies, each the end of routing a GET: serve.c */
+
+/* @to may be this node, which costs no hop: the policy must not loop. */
+void cc_get_pass_on(struct cc_node *node, struct cc_peer *to,
+		    struct cc_msg *get);
+/* Answers with a MISS that has the policy flags in @flags. */
+void cc_get_miss(struct cc_node *node, const struct cc_msg *get,
+		 uint16_t flags);
+/* Reads storage on the asker's behalf, or misses if the volume is not here. */
+void cc_get_fill(struct cc_node *node, const struct cc_msg *get);
+/*
+ * Lets @get wait for this node's own GET numbered @request; false if that is
+ * not under way. The policy must be sure that it does not wait for @get in
+ * turn.
+ */
+bool cc_get_wait_for(struct cc_node *node, const struct cc_msg *get,
+		     uint32_t request);
+
+/* For the rest of the core */
+
+int cc_fetches_init(struct cc_node *node);
+void cc_fetches_exit(struct cc_node *node);
+/* Hands free slots to queued fetches. */
+void cc_fetches_run(struct cc_node *node);
+void cc_fetches_tick(struct cc_node *node, uint64_t overslept);
+/* Finds or queues the fetch for @key; NULL if the table is full. */
+struct cc_fetch *cc_fetch_get(struct cc_node *node,
+			      const struct cc_volume *volume,
+			      const struct cc_key *key);
+bool cc_fetch_reply(struct cc_node *node, struct cc_peer *from,
+		    const struct cc_msg *msg);
+void cc_fetch_filled(struct cc_node *node, struct cc_fetch *fetch,
+		     enum cc_fill_result result);
+void cc_fetch_peer_lost(struct cc_node *node, const struct cc_peer *peer);
+/* The bytes are in the slot: cache them, and answer all who wait. */
+void cc_fetch_finish(struct cc_node *node, struct cc_fetch *fetch);
+void cc_fetch_fail(struct cc_node *node, struct cc_fetch *fetch,
+		   enum cc_pass_reason reason);
+/* The fetch's volume, if it is still caching under the fetch's generation. */
+struct cc_volume *cc_fetch_volume(struct cc_node *node,
+				  const struct cc_fetch *fetch);
+
+/* waiters.c */
+/* Give one of @read and @get. False if too many are waiting. */
+bool cc_waiters_add(struct cc_node *node, struct cc_fetch *fetch,
+		    const struct cc_read *read, const struct cc_msg *get);
+/* Takes the first local read off the fetch; returns its id, or 0. */
+uint64_t cc_waiters_take_read(struct cc_node *node, struct cc_fetch *fetch);
+/* Answers those whom the slot can serve. Other reads stay; other GETs miss. */
+void cc_waiters_answer(struct cc_node *node, struct cc_fetch *fetch);
+void cc_waiters_miss(struct cc_node *node, struct cc_fetch *fetch);
+void cc_waiters_fail(struct cc_node *node, struct cc_fetch *fetch,
+		     enum cc_pass_reason reason);
+void cc_waiters_reassure(struct cc_node *node, const struct cc_fetch *fetch);
+
+/* serve.c */
+bool cc_get_receive(struct cc_node *node, struct cc_peer *from,
+		    const struct cc_msg *msg);
+void cc_get_serve(struct cc_node *node, struct cc_slot *slot,
+		  const struct cc_msg *get, bool filled);
+/* Sends @answer, a MISS or a WAIT, to whoever sent @get first. */
+void cc_get_answer(struct cc_node *node, const struct cc_msg *get,
+		   struct cc_msg *answer);
+
+/* audit.c */
+/* A peer's bytes are in the slot: finishes the fetch, now or once checked. */
+void cc_audit_arrived(struct cc_node *node, struct cc_fetch *fetch);
+void cc_audit_filled(struct cc_node *node, struct cc_fetch *fetch,
+		     enum cc_fill_result result);
+
+/* read.c */
+void cc_read_answer(struct cc_node *node, struct cc_answer *answer,
+		    struct cc_slot *slot);
+void cc_read_pass(struct cc_node *node, uint64_t read,
+		  enum cc_pass_reason reason);
+
+static inline bool cc_fetch_is_part(const struct cc_fetch *fetch)
+{
+	return fetch->length < fetch->bytes;
+}
+
+/* Whether [@offset, @offset + @length) is not empty and lies in [0, @size). */
+static inline bool cc_range_fits(uint32_t offset, uint32_t length,
+				 uint32_t size)
+{
+	return length && offset < size && length <= size - offset;
+}
+
+#endif

@@ -1,0 +1,239 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * Membership by heartbeats. A peer is up while each side hears the other, so a
+ * path that works one way only counts as none. Nodes whose member lists differ
+ * exchange them, which is why one live address is enough to join.
+ */
+#include <stdio.h>
+
+#include "core/node.h"
+
+enum {
+	MISSED_BEATS = 4,
+	HEARTBEAT_BYTES = 256,
+	GOSSIP_BURST = 8,
+};
+
+enum heartbeat_flags {
+	HEARS_YOU = 1 << 0,
+	IS_SERVER = 1 << 1,
+	SEES_YOU_UP = 1 << 2,
+};
+
+/* Large clusters beat more slowly, to keep an idle node idle. */
+#define BEAT_GAP (8 * CC_MSEC)
+#define BEAT_BATCH (100 * CC_MSEC)
+#define GOSSIP_GAP (200 * CC_MSEC)
+#define FORGET_AFTER (60 * CC_SEC)
+
+struct heartbeat {
+	unsigned int flags;
+	uint32_t serial;
+	uint64_t interval;
+	uint32_t chunk_bytes, weight, slots, cached, volumes_serial;
+	uint64_t digest;
+	char name[CC_MAX_NAME_BYTES + 1];
+	char policy[CC_MAX_NAME_BYTES + 1];
+};
+
+static uint64_t interval_of(const struct cc_node *node)
+{
+	if (!node->config.heartbeat)
+		return 0;
+	return MAX(node->config.heartbeat, node->members.count * BEAT_GAP);
+}
+
+static bool is_up_or_slow(const struct cc_peer *peer)
+{
+	return cc_peer_up(peer) || peer->info.state == CC_PEER_SLOW;
+}
+
+void cc_heartbeat_send(struct cc_node *node, struct cc_peer *peer)
+{
+	struct cc_msg msg = { .type = CC_MSG_HEARTBEAT };
+	uint8_t buffer[HEARTBEAT_BYTES];
+	struct cc_packer p = cc_pack_into(buffer, sizeof(buffer));
+
+	cc_pack(&p,
+		(cc_members_hear(node, peer) ? HEARS_YOU : 0) |
+			(node->config.server ? IS_SERVER : 0) |
+			(is_up_or_slow(peer) ? SEES_YOU_UP : 0),
+		1);
+	cc_pack(&p, ++node->members.heartbeat_serial, 4);
+	cc_pack(&p, interval_of(node) / CC_MSEC, 4);
+	cc_pack(&p, node->config.chunk_bytes, 4);
+	cc_pack(&p, cc_self(node)->weight, 4);
+	cc_pack(&p, node->config.slots, 4);
+	cc_pack(&p, node->store.cached, 4);
+	cc_pack(&p, node->volumes.serial, 4);
+	cc_pack(&p, node->members.digest, 8);
+	cc_pack_string(&p, node->config.name);
+	cc_pack_string(&p, node->policy->info.name);
+	cc_pack_finish(&p, &msg);
+	cc_send(node, peer, &msg);
+}
+
+/* A later version may append fields, so what follows these is ignored. */
+static bool unpack_heartbeat(const struct cc_msg *msg, struct heartbeat *beat)
+{
+	struct cc_unpacker u = cc_unpack_from(msg);
+
+	beat->flags = (unsigned int)cc_unpack(&u, 1);
+	beat->serial = (uint32_t)cc_unpack(&u, 4);
+	beat->interval = cc_unpack(&u, 4) * CC_MSEC;
+	beat->chunk_bytes = (uint32_t)cc_unpack(&u, 4);
+	beat->weight = (uint32_t)cc_unpack(&u, 4);
+	beat->slots = (uint32_t)cc_unpack(&u, 4);
+	beat->cached = (uint32_t)cc_unpack(&u, 4);
+	beat->volumes_serial = (uint32_t)cc_unpack(&u, 4);
+	beat->digest = cc_unpack(&u, 8);
+	cc_unpack_string(&u, beat->name);
+	cc_unpack_string(&u, beat->policy);
+	return !u.bad;
+}
+
+static void judge(const struct cc_node *node, struct cc_peer *peer,
+		  const struct heartbeat *beat)
+{
+	const char *policy = node->policy->info.name;
+	char *refusal = peer->info.refusal;
+	size_t size = sizeof(peer->info.refusal);
+
+	if (strcmp(beat->policy, policy) != 0)
+		snprintf(refusal, size, "its policy is %s and ours is %s",
+			 beat->policy, policy);
+	else if (beat->chunk_bytes != node->config.chunk_bytes)
+		snprintf(refusal, size,
+			 "its chunk_size is %u bytes and ours is %u",
+			 beat->chunk_bytes, node->config.chunk_bytes);
+	peer->known = !refusal[0];
+}
+
+static void gossip(struct cc_node *node, struct cc_peer *to)
+{
+	struct cc_members *members = &node->members;
+	struct cc_msg msg = { .type = CC_MSG_MEMBERS };
+	struct cc_packer p = cc_scratch(node);
+
+	if (!node->env->dial ||
+	    members->gossip_due > node->now + GOSSIP_BURST * GOSSIP_GAP)
+		return;
+	members->gossip_due = MAX(members->gossip_due, node->now) + GOSSIP_GAP;
+
+	for (uint32_t i = 0; i < members->up_count; i++) {
+		const struct cc_peer *peer = &members->peers[members->up[i]];
+
+		cc_pack(&p, peer->info.id, 8);
+		cc_pack_bytes(&p, peer->info.addr.ip,
+			      sizeof(peer->info.addr.ip));
+		cc_pack(&p, peer->info.addr.port, 2);
+	}
+	cc_pack_finish(&p, &msg);
+	cc_send(node, to, &msg);
+}
+
+bool cc_members_receive(struct cc_node *node, struct cc_peer *from,
+			const struct cc_msg *msg)
+{
+	struct cc_unpacker u = cc_unpack_from(msg);
+
+	while (cc_unpack_more(&u)) {
+		uint64_t id = cc_unpack(&u, 8);
+		struct cc_addr addr;
+
+		cc_unpack_bytes(&u, addr.ip, sizeof(addr.ip));
+		addr.port = (uint16_t)cc_unpack(&u, 2);
+		if (!u.bad && id && node->env->dial && !cc_peer_by_id(node, id))
+			node->env->dial(node->config.context, id, &addr);
+	}
+	return !u.bad;
+}
+
+bool cc_heartbeat_receive(struct cc_node *node, struct cc_peer *from,
+			  const struct cc_msg *msg)
+{
+	bool first = !from->info.name[0] && !from->known;
+	bool was_up = is_up_or_slow(from);
+	struct heartbeat beat;
+
+	if (!unpack_heartbeat(msg, &beat))
+		return false;
+	if (!first && (int32_t)(beat.serial - from->heartbeat_serial) <= 0)
+		return true;
+	from->heartbeat_serial = beat.serial;
+
+	if (!from->known) {
+		memcpy(from->info.name, beat.name, sizeof(beat.name));
+		from->info.server = beat.flags & IS_SERVER;
+		from->weight = beat.weight;
+		judge(node, from, &beat);
+	}
+	from->info.slots = beat.slots;
+	from->info.cached = beat.cached;
+	from->patience = MISSED_BEATS * beat.interval;
+	from->hears_us = beat.flags & HEARS_YOU;
+	from->volumes_announced = beat.volumes_serial;
+	cc_members_review(node, from);
+
+	/* Answer at once where that brings the two of us up sooner. */
+	if (from->known && (first || (!was_up && is_up_or_slow(from) &&
+				      !(beat.flags & SEES_YOU_UP))))
+		cc_heartbeat_send(node, from);
+	if (cc_peer_up(from) && beat.digest != node->members.digest)
+		gossip(node, from);
+	cc_claims_ask(node, from);
+	return true;
+}
+
+void cc_heartbeat_announce(struct cc_node *node)
+{
+	struct cc_peer *peer;
+
+	node->members.announce = false;
+	cc_for_each_peer(peer, node) {
+		cc_heartbeat_send(node, peer);
+	}
+}
+
+static void beat(struct cc_node *node, struct cc_peer *peer)
+{
+	/* Unlike a heartbeat, this gives the transport a round trip to time. */
+	struct cc_msg probe = { .type = CC_MSG_MEMBERS };
+
+	if (node->now - peer->heard > FORGET_AFTER + peer->patience) {
+		cc_members_forget(node, peer);
+		return;
+	}
+	cc_members_review(node, peer);
+	cc_heartbeat_send(node, peer);
+	if (peer->slow_since && is_up_or_slow(peer))
+		cc_send(node, peer, &probe);
+}
+
+void cc_heartbeat_tick(struct cc_node *node, uint64_t overslept)
+{
+	struct cc_members *members = &node->members;
+	uint64_t interval = interval_of(node);
+	struct cc_peer *peer;
+
+	if (!interval)
+		return;
+	/* Silence while this node was stopped is not the peers' fault. */
+	if (overslept)
+		cc_for_each_peer(peer, node) {
+			peer->heard = MIN(peer->heard + overslept, node->now);
+		}
+
+	/* One peer after another, so that the interval is evenly filled. */
+	if (node->now > members->cursor_due + interval)
+		members->cursor_due = node->now - interval;
+	while (members->cursor_due <= node->now) {
+		members->cursor_due += interval / members->end;
+		members->cursor = (members->cursor + 1) % members->end;
+		peer = &members->peers[members->cursor];
+		if (peer->number != CC_SELF && peer->info.id)
+			beat(node, peer);
+	}
+	cc_tick_by(node, MAX(members->cursor_due,
+			     node->now + MIN(BEAT_BATCH, interval)));
+}

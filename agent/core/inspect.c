@@ -1,0 +1,107 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/* Counters, and the check of every invariant. */
+#include "core/node.h"
+
+static uint32_t in_use(const struct cc_table *table)
+{
+	return table->size - cc_table_count(table, CC_LIST_FREE);
+}
+
+void cc_node_stats(const struct cc_node *node, struct cc_stats *stats)
+{
+	*stats = node->stats;
+	stats->peers_up = node->members.up_count;
+	stats->slots = node->config.slots;
+	stats->capacity = node->store.capacity;
+	stats->cached = node->store.cached;
+	stats->masters = node->store.masters;
+	stats->busy_slots = in_use(&node->store.table) - node->store.cached;
+	stats->hints = in_use(&node->hints.table);
+	stats->fetches = in_use(&node->fetches.table);
+	stats->waiting = node->fetches.local_waiters +
+			 node->fetches.remote_waiters;
+}
+
+static const char *check_store(const struct cc_store *store)
+{
+	uint32_t cached = 0, masters = 0;
+
+	for (uint32_t i = 0; i < store->table.size; i++) {
+		const struct cc_slot *slot = cc_table_at(&store->table, i);
+
+		if (cc_slot_cached(slot)) {
+			cached++;
+			masters += slot->master;
+		} else if (slot->entry.list == CC_LIST_FREE) {
+			if (slot->pins)
+				return "a free slot is pinned";
+		} else if (slot->entry.list != CC_LIST_NONE || !slot->pins) {
+			return "a slot has leaked";
+		}
+	}
+	if (cached != store->cached || masters != store->masters)
+		return "the store's counts are wrong";
+	if (cached > store->capacity)
+		return "the store is over its capacity";
+	return cc_table_check(&store->table);
+}
+
+static bool is_sole_owner(const struct cc_fetch *fetch,
+			  const struct cc_slot *slot)
+{
+	return slot && slot->pins == 1 && !slot->entry.indexed &&
+	       !memcmp(&slot->entry.key, &fetch->entry.key,
+		       sizeof(struct cc_key));
+}
+
+static const char *check_fetches(const struct cc_fetches *fetches)
+{
+	uint32_t waiters = 0;
+
+	for (uint32_t i = 0; i < fetches->table.size; i++) {
+		const struct cc_fetch *fetch = cc_table_at(&fetches->table, i);
+		unsigned int state = fetch->entry.list;
+
+		if (state == CC_LIST_FREE)
+			continue;
+		if (state == CC_FETCH_QUEUED ?
+			    !!fetch->slot :
+			    !is_sole_owner(fetch, fetch->slot))
+			return "a fetch does not own its slot alone";
+		if (state == CC_FETCH_AUDITING &&
+		    !is_sole_owner(fetch, fetch->audit_slot))
+			return "an audit does not own its slot alone";
+		for (struct cc_waiter *w = fetch->waiters; w; w = w->next)
+			waiters++;
+	}
+	if (waiters != fetches->local_waiters + fetches->remote_waiters)
+		return "a waiter has leaked";
+	return cc_table_check(&fetches->table);
+}
+
+static const char *check_members(const struct cc_node *node)
+{
+	const struct cc_peer *peer;
+	uint32_t count = 0, up = 0;
+
+	cc_for_each_peer(peer, node) {
+		if (cc_peer_by_id(node, peer->info.id) != peer)
+			return "a peer cannot be found by its id";
+		count++;
+		up += cc_peer_up(peer);
+	}
+	if (count != node->members.count || up != node->members.up_count)
+		return "the members' counts are wrong";
+	return NULL;
+}
+
+const char *cc_node_check(const struct cc_node *node)
+{
+	const char *fault = check_store(&node->store);
+
+	if (!fault)
+		fault = check_fetches(&node->fetches);
+	if (!fault)
+		fault = cc_table_check(&node->hints.table);
+	return fault ? fault : check_members(node);
+}

@@ -1,0 +1,283 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/* Making a node, and dealing its events to the parts that handle them. */
+#include "core/node.h"
+
+#include <stdlib.h>
+
+/* A tick this late means that the process was stopped or starved. */
+#define OVERSLEEP (500 * CC_MSEC)
+
+enum {
+	SPARE_DIVISOR = 16,
+	MIN_SPARE_SLOTS = 4,
+	MAX_SPARE_SLOTS = 256,
+	HINTS_PER_SLOT = 2,
+	MIN_HINTS = 4096,
+};
+
+void cc_config_defaults(struct cc_config *config, uint32_t slots)
+{
+	uint32_t spare = MAX(slots / SPARE_DIVISOR, MIN_SPARE_SLOTS);
+	char unused[1];
+
+	*config = (struct cc_config){
+		.chunk_bytes = 32 << 10,
+		.slots = slots,
+		.spare_slots = MIN(MIN(spare, MAX_SPARE_SLOTS), slots / 2),
+		.max_reads = 1024,
+		.hints = MAX(HINTS_PER_SLOT * slots, MIN_HINTS),
+		.max_nodes = CC_MAX_NODES,
+		.audit_ppm = 10000,
+		.heartbeat = 500 * CC_MSEC,
+		.slow_floor = 200 * CC_MSEC,
+	};
+	cc_policy_choose(&config->policy, cc_policy_at(0)->name, unused,
+			 sizeof(unused));
+}
+
+static int init_policy(struct cc_node *node)
+{
+	const struct cc_policy *policy = cc_policy_of(node->config.policy.info);
+
+	node->policy_state = calloc(1, MAX(policy->state_bytes, 1));
+	if (!node->policy_state)
+		return -1;
+	node->policy = policy;
+	return policy->init ? policy->init(node) : 0;
+}
+
+struct cc_node *cc_node_create(const struct cc_config *config, uint64_t now)
+{
+	struct cc_node *node = calloc(1, sizeof(*node));
+
+	if (!node)
+		return NULL;
+	node->config = *config;
+	node->env = config->env;
+	node->now = now;
+	node->started = now;
+	node->next_tick = now;
+	node->store.capacity = config->slots - config->spare_slots;
+	if (cc_table_init(&node->store.table, config->slots,
+			  sizeof(struct cc_slot)) ||
+	    cc_table_init(&node->hints.table, config->hints,
+			  sizeof(struct cc_hint)) ||
+	    cc_fetches_init(node) || cc_members_init(node) ||
+	    init_policy(node)) {
+		cc_node_destroy(node);
+		return NULL;
+	}
+	return node;
+}
+
+void cc_node_destroy(struct cc_node *node)
+{
+	if (!node)
+		return;
+	if (node->policy && node->policy->exit)
+		node->policy->exit(node);
+	free(node->policy_state);
+	cc_volumes_exit(node);
+	cc_members_exit(node);
+	cc_fetches_exit(node);
+	cc_table_exit(&node->hints.table);
+	cc_table_exit(&node->store.table);
+	free(node);
+}
+
+static bool transmit(struct cc_node *node, struct cc_peer *to,
+		     struct cc_msg *msg)
+{
+	if (node->policy->advertise)
+		node->policy->advertise(node, msg);
+	return node->env->send(node->config.context, to->info.id, msg);
+}
+
+bool cc_send(struct cc_node *node, struct cc_peer *to, struct cc_msg *msg)
+{
+	msg->slot = CC_NO_SLOT;
+	return transmit(node, to, msg);
+}
+
+bool cc_send_slot(struct cc_node *node, struct cc_peer *to, struct cc_msg *msg,
+		  struct cc_slot *slot)
+{
+	const uint8_t *data = cc_slot_data(node, slot);
+
+	msg->slot = cc_slot_number(node, slot);
+	msg->payload = data ? data + msg->offset : NULL;
+	msg->payload_bytes = msg->length;
+	if (!transmit(node, to, msg))
+		return false;
+	slot->pins++;
+	return true;
+}
+
+void cc_broadcast(struct cc_node *node, struct cc_msg *msg)
+{
+	const struct cc_members *members = &node->members;
+
+	for (uint32_t i = 0; i < members->up_count; i++)
+		cc_send(node, &members->peers[members->up[i]], msg);
+}
+
+void cc_event_end(struct cc_node *node)
+{
+	while (node->store.cached > node->store.capacity)
+		node->policy->evict(node);
+	cc_fetches_run(node);
+	if (node->hints.queued)
+		cc_hints_flush(node);
+	if (node->members.announce)
+		cc_heartbeat_announce(node);
+}
+
+void cc_node_tick(struct cc_node *node, uint64_t now)
+{
+	uint64_t late = now > node->next_tick ? now - node->next_tick : 0;
+	uint64_t overslept = late > OVERSLEEP ? late : 0;
+
+	cc_event_begin(node, now);
+	node->next_tick = UINT64_MAX;
+	cc_heartbeat_tick(node, overslept);
+	cc_fetches_tick(node, overslept);
+	cc_volumes_settle(node);
+	cc_verify_tick(node);
+	cc_sweep_tick(node);
+	if (node->policy->tick)
+		node->policy->tick(node);
+	cc_event_end(node);
+}
+
+uint64_t cc_node_next_tick(const struct cc_node *node)
+{
+	return node->next_tick;
+}
+
+static struct cc_slot *pinned_slot(const struct cc_node *node, uint32_t number)
+{
+	struct cc_slot *slot;
+
+	if (number >= node->store.table.size)
+		return NULL;
+	slot = cc_table_at(&node->store.table, number);
+	return slot->pins ? slot : NULL;
+}
+
+void cc_node_filled(struct cc_node *node, uint32_t number,
+		    enum cc_fill_result result, uint64_t now)
+{
+	struct cc_slot *slot = pinned_slot(node, number);
+	struct cc_fetch *fetch;
+
+	if (!slot)
+		return;
+	cc_event_begin(node, now);
+	fetch = cc_table_find_exact(&node->fetches.table, &slot->entry.key);
+	if (fetch && fetch->entry.list == CC_FETCH_FILLING &&
+	    fetch->slot == slot)
+		cc_fetch_filled(node, fetch, result);
+	else if (fetch && fetch->entry.list == CC_FETCH_AUDITING &&
+		 fetch->audit_slot == slot)
+		cc_audit_filled(node, fetch, result);
+	else
+		cc_verify_filled(node, slot, result);
+	cc_event_end(node);
+}
+
+void cc_node_unpin(struct cc_node *node, uint32_t number, uint64_t now)
+{
+	struct cc_slot *slot = pinned_slot(node, number);
+
+	if (!slot)
+		return;
+	cc_event_begin(node, now);
+	cc_store_unpin(node, slot);
+	cc_event_end(node);
+}
+
+/* A MISS for another node comes from one that could not reach it. */
+static bool receive_reply(struct cc_node *node, struct cc_peer *from,
+			  const struct cc_msg *msg)
+{
+	struct cc_peer *origin;
+	struct cc_msg relayed;
+
+	if (msg->origin == node->config.id)
+		return cc_fetch_reply(node, from, msg);
+	if (msg->type != CC_MSG_MISS)
+		return false;
+	origin = cc_peer_by_id(node, msg->origin);
+	relayed = *msg;
+	if (origin)
+		cc_send(node, origin, &relayed);
+	return true;
+}
+
+static bool receive_caching(struct cc_node *node, struct cc_peer *from,
+			    const struct cc_msg *msg)
+{
+	switch (msg->type) {
+	case CC_MSG_GET:
+		return cc_get_receive(node, from, msg);
+	case CC_MSG_DATA:
+	case CC_MSG_MISS:
+	case CC_MSG_WAIT:
+		return receive_reply(node, from, msg);
+	case CC_MSG_HINTS:
+		return cc_hints_receive(node, from, msg);
+	case CC_MSG_OUTDATED:
+		cc_store_find(node, &msg->key);
+		return true;
+	case CC_MSG_RELABEL:
+		cc_sweep_relabel(node, msg->key.generation, msg->node);
+		return true;
+	case CC_MSG_MEMBERS:
+		return cc_members_receive(node, from, msg);
+	case CC_MSG_DIGESTS_ASK:
+		return cc_verify_tell(node, from, msg);
+	case CC_MSG_DIGESTS:
+		return cc_verify_receive(node, from, msg);
+	default:
+		if (msg->type != CC_MSG_PUT && msg->type < CC_MSG_POLICY)
+			return false;
+		return node->policy->receive &&
+		       node->policy->receive(node, from, msg);
+	}
+}
+
+/* A node that we refuse to cache with may still be writing our disk. */
+static bool receive(struct cc_node *node, struct cc_peer *from,
+		    const struct cc_msg *msg)
+{
+	switch (msg->type) {
+	case CC_MSG_HEARTBEAT:
+		return cc_heartbeat_receive(node, from, msg);
+	case CC_MSG_LEAVE:
+		cc_members_forget(node, from);
+		return true;
+	case CC_MSG_VOLUMES_ASK:
+		return cc_claims_tell(node, from, msg);
+	case CC_MSG_VOLUMES:
+		return cc_claims_receive(node, from, msg);
+	default:
+		return !from->known || receive_caching(node, from, msg);
+	}
+}
+
+void cc_node_receive(struct cc_node *node, uint64_t from,
+		     const struct cc_msg *msg, uint64_t now)
+{
+	struct cc_peer *peer = cc_peer_by_id(node, from);
+
+	if (!peer || peer->number == CC_SELF)
+		return;
+	cc_event_begin(node, now);
+	peer->heard = node->now;
+	peer->room = msg->room;
+	peer->oldest = msg->oldest;
+	peer->oldest_at = node->now;
+	if (!receive(node, peer, msg))
+		node->stats.bad_messages++;
+	cc_event_end(node);
+}

@@ -1,0 +1,81 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/*
+ * A policy decides where to look for a chunk, what to keep and what to do with
+ * what it evicts. The rest of the core moves the bytes, keeps the time-outs and
+ * answers for their being right, whatever the policy does.
+ *
+ * To add one, write a file in policy/ and name it in the table in policy.c.
+ */
+#ifndef CC_CORE_POLICY_H
+#define CC_CORE_POLICY_H
+
+#include "core/core.h"
+
+struct cc_fetch;
+struct cc_peer;
+struct cc_slot;
+
+struct cc_policy {
+	struct cc_policy_info info;
+	size_t state_bytes; /* zeroed, at cc_node.policy_state */
+
+	/* A local read found a cached slot. */
+	void (*hit)(struct cc_node *node, struct cc_slot *slot);
+	/* A local read did not: call cc_fetch_ask() or cc_fetch_fill(). */
+	void (*locate)(struct cc_node *node, struct cc_fetch *fetch);
+	/*
+	 * The whole chunk has arrived, in @data from @from or, if those are
+	 * NULL, from storage. Call cc_store_keep() to cache it. This comes
+	 * before the GETs that were waiting for it are served.
+	 */
+	void (*fetched)(struct cc_node *node, const struct cc_fetch *fetch,
+			struct cc_slot *slot, struct cc_peer *from,
+			const struct cc_msg *data);
+	/*
+	 * A GET has come for a chunk that is neither here nor being filled. End
+	 * in one of the cc_get_*() functions. @from is this node if it sent the
+	 * GET to itself.
+	 */
+	void (*route)(struct cc_node *node, struct cc_peer *from,
+		      struct cc_msg *get);
+	/* Drop or forward one cached chunk. There is at least one. */
+	void (*evict)(struct cc_node *node);
+
+	/* The rest may be NULL. */
+
+	/* Returns 0 or -ENOMEM; exit is called after either. */
+	int (*init)(struct cc_node *node);
+	void (*exit)(struct cc_node *node);
+	/* A MISS came: ask again, or fill, which is the default. */
+	void (*missed)(struct cc_node *node, struct cc_fetch *fetch,
+		       struct cc_peer *from, const struct cc_msg *miss);
+	/* Part of a chunk came, so there is nothing to keep. */
+	void (*fetched_part)(struct cc_node *node, struct cc_peer *from,
+			     const struct cc_msg *data);
+	/*
+	 * @slot is about to answer @get with @data, whose flags and policy
+	 * fields may be set. It may be dropped, and need not be cached.
+	 */
+	void (*serve)(struct cc_node *node, struct cc_slot *slot,
+		      const struct cc_msg *get, struct cc_msg *data);
+	/* A PUT, or a type of the policy's own. False if it is malformed. */
+	bool (*receive)(struct cc_node *node, struct cc_peer *from,
+			const struct cc_msg *msg);
+	/* Sets @room and @oldest in a message that is about to go. */
+	void (*advertise)(struct cc_node *node, struct cc_msg *msg);
+	/* The core is about to drop a cached slot, or to change its key. */
+	void (*discarded)(struct cc_node *node, struct cc_slot *slot);
+	/* A peer has come up, or is up no longer. */
+	void (*peer_changed)(struct cc_node *node, struct cc_peer *peer);
+	/*
+	 * Visits every cached slot some time after the members, or the slot's
+	 * generation, have changed.
+	 */
+	void (*sweep)(struct cc_node *node, struct cc_slot *slot);
+	/* Called at each tick; ask for the next with cc_tick_by(). */
+	void (*tick)(struct cc_node *node);
+};
+
+const struct cc_policy *cc_policy_of(const struct cc_policy_info *info);
+
+#endif

@@ -1,0 +1,71 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/* A local read, from its arrival to the store or to a fetch. */
+#include "core/node.h"
+
+void cc_read_answer(struct cc_node *node, struct cc_answer *answer,
+		    struct cc_slot *slot)
+{
+	node->stats.local_hits += answer->source == CC_FROM_LOCAL;
+	node->stats.peer_hits += answer->source == CC_FROM_PEER;
+	answer->slot = cc_slot_number(node, slot);
+	slot->pins++;
+	node->env->answer(node->config.context, answer);
+}
+
+void cc_read_pass(struct cc_node *node, uint64_t read,
+		  enum cc_pass_reason reason)
+{
+	node->stats.passes++;
+	node->env->pass(node->config.context, read, reason);
+}
+
+static bool read_from_store(struct cc_node *node, const struct cc_read *read,
+			    const struct cc_key *key, uint32_t bytes)
+{
+	struct cc_answer answer = { .read = read->id, .source = CC_FROM_LOCAL };
+	struct cc_slot *slot = cc_store_find(node, key);
+
+	if (!slot)
+		return false;
+	/* A chunk that a peer put here was taken at that peer's word. */
+	if (slot->bytes != bytes) {
+		cc_store_discard(node, slot);
+		return false;
+	}
+	cc_read_answer(node, &answer, slot);
+	if (cc_slot_cached(slot))
+		node->policy->hit(node, slot);
+	return true;
+}
+
+static void start_read(struct cc_node *node, const struct cc_read *read)
+{
+	const struct cc_volume *volume = cc_volume_by_id(node, read->volume);
+	uint32_t bytes =
+		volume ? cc_volume_chunk_bytes(node, volume, read->chunk) : 0;
+	struct cc_fetch *fetch;
+	struct cc_key key;
+
+	if (!cc_range_fits(read->offset, read->length, bytes) ||
+	    !cc_volume_caching(volume)) {
+		cc_read_pass(node, read->id, CC_PASS_NOT_CACHING);
+		return;
+	}
+	key = (struct cc_key){ volume->claim.generation, read->chunk,
+			       read->version };
+	if (read_from_store(node, read, &key, bytes))
+		return;
+
+	fetch = cc_fetch_get(node, volume, &key);
+	if (!fetch || !cc_waiters_add(node, fetch, read, NULL))
+		cc_read_pass(node, read->id, CC_PASS_BUSY);
+}
+
+void cc_node_read(struct cc_node *node, const struct cc_read *read,
+		  uint64_t now)
+{
+	cc_event_begin(node, now);
+	node->stats.reads++;
+	start_read(node, read);
+	cc_event_end(node);
+}

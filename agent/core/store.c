@@ -1,0 +1,176 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include <string.h>
+
+#include "core/node.h"
+
+uint32_t cc_slot_number(const struct cc_node *node, const struct cc_slot *slot)
+{
+	return cc_table_index_of(&node->store.table, &slot->entry);
+}
+
+uint8_t *cc_slot_data(const struct cc_node *node, const struct cc_slot *slot)
+{
+	if (!node->config.pool)
+		return NULL;
+	return (uint8_t *)node->config.pool +
+	       (size_t)cc_slot_number(node, slot) * node->config.chunk_bytes;
+}
+
+void cc_slot_write(struct cc_node *node, struct cc_slot *slot,
+		   const struct cc_msg *msg)
+{
+	uint8_t *data = cc_slot_data(node, slot);
+
+	if (data)
+		memcpy(data + msg->offset, msg->payload, msg->payload_bytes);
+}
+
+/* Whichever version the store has, unless that is older than @key's. */
+static struct cc_slot *find_current(struct cc_node *node,
+				    const struct cc_key *key)
+{
+	struct cc_slot *slot = cc_table_find(&node->store.table, key);
+
+	if (slot && slot->entry.key.version < key->version) {
+		cc_store_discard(node, slot);
+		return NULL;
+	}
+	return slot;
+}
+
+struct cc_slot *cc_store_find(struct cc_node *node, const struct cc_key *key)
+{
+	struct cc_slot *slot = find_current(node, key);
+
+	return slot && slot->entry.key.version == key->version ? slot : NULL;
+}
+
+bool cc_store_has(struct cc_node *node, const struct cc_key *key)
+{
+	const struct cc_slot *slot = find_current(node, key);
+
+	/* A chunk may come back before the transport has let go of it. */
+	return slot && (cc_slot_cached(slot) ||
+			slot->entry.key.version != key->version);
+}
+
+struct cc_slot *cc_store_take(struct cc_node *node, const struct cc_key *key,
+			      uint32_t bytes)
+{
+	struct cc_slot *slot = cc_table_take(&node->store.table, key);
+
+	if (slot) {
+		slot->bytes = bytes;
+		slot->pins = 1;
+	}
+	return slot;
+}
+
+static void free_if_unused(struct cc_node *node, struct cc_slot *slot)
+{
+	if (!slot->pins && !cc_slot_cached(slot))
+		cc_table_free(&node->store.table, &slot->entry);
+}
+
+void cc_store_unpin(struct cc_node *node, struct cc_slot *slot)
+{
+	slot->pins--;
+	free_if_unused(node, slot);
+}
+
+void cc_store_set_master(struct cc_node *node, struct cc_slot *slot,
+			 bool master)
+{
+	if (cc_slot_cached(slot))
+		node->store.masters += (uint32_t)master - slot->master;
+	slot->master = master;
+}
+
+void cc_store_touch(struct cc_node *node, struct cc_slot *slot,
+		    unsigned int list)
+{
+	slot->used = node->now;
+	cc_table_move(&node->store.table, &slot->entry, list);
+}
+
+void cc_store_keep(struct cc_node *node, struct cc_slot *slot,
+		   unsigned int list, bool master)
+{
+	struct cc_table *table = &node->store.table;
+	struct cc_entry *leaving = cc_table_find(table, &slot->entry.key);
+
+	if (leaving)
+		cc_table_unindex(table, leaving);
+	cc_table_index(table, &slot->entry);
+	cc_store_touch(node, slot, list);
+	slot->master = master;
+	node->store.cached++;
+	node->store.masters += master;
+}
+
+bool cc_store_has_room(const struct cc_node *node)
+{
+	return node->store.cached < node->store.capacity &&
+	       cc_table_count(&node->store.table, CC_LIST_FREE);
+}
+
+struct cc_slot *cc_store_accept(struct cc_node *node, const struct cc_msg *msg,
+				unsigned int list, bool master)
+{
+	struct cc_slot *slot;
+
+	if (!cc_carries_chunk(node, msg) || msg->offset ||
+	    cc_store_has(node, &msg->key))
+		return NULL;
+	slot = cc_store_take(node, &msg->key, msg->payload_bytes);
+	if (!slot)
+		return NULL;
+	cc_slot_write(node, slot, msg);
+	cc_store_keep(node, slot, list, master);
+	cc_store_unpin(node, slot);
+	node->stats.received++;
+	return slot;
+}
+
+static void uncache(struct cc_node *node, struct cc_slot *slot)
+{
+	if (!cc_slot_cached(slot))
+		return;
+	node->store.cached--;
+	node->store.masters -= slot->master;
+	node->stats.evicted++;
+	cc_table_move(&node->store.table, &slot->entry, CC_LIST_NONE);
+}
+
+void cc_store_drop(struct cc_node *node, struct cc_slot *slot)
+{
+	uncache(node, slot);
+	cc_table_unindex(&node->store.table, &slot->entry);
+	free_if_unused(node, slot);
+}
+
+void cc_store_discard(struct cc_node *node, struct cc_slot *slot)
+{
+	if (cc_slot_cached(slot) && node->policy->discarded)
+		node->policy->discarded(node, slot);
+	cc_store_drop(node, slot);
+}
+
+bool cc_store_forward(struct cc_node *node, struct cc_slot *slot,
+		      struct cc_peer *to, struct cc_msg *msg)
+{
+	/*
+	 * It stays indexed while the transport has it, because a GET that was
+	 * sent after it could overtake it.
+	 */
+	uncache(node, slot);
+	msg->key = slot->entry.key;
+	msg->offset = 0;
+	msg->length = slot->bytes;
+	if (!cc_send_slot(node, to, msg, slot)) {
+		cc_store_drop(node, slot);
+		return false;
+	}
+	node->stats.forwarded++;
+	return true;
+}

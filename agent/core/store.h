@@ -1,0 +1,89 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/*
+ * The slots of the pool. A slot is
+ *
+ *   free     on CC_LIST_FREE;
+ *   cached   indexed, and on one of the policy's lists;
+ *   leaving  indexed but on no list: on its way to a peer, and still served;
+ *   held     neither: taken for a fetch, or dropped but still being read.
+ *
+ * Only a cached slot exists without a pin, and only the one who took a slot
+ * writes to it, before anyone else can know of it.
+ */
+#ifndef CC_CORE_STORE_H
+#define CC_CORE_STORE_H
+
+#include "core/table.h"
+
+struct cc_node;
+struct cc_peer;
+
+struct cc_slot {
+	struct cc_entry entry;
+	uint64_t used; /* when it was last read; the policy's */
+	uint32_t bytes; /* less than a chunk at the end of a volume */
+	uint32_t pins;
+	uint32_t home; /* the low half of the id of the home that knows of it */
+	bool master;
+	uint8_t chances; /* this and the next are the policy's */
+	uint16_t mark;
+};
+
+struct cc_store {
+	struct cc_table table;
+	uint32_t capacity; /* the most that are cached between events */
+	uint32_t cached, masters;
+};
+
+/* Drops an older version of the chunk if it finds one. */
+struct cc_slot *cc_store_find(struct cc_node *node, const struct cc_key *key);
+
+/* A free slot with one pin, or NULL. */
+struct cc_slot *cc_store_take(struct cc_node *node, const struct cc_key *key,
+			      uint32_t bytes);
+void cc_store_unpin(struct cc_node *node, struct cc_slot *slot);
+
+/* Whether this version of the chunk, or a newer one, is in the store. */
+bool cc_store_has(struct cc_node *node, const struct cc_key *key);
+/* Caches a held slot as the newest of @list. The store must not have it. */
+void cc_store_keep(struct cc_node *node, struct cc_slot *slot,
+		   unsigned int list, bool master);
+/*
+ * Caches the chunk in a message, likewise. Returns NULL if the store has it
+ * already or no slot is free.
+ */
+struct cc_slot *cc_store_accept(struct cc_node *node, const struct cc_msg *msg,
+				unsigned int list, bool master);
+/* Whether a chunk can be accepted without another being evicted. */
+bool cc_store_has_room(const struct cc_node *node);
+
+/* Makes a cached slot the newest of @list, used now. */
+void cc_store_touch(struct cc_node *node, struct cc_slot *slot,
+		    unsigned int list);
+void cc_store_set_master(struct cc_node *node, struct cc_slot *slot,
+			 bool master);
+
+/* Takes a chunk out of the store, at the policy's wish. */
+void cc_store_drop(struct cc_node *node, struct cc_slot *slot);
+/* The same for a chunk that is outdated; the policy is told first. */
+void cc_store_discard(struct cc_node *node, struct cc_slot *slot);
+/*
+ * Takes a cached chunk out of the store and sends it with @msg, whose type and
+ * policy fields the caller sets. Returns false if it was only dropped.
+ */
+bool cc_store_forward(struct cc_node *node, struct cc_slot *slot,
+		      struct cc_peer *to, struct cc_msg *msg);
+
+uint32_t cc_slot_number(const struct cc_node *node, const struct cc_slot *slot);
+/* NULL without a pool. */
+uint8_t *cc_slot_data(const struct cc_node *node, const struct cc_slot *slot);
+/* Copies a message's payload, which the caller has checked to fit. */
+void cc_slot_write(struct cc_node *node, struct cc_slot *slot,
+		   const struct cc_msg *msg);
+
+static inline bool cc_slot_cached(const struct cc_slot *slot)
+{
+	return slot->entry.indexed && slot->entry.list != CC_LIST_NONE;
+}
+
+#endif

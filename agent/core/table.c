@@ -1,0 +1,213 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include "core/table.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/hash.h"
+
+static struct cc_entry *entry_at(const struct cc_table *table, uint32_t index)
+{
+	return (struct cc_entry *)(table->entries + index * table->stride);
+}
+
+static uint32_t *bucket_of(const struct cc_table *table,
+			   const struct cc_key *key)
+{
+	/* The high half: the low one chooses the chunk's home. */
+	return &table->buckets[(cc_hash_chunk(key) >> 32) * table->size >> 32];
+}
+
+int cc_table_init(struct cc_table *table, uint32_t size, size_t stride)
+{
+	*table = (struct cc_table){ .size = size, .stride = stride };
+	table->entries = calloc(size, stride);
+	table->buckets = calloc(size, sizeof(*table->buckets));
+	if (!table->entries || !table->buckets)
+		return -ENOMEM;
+
+	for (unsigned int i = 0; i < CC_LISTS; i++)
+		table->lists[i] = (struct cc_list){ CC_NO_ENTRY, CC_NO_ENTRY,
+						    0 };
+	for (uint32_t i = 0; i < size; i++) {
+		table->buckets[i] = CC_NO_ENTRY;
+		entry_at(table, i)->list = CC_LIST_NONE;
+		cc_table_move(table, entry_at(table, i), CC_LIST_FREE);
+	}
+	return 0;
+}
+
+void cc_table_exit(struct cc_table *table)
+{
+	free(table->entries);
+	free(table->buckets);
+}
+
+static void *find(const struct cc_table *table, const struct cc_key *key,
+		  bool exact)
+{
+	for (uint32_t i = *bucket_of(table, key); i != CC_NO_ENTRY;) {
+		struct cc_entry *entry = entry_at(table, i);
+
+		if (entry->key.chunk == key->chunk &&
+		    entry->key.generation == key->generation &&
+		    (!exact || entry->key.version == key->version))
+			return entry;
+		i = entry->chain;
+	}
+	return NULL;
+}
+
+void *cc_table_find(const struct cc_table *table, const struct cc_key *key)
+{
+	return find(table, key, false);
+}
+
+void *cc_table_find_exact(const struct cc_table *table,
+			  const struct cc_key *key)
+{
+	return find(table, key, true);
+}
+
+void cc_table_index(struct cc_table *table, struct cc_entry *entry)
+{
+	uint32_t *bucket = bucket_of(table, &entry->key);
+
+	entry->chain = *bucket;
+	entry->indexed = true;
+	*bucket = cc_table_index_of(table, entry);
+}
+
+void cc_table_unindex(struct cc_table *table, struct cc_entry *entry)
+{
+	uint32_t *link;
+
+	if (!entry->indexed)
+		return;
+	link = bucket_of(table, &entry->key);
+	while (entry_at(table, *link) != entry)
+		link = &entry_at(table, *link)->chain;
+	*link = entry->chain;
+	entry->indexed = false;
+}
+
+/* The link that names what comes after @index; after nothing comes the oldest.
+ */
+static uint32_t *newer_link(struct cc_table *table, struct cc_list *list,
+			    uint32_t index)
+{
+	return index == CC_NO_ENTRY ? &list->oldest :
+				      &entry_at(table, index)->newer;
+}
+
+static uint32_t *older_link(struct cc_table *table, struct cc_list *list,
+			    uint32_t index)
+{
+	return index == CC_NO_ENTRY ? &list->newest :
+				      &entry_at(table, index)->older;
+}
+
+static void unlist(struct cc_table *table, struct cc_entry *entry)
+{
+	struct cc_list *list;
+
+	if (entry->list == CC_LIST_NONE)
+		return;
+	list = &table->lists[entry->list];
+	*newer_link(table, list, entry->older) = entry->newer;
+	*older_link(table, list, entry->newer) = entry->older;
+	list->count--;
+	entry->list = CC_LIST_NONE;
+}
+
+static void enlist(struct cc_table *table, struct cc_entry *entry,
+		   unsigned int number, uint32_t older)
+{
+	struct cc_list *list = &table->lists[number];
+	uint32_t index = cc_table_index_of(table, entry);
+	uint32_t *link = newer_link(table, list, older);
+
+	entry->list = (uint8_t)number;
+	entry->older = older;
+	entry->newer = *link;
+	*link = index;
+	*older_link(table, list, entry->newer) = index;
+	list->count++;
+}
+
+void cc_table_move(struct cc_table *table, struct cc_entry *entry,
+		   unsigned int list)
+{
+	unlist(table, entry);
+	if (list != CC_LIST_NONE)
+		enlist(table, entry, list, table->lists[list].newest);
+}
+
+void cc_table_move_after(struct cc_table *table, struct cc_entry *entry,
+			 unsigned int list, const struct cc_entry *older)
+{
+	unlist(table, entry);
+	enlist(table, entry, list,
+	       older ? cc_table_index_of(table, older) : CC_NO_ENTRY);
+}
+
+void *cc_table_take(struct cc_table *table, const struct cc_key *key)
+{
+	struct cc_entry *entry = cc_table_oldest(table, CC_LIST_FREE);
+
+	if (!entry)
+		return NULL;
+	unlist(table, entry);
+	memset(entry, 0, table->stride);
+	entry->key = *key;
+	entry->list = CC_LIST_NONE;
+	return entry;
+}
+
+void cc_table_free(struct cc_table *table, struct cc_entry *entry)
+{
+	cc_table_unindex(table, entry);
+	/* First to be taken again, while it is warm in the CPU's cache. */
+	cc_table_move_after(table, entry, CC_LIST_FREE, NULL);
+}
+
+static const char *check_list(const struct cc_table *table, unsigned int number)
+{
+	const struct cc_list *list = &table->lists[number];
+	uint32_t older = CC_NO_ENTRY, count = 0;
+
+	for (uint32_t i = list->oldest; i != CC_NO_ENTRY;) {
+		const struct cc_entry *entry = entry_at(table, i);
+
+		if (entry->list != number || entry->older != older ||
+		    ++count > list->count)
+			return "a list's links are broken";
+		older = i;
+		i = entry->newer;
+	}
+	if (count != list->count || older != list->newest)
+		return "a list is shorter than its count";
+	return NULL;
+}
+
+const char *cc_table_check(const struct cc_table *table)
+{
+	for (unsigned int i = 0; i < CC_LISTS; i++) {
+		const char *fault = check_list(table, i);
+
+		if (fault)
+			return fault;
+	}
+	for (uint32_t i = 0; i < table->size; i++) {
+		const struct cc_entry *entry = entry_at(table, i);
+
+		if (!entry->indexed)
+			continue;
+		if (entry->list == CC_LIST_FREE)
+			return "a free entry is indexed";
+		if (cc_table_find_exact(table, &entry->key) != entry)
+			return "a key is indexed twice, or cannot be found";
+	}
+	return NULL;
+}

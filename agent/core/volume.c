@@ -1,0 +1,358 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/* The life of a volume on this node. claims.c holds what it hears of others. */
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "core/node.h"
+
+/* An agent that has just started has yet to meet its peers. */
+#define DISCOVERY CC_SEC
+#define JOIN_BOUND (3 * CC_SEC)
+#define JOIN_TICK (50 * CC_MSEC)
+
+/* Where the volume with this id is, or would be. */
+static uint32_t position_of(const struct cc_volumes *volumes, uint32_t id)
+{
+	uint32_t low = 0, high = volumes->count;
+
+	while (low < high) {
+		uint32_t middle = (low + high) / 2;
+
+		if (volumes->all[middle]->info.spec.id < id)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	return low;
+}
+
+struct cc_volume *cc_volume_by_id(const struct cc_node *node, uint32_t id)
+{
+	const struct cc_volumes *volumes = &node->volumes;
+	uint32_t i = position_of(volumes, id);
+
+	if (i == volumes->count || volumes->all[i]->info.spec.id != id)
+		return NULL;
+	return volumes->all[i];
+}
+
+struct cc_volume *cc_volume_by_generation(const struct cc_node *node,
+					  uint64_t generation)
+{
+	struct cc_volume *volume;
+	uint32_t i;
+
+	cc_for_each_volume(volume, i, node) {
+		if (cc_volume_caching(volume) &&
+		    volume->claim.generation == generation)
+			return volume;
+	}
+	return NULL;
+}
+
+uint32_t cc_volume_chunk_bytes(const struct cc_node *node,
+			       const struct cc_volume *volume, uint64_t chunk)
+{
+	uint64_t bytes = volume->info.spec.memo.fingerprint.bytes, start;
+
+	if (__builtin_mul_overflow(chunk, node->config.chunk_bytes, &start) ||
+	    start >= bytes)
+		return 0;
+	return (uint32_t)MIN(bytes - start, node->config.chunk_bytes);
+}
+
+bool cc_volume_is_attached(const struct cc_node *node,
+			   const struct cc_volume *volume)
+{
+	return !node->env->attached ||
+	       node->env->attached(node->config.context, volume->info.spec.id);
+}
+
+static void describe(const struct cc_node *node, const struct cc_volume *volume,
+		     struct cc_volume_info *info)
+{
+	const struct cc_peer *peer;
+
+	*info = volume->info;
+	if (cc_volume_caching(volume)) {
+		info->spec.memo.generation = volume->claim.generation;
+		info->spec.memo.born = volume->claim.born;
+	}
+	cc_for_each_peer(peer, node) {
+		info->lagging += volume->standings[peer->number].behind ||
+				 (cc_peer_up(peer) &&
+				  peer->round_answered < volume->round);
+	}
+}
+
+static void announce(struct cc_node *node)
+{
+	node->volumes.serial++;
+	node->members.announce = true;
+}
+
+static void report(struct cc_node *node, const struct cc_volume *volume)
+{
+	struct cc_volume_info info;
+
+	announce(node);
+	if (!node->env->volume_changed)
+		return;
+	describe(node, volume, &info);
+	node->env->volume_changed(node->config.context, &info);
+}
+
+static void set_state(struct cc_node *node, struct cc_volume *volume,
+		      enum cc_volume_state state)
+{
+	node->volumes.joining -= cc_volume_state(volume) == CC_VOLUME_JOINING;
+	node->volumes.joining += state == CC_VOLUME_JOINING;
+	volume->info.spec.memo.state = state;
+}
+
+/* Peers may hold its chunks too, donors above all. */
+static void relabel(struct cc_node *node, const struct cc_volume *volume,
+		    uint64_t to)
+{
+	struct cc_msg msg = {
+		.type = CC_MSG_RELABEL,
+		.key.generation = volume->claim.generation,
+		.node = to,
+	};
+
+	if (!volume->claim.established)
+		return;
+	cc_sweep_relabel(node, volume->claim.generation, to);
+	cc_broadcast(node, &msg);
+}
+
+void cc_volume_propose(struct cc_node *node, struct cc_volume *volume)
+{
+	volume->claim = (struct cc_claim){ .born = cc_wall_clock(node) };
+	while (!volume->claim.generation)
+		volume->claim.generation = cc_random(node);
+	volume->audits_passed = 0;
+}
+
+void cc_volume_adopt(struct cc_node *node, struct cc_volume *volume,
+		     const struct cc_claim *claim)
+{
+	/* A newcomer has cached nothing, and speaks for no one else's chunks.
+	 */
+	if (!volume->tentative)
+		relabel(node, volume, claim->generation);
+	volume->claim = *claim;
+	volume->audits_passed = 0;
+	if (cc_volume_caching(volume))
+		report(node, volume);
+}
+
+void cc_volume_stop(struct cc_node *node, struct cc_volume *volume,
+		    enum cc_volume_state state, const char *other)
+{
+	if (!volume->tentative)
+		relabel(node, volume, 0);
+	volume->claim = (struct cc_claim){ 0 };
+	volume->tentative = false;
+	snprintf(volume->info.other, sizeof(volume->info.other), "%s", other);
+	set_state(node, volume, state);
+	report(node, volume);
+}
+
+static void start_round(struct cc_node *node, struct cc_volume *volume)
+{
+	struct cc_peer *peer;
+
+	volume->round = ++node->volumes.round;
+	announce(node);
+	cc_for_each_peer(peer, node) {
+		cc_claims_ask(node, peer);
+	}
+}
+
+static void join(struct cc_node *node, struct cc_volume *volume)
+{
+	set_state(node, volume, CC_VOLUME_JOINING);
+	volume->join_deadline = node->now + JOIN_BOUND;
+	start_round(node, volume);
+	cc_volumes_settle(node);
+}
+
+static bool all_have_answered(const struct cc_node *node,
+			      const struct cc_volume *volume)
+{
+	const struct cc_peer *peer;
+
+	if (node->config.heartbeat && node->now - node->started < DISCOVERY)
+		return false;
+	cc_for_each_peer(peer, node) {
+		if (peer->info.state != CC_PEER_DOWN &&
+		    peer->round_answered < volume->round)
+			return false;
+	}
+	return true;
+}
+
+void cc_volumes_settle(struct cc_node *node)
+{
+	struct cc_volume *volume;
+	uint32_t i;
+
+	if (!node->volumes.joining)
+		return;
+	cc_for_each_volume(volume, i, node) {
+		if (cc_volume_state(volume) != CC_VOLUME_JOINING)
+			continue;
+		if (node->now < volume->join_deadline &&
+		    !all_have_answered(node, volume)) {
+			cc_tick_by(node, node->now + JOIN_TICK);
+			continue;
+		}
+		volume->claim.established = true;
+		volume->tentative = false;
+		set_state(node, volume, CC_VOLUME_CACHING);
+		report(node, volume);
+	}
+}
+
+/* Takes up where the memo leaves off. */
+static void resume(struct cc_node *node, struct cc_volume *volume,
+		   const struct cc_volume_memo *memo)
+{
+	switch (memo->state) {
+	case CC_VOLUME_CACHING:
+		/* It may have been invalidated while no agent was here. */
+		volume->claim = (struct cc_claim){ memo->generation, memo->born,
+						   true };
+		if (!memo->generation)
+			cc_volume_propose(node, volume);
+		join(node, volume);
+		break;
+	case CC_VOLUME_JOINING:
+	case CC_VOLUME_REFUSED:
+		volume->tentative = true;
+		cc_volume_propose(node, volume);
+		join(node, volume);
+		break;
+	case CC_VOLUME_CONFLICT:
+	case CC_VOLUME_ALARM:
+		start_round(node, volume);
+		cc_volume_stop(node, volume, memo->state, "");
+		break;
+	default:
+		start_round(node, volume);
+		cc_volume_stop(node, volume, CC_VOLUME_ENDED, "");
+	}
+}
+
+int cc_node_attach(struct cc_node *node, const struct cc_volume_spec *spec,
+		   uint64_t now)
+{
+	struct cc_volumes *volumes = &node->volumes;
+	uint32_t at = position_of(volumes, spec->id);
+	struct cc_volume *volume;
+
+	if (cc_volume_by_id(node, spec->id))
+		return -EEXIST;
+	if (volumes->count == CC_MAX_VOLUMES)
+		return -ENOSPC;
+	volume = calloc(1,
+			sizeof(*volume) + node->config.max_nodes *
+						  sizeof(struct cc_standing));
+	if (!volume)
+		return -ENOMEM;
+
+	cc_event_begin(node, now);
+	for (uint32_t i = volumes->count++; i > at; i--)
+		volumes->all[i] = volumes->all[i - 1];
+	volumes->all[at] = volume;
+	volume->info.spec = *spec;
+	volume->info.spec.memo = (struct cc_volume_memo){
+		.epoch = spec->memo.epoch,
+		.state = CC_VOLUME_ENDED,
+		.fingerprint = spec->memo.fingerprint,
+	};
+	resume(node, volume, &spec->memo);
+	cc_event_end(node);
+	return 0;
+}
+
+void cc_node_detach(struct cc_node *node, uint32_t id, uint64_t now)
+{
+	struct cc_volume *volume = cc_volume_by_id(node, id);
+	struct cc_volumes *volumes = &node->volumes;
+
+	if (!volume)
+		return;
+	cc_event_begin(node, now);
+	/* The last to leave frees the memory; safety does not rest on it. */
+	if (cc_volume_caching(volume) && !volume->sharers)
+		relabel(node, volume, 0);
+	set_state(node, volume, CC_VOLUME_ENDED);
+	for (uint32_t i = position_of(volumes, id) + 1; i < volumes->count; i++)
+		volumes->all[i - 1] = volumes->all[i];
+	volumes->count--;
+	free(volume);
+	announce(node);
+	cc_event_end(node);
+}
+
+int cc_node_invalidate(struct cc_node *node, uint32_t id, uint64_t now)
+{
+	struct cc_volume *volume = cc_volume_by_id(node, id);
+	struct cc_volume_memo *memo;
+
+	if (!volume)
+		return -ENOENT;
+	cc_event_begin(node, now);
+	/* The clock, so that it also outranks epochs that we have not heard of.
+	 */
+	memo = &volume->info.spec.memo;
+	memo->epoch = MAX(memo->epoch + 1, cc_wall_clock(node));
+	cc_volume_stop(node, volume, CC_VOLUME_ENDED, "");
+	start_round(node, volume);
+	cc_event_end(node);
+	return 0;
+}
+
+void cc_node_rejoin(struct cc_node *node, uint32_t id,
+		    const struct cc_fingerprint *fingerprint, uint64_t now)
+{
+	struct cc_volume *volume = cc_volume_by_id(node, id);
+
+	if (!volume || cc_volume_state(volume) != CC_VOLUME_ENDED)
+		return;
+	cc_event_begin(node, now);
+	volume->info.spec.memo.fingerprint = *fingerprint;
+	cc_volume_propose(node, volume);
+	join(node, volume);
+	cc_event_end(node);
+}
+
+void cc_volumes_exit(struct cc_node *node)
+{
+	for (uint32_t i = 0; i < node->volumes.count; i++)
+		free(node->volumes.all[i]);
+}
+
+bool cc_node_volume(const struct cc_node *node, uint32_t id,
+		    struct cc_volume_info *info)
+{
+	const struct cc_volume *volume = cc_volume_by_id(node, id);
+
+	if (volume)
+		describe(node, volume, info);
+	return volume;
+}
+
+enum cc_relation cc_node_relation(const struct cc_node *node, uint32_t id,
+				  uint64_t peer_id)
+{
+	const struct cc_volume *volume = cc_volume_by_id(node, id);
+	const struct cc_peer *peer = cc_peer_by_id(node, peer_id);
+
+	if (!volume || !peer)
+		return CC_RELATION_NONE;
+	return (enum cc_relation)volume->standings[peer->number].relation;
+}

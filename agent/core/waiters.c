@@ -1,0 +1,139 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/* The local reads and the peers' GETs that wait for a fetch. */
+#include "core/node.h"
+
+static uint32_t *count_of(struct cc_fetches *fetches, bool local)
+{
+	return local ? &fetches->local_waiters : &fetches->remote_waiters;
+}
+
+static void append(struct cc_fetch *fetch, struct cc_waiter *waiter)
+{
+	waiter->next = NULL;
+	*fetch->last_waiter = waiter;
+	fetch->last_waiter = &waiter->next;
+}
+
+static struct cc_waiter *take_all(struct cc_fetch *fetch)
+{
+	struct cc_waiter *waiters = fetch->waiters;
+
+	fetch->waiters = NULL;
+	fetch->last_waiter = &fetch->waiters;
+	return waiters;
+}
+
+static void release(struct cc_node *node, struct cc_waiter *waiter)
+{
+	--*count_of(&node->fetches, waiter->local);
+	waiter->next = node->fetches.free_waiters;
+	node->fetches.free_waiters = waiter;
+}
+
+bool cc_waiters_add(struct cc_node *node, struct cc_fetch *fetch,
+		    const struct cc_read *read, const struct cc_msg *get)
+{
+	struct cc_fetches *fetches = &node->fetches;
+	struct cc_waiter *waiter = fetches->free_waiters;
+
+	if (*count_of(fetches, read) == node->config.max_reads)
+		return false;
+	++*count_of(fetches, read);
+	fetches->free_waiters = waiter->next;
+	waiter->local = read;
+	if (read)
+		waiter->read = *read;
+	else
+		waiter->get = *get;
+	append(fetch, waiter);
+	return true;
+}
+
+uint64_t cc_waiters_take_read(struct cc_node *node, struct cc_fetch *fetch)
+{
+	struct cc_waiter *waiter = fetch->waiters;
+	uint64_t id;
+
+	if (!waiter || !waiter->local)
+		return 0;
+	id = waiter->read.id;
+	fetch->waiters = waiter->next;
+	if (!fetch->waiters)
+		fetch->last_waiter = &fetch->waiters;
+	release(node, waiter);
+	return id;
+}
+
+static bool answer_read(struct cc_node *node, const struct cc_fetch *fetch,
+			const struct cc_read *read)
+{
+	struct cc_answer answer = { .read = read->id,
+				    .source = CC_FROM_BACKING };
+
+	if (read->offset < fetch->offset ||
+	    !cc_range_fits(read->offset - fetch->offset, read->length,
+			   fetch->length))
+		return false;
+	if (fetch->entry.list != CC_FETCH_FILLING) {
+		answer.source = CC_FROM_PEER;
+		answer.peer = fetch->replier;
+		answer.hops = fetch->reply.hops;
+		answer.flags = fetch->reply.flags;
+	}
+	cc_read_answer(node, &answer, fetch->slot);
+	return true;
+}
+
+void cc_waiters_answer(struct cc_node *node, struct cc_fetch *fetch)
+{
+	/* Only the GET that caused a fill has cost a read of storage. */
+	bool filled = fetch->for_peer;
+	struct cc_waiter *next;
+
+	for (struct cc_waiter *w = take_all(fetch); w; w = next) {
+		next = w->next;
+		if (w->local && !answer_read(node, fetch, &w->read)) {
+			append(fetch, w);
+			continue;
+		}
+		if (!w->local && cc_fetch_is_part(fetch))
+			cc_get_miss(node, &w->get, 0);
+		else if (!w->local)
+			cc_get_serve(node, fetch->slot, &w->get, filled);
+		filled = false;
+		release(node, w);
+	}
+}
+
+void cc_waiters_miss(struct cc_node *node, struct cc_fetch *fetch)
+{
+	struct cc_waiter *next;
+
+	for (struct cc_waiter *w = take_all(fetch); w; w = next) {
+		next = w->next;
+		if (w->local) {
+			append(fetch, w);
+			continue;
+		}
+		cc_get_miss(node, &w->get, 0);
+		release(node, w);
+	}
+}
+
+void cc_waiters_fail(struct cc_node *node, struct cc_fetch *fetch,
+		     enum cc_pass_reason reason)
+{
+	cc_waiters_miss(node, fetch);
+	while (fetch->waiters)
+		cc_read_pass(node, cc_waiters_take_read(node, fetch), reason);
+}
+
+void cc_waiters_reassure(struct cc_node *node, const struct cc_fetch *fetch)
+{
+	for (const struct cc_waiter *w = fetch->waiters; w; w = w->next) {
+		struct cc_msg wait = { .type = CC_MSG_WAIT };
+
+		if (!w->local)
+			cc_get_answer(node, &w->get, &wait);
+	}
+}
