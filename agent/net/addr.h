@@ -1,0 +1,26 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+#ifndef CC_NET_ADDR_H
+#define CC_NET_ADDR_H
+
+#include <sys/socket.h>
+
+#include "core/msg.h"
+
+enum {
+	CC_ADDR_TEXT_BYTES = 56
+};
+
+/* The two ends of a datagram. */
+struct cc_path {
+	struct cc_addr remote;
+	uint8_t local[16]; /* our own address; zeroes leave it to the route */
+};
+
+bool cc_addr_equal(const struct cc_addr *a, const struct cc_addr *b);
+bool cc_addr_is_ipv4(const struct cc_addr *addr);
+/* False unless @from is AF_INET or AF_INET6. */
+bool cc_addr_from_sockaddr(struct cc_addr *addr, const struct sockaddr *from);
+/* Writes "192.0.2.7:7411" or "[2001:db8::7]:7411", and returns @text. */
+char *cc_addr_format(const struct cc_addr *addr, char text[CC_ADDR_TEXT_BYTES]);
+
+#endif

@@ -1,0 +1,168 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/*
+ * Carries messages between nodes in authenticated, encrypted datagrams: at
+ * most once, in any order. docs/protocol.md describes what is on the wire.
+ *
+ * Like the core, this is a state machine. Time, randomness and datagrams are
+ * passed in and out, so a run on a simulated network replays from a seed.
+ *
+ * Events are raised by cc_transport_input() and cc_transport_run() alone. Their
+ * handlers may call anything here but those two, cc_transport_set_*() and
+ * cc_transport_destroy().
+ */
+#ifndef CC_NET_TRANSPORT_H
+#define CC_NET_TRANSPORT_H
+
+#include <stddef.h>
+
+#include "net/addr.h"
+
+#define CC_NET_NEVER UINT64_MAX
+
+enum cc_transport_limits {
+	CC_SECRET_BYTES = 32,
+	CC_MAX_SECRETS = 8,
+	CC_MAX_SEEDS = 2 * CC_MAX_NODES,
+	CC_MAX_MTU_BYTES = 9000, /* no IP packet is larger */
+};
+
+struct cc_transport;
+
+/* A cluster key. */
+struct cc_secret {
+	uint8_t bytes[CC_SECRET_BYTES];
+};
+
+/* The world below: cc_udp_io(), or a simulated network. */
+struct cc_net_io {
+	/*
+	 * Returns room for one datagram, never NULL. The transport has filled
+	 * it by the time it asks for another, or returns to its caller.
+	 */
+	uint8_t *(*datagram)(void *context, const struct cc_path *path,
+			     size_t bytes);
+	/* The largest IP packet that the route takes, or 0 if not known. */
+	uint32_t (*route_mtu)(void *context, const struct cc_addr *to);
+	void (*random)(void *context, void *buffer, size_t bytes);
+	void *context;
+};
+
+/* The world above. These mean what the cc_node_*() of their names mean. */
+struct cc_net_events {
+	void (*meet)(void *context, uint64_t id, const struct cc_addr *addr,
+		     uint64_t now);
+	void (*receive)(void *context, uint64_t from, const struct cc_msg *msg,
+			uint64_t now);
+	void (*unpin)(void *context, uint32_t slot, uint64_t now);
+	void (*unreachable)(void *context, uint64_t id, uint64_t now);
+	void (*round_trip)(void *context, uint64_t id, uint64_t span,
+			   uint64_t now);
+	void *context;
+};
+
+struct cc_transport_config {
+	uint64_t id;
+	uint32_t max_nodes;
+	uint32_t chunk_bytes; /* sizes the reassembly buffers */
+	uint32_t slots; /* so many slot messages can be queued */
+	struct cc_net_io io;
+	struct cc_net_events events;
+};
+
+/* Returns NULL if memory is short. Nothing happens until it has a key. */
+struct cc_transport *
+cc_transport_create(const struct cc_transport_config *config, uint64_t now);
+/* Raises no event, so queued slots stay pinned. */
+void cc_transport_destroy(struct cc_transport *net);
+
+/*
+ * All of @secrets are accepted, and the first is preferred. Sessions made with
+ * any other key end. Returns 0, or -EINVAL unless there are 1 to
+ * CC_MAX_SECRETS.
+ */
+int cc_transport_set_secrets(struct cc_transport *net,
+			     const struct cc_secret *secrets, size_t count);
+/*
+ * Replaces the addresses that are dialled for as long as no live node is known
+ * there. Repeats and this node's own are fine. Returns 0, -E2BIG or -ENOMEM.
+ */
+int cc_transport_set_seeds(struct cc_transport *net,
+			   const struct cc_addr *seeds, size_t count);
+
+/* As the members of struct cc_env. The next run does the work. */
+bool cc_transport_send(struct cc_transport *net, uint64_t to,
+		       const struct cc_msg *msg);
+void cc_transport_dial(struct cc_transport *net, uint64_t id,
+		       const struct cc_addr *addr);
+void cc_transport_forget(struct cc_transport *net, uint64_t id);
+
+/* Takes one datagram, and overwrites it. */
+void cc_transport_input(struct cc_transport *net, const struct cc_path *path,
+			uint8_t *datagram, size_t bytes, uint64_t now);
+/*
+ * Runs the timers and transmits. Call it after each batch of other calls, and
+ * by cc_transport_next_run(), which may lie in the past or be CC_NET_NEVER.
+ */
+void cc_transport_run(struct cc_transport *net, uint64_t now);
+uint64_t cc_transport_next_run(const struct cc_transport *net);
+
+/* Looking inside */
+
+enum cc_seed_state {
+	CC_SEED_DIALLING, /* too early to say */
+	CC_SEED_UP,
+	CC_SEED_SELF,
+	CC_SEED_SILENT, /* down, filtered, or holding none of our keys */
+	CC_SEED_INCOMPATIBLE, /* it speaks no wire version that we do */
+};
+
+struct cc_seed_info {
+	enum cc_seed_state state;
+	uint64_t id; /* who last answered there, or 0 */
+};
+
+struct cc_link_info {
+	struct cc_addr addr;
+	uint32_t mtu; /* of the IP packets now sent */
+	uint32_t window_bytes;
+	uint64_t round_trip;
+	int secret; /* the index of the session's key; -1 without a session */
+};
+
+enum cc_drop {
+	CC_DROP_MALFORMED, /* not a datagram of this protocol */
+	CC_DROP_WRONG_KEY, /* a handshake under none of our keys */
+	CC_DROP_NO_SESSION,
+	CC_DROP_FORGED, /* altered or cut short */
+	CC_DROP_REPLAYED,
+	CC_DROP_REFLECTED,
+	CC_DROP_VERSION,
+	CC_DROP_BAD_FRAME, /* authentic, but nonsense */
+	CC_DROP_HANDSHAKE_LIMIT,
+	CC_DROP_NODE_LIMIT,
+	CC_DROP_NO_BUFFER, /* the sender is told, and tries again */
+	CC_DROP_CAUSES,
+};
+
+struct cc_transport_stats {
+	uint64_t datagrams_in, datagrams_out, bytes_in, bytes_out;
+	uint64_t messages_in, messages_out;
+	uint64_t refused; /* messages that cc_transport_send() did not take */
+	uint64_t given_up; /* messages */
+	uint64_t retransmits, timeouts, handshakes, mtu_fallbacks;
+	uint64_t drops[CC_DROP_CAUSES];
+	/* At this moment: */
+	uint32_t peers, half_open, queued, reassembling;
+};
+
+/* A word for metrics and JSON, such as "wrong_key". */
+const char *cc_drop_name(enum cc_drop cause);
+const struct cc_transport_stats *
+cc_transport_stats(const struct cc_transport *net);
+/* False if there is no such seed, or peer. */
+bool cc_transport_seed(const struct cc_transport *net,
+		       const struct cc_addr *addr, struct cc_seed_info *info);
+bool cc_transport_link(const struct cc_transport *net, uint64_t id,
+		       struct cc_link_info *info);
+
+#endif
