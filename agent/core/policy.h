@@ -52,6 +52,9 @@ struct cc_policy {
 	/* Part of a chunk came, so there is nothing to keep. */
 	void (*fetched_part)(struct cc_node *node, struct cc_peer *from,
 			     const struct cc_msg *data);
+	/* Whether to route a GET although @slot could answer it. */
+	bool (*divert)(struct cc_node *node, struct cc_slot *slot,
+		       const struct cc_msg *get);
 	/*
 	 * @slot is about to answer @get with @data, whose flags and policy
 	 * fields may be set. It may be dropped, and need not be cached.

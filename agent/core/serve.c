@@ -80,7 +80,8 @@ static void handle(struct cc_node *node, struct cc_peer *from,
 		struct cc_slot *slot = cc_store_find(node, &get->key);
 		struct cc_fetch *fetch;
 
-		if (slot) {
+		if (slot && !(node->policy->divert &&
+			      node->policy->divert(node, slot, get))) {
 			cc_get_serve(node, slot, get, false);
 			return;
 		}

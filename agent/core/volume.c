@@ -302,6 +302,7 @@ int cc_node_invalidate(struct cc_node *node, uint32_t id, uint64_t now)
 {
 	struct cc_volume *volume = cc_volume_by_id(node, id);
 	struct cc_volume_memo *memo;
+	const struct cc_peer *peer;
 
 	if (!volume)
 		return -ENOENT;
@@ -310,6 +311,11 @@ int cc_node_invalidate(struct cc_node *node, uint32_t id, uint64_t now)
 	 */
 	memo = &volume->info.spec.memo;
 	memo->epoch = MAX(memo->epoch + 1, cc_wall_clock(node));
+	cc_for_each_peer(peer, node) {
+		struct cc_standing *standing = &volume->standings[peer->number];
+
+		standing->behind |= standing->relation == CC_RELATION_SHARED;
+	}
 	cc_volume_stop(node, volume, CC_VOLUME_ENDED, "");
 	start_round(node, volume);
 	cc_event_end(node);

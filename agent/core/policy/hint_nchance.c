@@ -380,6 +380,22 @@ static void act_as_home(struct cc_node *node, struct cc_msg *get)
 	cc_get_miss(node, get, GRANTED | (remembered ? IS_PROVEN : 0));
 }
 
+/* A home that has a copy takes only its share of the load, like any source. */
+static bool divert(struct cc_node *node, struct cc_slot *slot,
+		   const struct cc_msg *get)
+{
+	const struct cc_peer *holder;
+
+	if (!(get->flags & TO_HOME) || get->flags & (STALE | CC_MSG_PART))
+		return false;
+	if (slot->mark < SERVES_PER_SOURCE) {
+		slot->mark++;
+		return false;
+	}
+	holder = cc_hint_holder(node, &get->key);
+	return holder && holder->info.id != get->origin;
+}
+
 /* The home sent it here, and the chunk is not here. */
 static struct cc_peer *next_after_home(struct cc_node *node, struct cc_msg *get)
 {
@@ -437,6 +453,7 @@ const struct cc_policy cc_policy_hint_nchance = {
 	.fetched_part = note_sender,
 	.route = route,
 	.evict = evict,
+	.divert = divert,
 	.serve = serve,
 	.receive = receive,
 	.advertise = advertise,

@@ -1,0 +1,172 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/* The rules that set the default policy apart. */
+#include "kselftest_harness.h"
+#include "rig/rig.h"
+
+#define POLICY "hint-nchance"
+
+TEST(idle_peers_hold_what_does_not_fit)
+{
+	struct rig *rig = rig_cluster(POLICY, 3, 100);
+
+	EXPECT_EQ(290U, rig_scan(rig, 0, 0, 290));
+	EXPECT_EQ(0U, rig_scan(rig, 0, 0, 290));
+	EXPECT_EQ(0U, rig_scan(rig, 1, 0, 290));
+	EXPECT_EQ(0U, rig->wrong_reads);
+	rig_destroy(rig);
+}
+
+TEST(replicas_go_before_older_masters)
+{
+	struct rig *rig = rig_cluster(POLICY, 2, 10);
+
+	rig_scan(rig, 0, 0, 5);
+	rig_scan(rig, 1, 100, 5);
+	rig_scan(rig, 0, 100, 5);
+	rig_scan(rig, 0, 5, 5);
+	EXPECT_EQ(10U, rig_stats(rig, 0).masters);
+	EXPECT_EQ(0U, rig->sent[CC_MSG_PUT]);
+	rig_destroy(rig);
+}
+
+TEST(a_master_goes_to_the_peer_with_the_oldest)
+{
+	struct rig *rig = rig_cluster(POLICY, 3, 10);
+
+	rig_scan(rig, 2, 200, 10);
+	rig_pass(rig, 60 * CC_SEC);
+	rig_scan(rig, 1, 100, 10);
+	rig_pass(rig, 10 * CC_SEC);
+	rig_scan(rig, 0, 0, 11);
+	EXPECT_NE(NULL, rig_copy(rig, 2, 0));
+
+	/* The receiver dropped its oldest and did not forward it. */
+	EXPECT_EQ(1U, rig->sent[CC_MSG_PUT]);
+	EXPECT_EQ(RIG_DISK, rig_read(rig, 0, 200));
+	rig_destroy(rig);
+}
+
+TEST(the_oldest_master_of_all_is_dropped)
+{
+	struct rig *rig = rig_cluster(POLICY, 2, 10);
+
+	rig_scan(rig, 0, 0, 10);
+	rig_pass(rig, 60 * CC_SEC);
+	rig_scan(rig, 1, 100, 10);
+	rig_pass(rig, CC_SEC);
+	rig_read(rig, 0, 10);
+	EXPECT_EQ(0U, rig->sent[CC_MSG_PUT]);
+	EXPECT_EQ(NULL, rig_copy(rig, 0, 0));
+	rig_destroy(rig);
+}
+
+TEST(a_master_has_n_chances_until_it_is_read)
+{
+	struct rig *rig = rig_create(POLICY, 2, 10);
+
+	rig_set(rig, "n", "1");
+	rig_boot(rig);
+	rig_scan(rig, 0, 0, 12);
+	EXPECT_EQ(0, rig_copy(rig, 1, 0)->chances);
+	EXPECT_EQ(RIG_PEER, rig_read(rig, 0, 1));
+	EXPECT_EQ(1, rig_copy(rig, 1, 1)->chances);
+
+	rig_pass(rig, 60 * CC_SEC);
+	rig_scan(rig, 1, 100, 9);
+	EXPECT_EQ(NULL, rig_copy(rig, 0, 0));
+	EXPECT_EQ(NULL, rig_copy(rig, 1, 0));
+	rig_destroy(rig);
+}
+
+TEST(a_master_is_served_while_it_is_on_its_way)
+{
+	struct rig *rig = rig_create(POLICY, 3, 10);
+
+	rig_set_capacity(rig, 1, 20);
+	rig_boot(rig);
+	rig_scan(rig, 0, 0, 10);
+	rig->held[0][1] = true;
+	rig_read(rig, 0, rig_chunk_homed_at(rig, 0, 10));
+	ASSERT_EQ(1U, rig->sent[CC_MSG_PUT]);
+	rig_submit_chunk(rig, 2, 0);
+	rig_settle(rig);
+	rig->held[0][1] = false;
+	rig_settle(rig);
+	EXPECT_EQ(11U, rig->fills);
+	rig_destroy(rig);
+}
+
+TEST(a_stale_hint_leads_back_to_the_home)
+{
+	struct rig *rig = rig_cluster(POLICY, 4, 10);
+	uint64_t chunk = rig_chunk_homed_at(rig, 3, 0);
+	struct cc_key key = rig_key(rig, chunk);
+	struct rig_read *read;
+
+	rig_read(rig, 0, chunk);
+	cc_hint_note(rig->nodes[1].core, &key, rig_peer(rig, 1, 2));
+	read = rig_submit_chunk(rig, 1, chunk);
+	rig_settle(rig);
+	EXPECT_EQ(RIG_PEER, read->outcome);
+	EXPECT_EQ(4, read->answer.hops);
+	EXPECT_EQ(0U, rig_stats(rig, 1).first_ask_hits);
+	rig_destroy(rig);
+}
+
+TEST(masters_are_found_after_the_homes_change)
+{
+	struct rig *rig = rig_create(POLICY, 3, 200);
+
+	rig_join(rig, 0);
+	rig_attach(rig, 0, false);
+	rig_scan(rig, 0, 0, 150);
+	rig_join(rig, 1);
+	rig_join(rig, 2);
+	rig_attach(rig, 1, false);
+	EXPECT_EQ(0U, rig_scan(rig, 1, 0, 75));
+	rig_kill(rig, 2);
+	rig_pass(rig, 3 * CC_SEC);
+	EXPECT_EQ(0U, rig_scan(rig, 1, 75, 75));
+	rig_destroy(rig);
+}
+
+TEST(a_storm_spreads_over_the_replicas)
+{
+	struct rig *rig = rig_cluster(POLICY, 32, 100);
+
+	for (uint64_t chunk = 0; chunk < 64; chunk++) {
+		rig_read(rig, 0, chunk);
+		for (unsigned int n = 1; n < rig->count; n++)
+			rig_submit_chunk(rig, n, chunk);
+		rig_settle(rig);
+	}
+	EXPECT_EQ(64U, rig->fills);
+	for (unsigned int n = 0; n < rig->count; n++)
+		EXPECT_LE(rig_stats(rig, n).served, 3U * 62);
+	rig_destroy(rig);
+}
+
+TEST(a_scan_does_not_flush_the_hot_set)
+{
+	struct rig *rig = rig_cluster(POLICY, 3, 100);
+
+	for (unsigned int pass = 0; pass < 3; pass++)
+		rig_scan(rig, 0, 0, 150);
+	rig_scan(rig, 0, 1000, 3000);
+	EXPECT_EQ(0U, rig_scan(rig, 0, 0, 150));
+	rig_destroy(rig);
+}
+
+TEST(the_hint_table_is_bounded)
+{
+	struct rig *rig = rig_create(POLICY, 2, 10);
+
+	rig->nodes[0].config.hints = rig->nodes[1].config.hints = 40;
+	rig_boot(rig);
+	rig_scan(rig, 0, 0, 1000);
+	EXPECT_EQ(40U, rig_stats(rig, 1).hints);
+	EXPECT_EQ(0U, rig_scan(rig, 1, 995, 5));
+	rig_destroy(rig);
+}
+
+TEST_HARNESS_MAIN
