@@ -263,6 +263,20 @@ void cc_node_round_trip(struct cc_node *node, uint64_t id, uint64_t span,
 void cc_node_leave(struct cc_node *node, uint64_t now);
 
 /*
+ * Changes the number of slots; returns 0, -EINVAL, -ENOMEM or -EBUSY. New slots
+ * follow the old at cc_config.pool and must be usable already. Shrinking takes
+ * time, since masters are forwarded unless there is a @hurry: the memory from
+ * slot cc_stats.slots on is the caller's again at any moment.
+ */
+int cc_node_resize(struct cc_node *node, uint32_t slots, bool hurry,
+		   uint64_t now);
+/*
+ * Before leaving: gives the masters to the peers, and caches nothing more. It
+ * is done when cc_stats.cached and busy_slots are 0.
+ */
+void cc_node_hand_over(struct cc_node *node, uint64_t now);
+
+/*
  * Call this only once the volume is attached in the kernel. It returns 0,
  * -EEXIST, -ENOSPC or -ENOMEM; volume_changed tells how the joining ends.
  */
@@ -271,6 +285,8 @@ int cc_node_attach(struct cc_node *node, const struct cc_volume_spec *spec,
 void cc_node_detach(struct cc_node *node, uint32_t volume, uint64_t now);
 /* Ends the generation, and any alarm or conflict, on all nodes. */
 int cc_node_invalidate(struct cc_node *node, uint32_t volume, uint64_t now);
+/* While @on, what this node reads from storage is spread over the cluster. */
+int cc_node_warm(struct cc_node *node, uint32_t volume, bool on);
 /* Follows CC_VOLUME_ENDED, with a fingerprint taken since. */
 void cc_node_rejoin(struct cc_node *node, uint32_t volume,
 		    const struct cc_fingerprint *fingerprint, uint64_t now);

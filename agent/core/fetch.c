@@ -120,10 +120,20 @@ static void offer_to_policy(struct cc_node *node, struct cc_fetch *fetch)
 	}
 }
 
+static void spread_if_warming(struct cc_node *node, struct cc_fetch *fetch)
+{
+	const struct cc_volume *volume = cc_fetch_volume(node, fetch);
+
+	if (volume && volume->warming && node->policy->spread &&
+	    cc_slot_cached(fetch->slot) && fetch->slot->master)
+		node->policy->spread(node, fetch->slot);
+}
+
 void cc_fetch_finish(struct cc_node *node, struct cc_fetch *fetch)
 {
 	offer_to_policy(node, fetch);
 	cc_waiters_answer(node, fetch);
+	spread_if_warming(node, fetch);
 	release_slot(node, fetch);
 	if (!fetch->waiters) {
 		cc_table_free(&node->fetches.table, &fetch->entry);

@@ -165,9 +165,9 @@ bool cc_heartbeat_receive(struct cc_node *node, struct cc_peer *from,
 	if (!from->known) {
 		memcpy(from->info.name, beat.name, sizeof(beat.name));
 		from->info.server = beat.flags & IS_SERVER;
-		from->weight = beat.weight;
 		judge(node, from, &beat);
 	}
+	cc_members_weigh(node, from, beat.weight);
 	from->info.slots = beat.slots;
 	from->info.cached = beat.cached;
 	from->patience = MISSED_BEATS * beat.interval;

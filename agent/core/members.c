@@ -158,6 +158,16 @@ static void set_state(struct cc_node *node, struct cc_peer *peer,
 	cc_sweep_start(node);
 }
 
+void cc_members_weigh(struct cc_node *node, struct cc_peer *peer,
+		      uint32_t weight)
+{
+	if (peer->weight == weight)
+		return;
+	peer->weight = weight;
+	node->members.homes_stale = true;
+	cc_sweep_start(node);
+}
+
 bool cc_members_hear(const struct cc_node *node, const struct cc_peer *peer)
 {
 	return peer->known && node->now >= peer->shunned_until &&

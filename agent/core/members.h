@@ -68,6 +68,8 @@ void cc_members_exit(struct cc_node *node);
 void cc_members_forget(struct cc_node *node, struct cc_peer *peer);
 /* Works out the peer's state anew, and tells the rest of the core. */
 void cc_members_review(struct cc_node *node, struct cc_peer *peer);
+void cc_members_weigh(struct cc_node *node, struct cc_peer *peer,
+		      uint32_t weight);
 bool cc_members_hear(const struct cc_node *node, const struct cc_peer *peer);
 
 /* These two know this node too. */

@@ -7,25 +7,16 @@
 /* A tick this late means that the process was stopped or starved. */
 #define OVERSLEEP (500 * CC_MSEC)
 
-enum {
-	SPARE_DIVISOR = 16,
-	MIN_SPARE_SLOTS = 4,
-	MAX_SPARE_SLOTS = 256,
-	HINTS_PER_SLOT = 2,
-	MIN_HINTS = 4096,
-};
-
 void cc_config_defaults(struct cc_config *config, uint32_t slots)
 {
-	uint32_t spare = MAX(slots / SPARE_DIVISOR, MIN_SPARE_SLOTS);
 	char unused[1];
 
 	*config = (struct cc_config){
 		.chunk_bytes = 32 << 10,
 		.slots = slots,
-		.spare_slots = MIN(MIN(spare, MAX_SPARE_SLOTS), slots / 2),
+		.spare_slots = cc_spare_slots_for(slots),
 		.max_reads = 1024,
-		.hints = MAX(HINTS_PER_SLOT * slots, MIN_HINTS),
+		.hints = cc_hints_for(slots),
 		.max_nodes = CC_MAX_NODES,
 		.audit_ppm = 10000,
 		.heartbeat = 500 * CC_MSEC,
@@ -57,6 +48,7 @@ struct cc_node *cc_node_create(const struct cc_config *config, uint64_t now)
 	node->now = now;
 	node->started = now;
 	node->next_tick = now;
+	node->store.wanted = config->slots;
 	node->store.capacity = config->slots - config->spare_slots;
 	if (cc_table_init(&node->store.table, config->slots,
 			  sizeof(struct cc_slot)) ||
@@ -90,6 +82,10 @@ static bool transmit(struct cc_node *node, struct cc_peer *to,
 {
 	if (node->policy->advertise)
 		node->policy->advertise(node, msg);
+	if (cc_store_draining(&node->store)) {
+		msg->room = 0;
+		msg->oldest = 0;
+	}
 	return node->env->send(node->config.context, to->info.id, msg);
 }
 
@@ -123,8 +119,9 @@ void cc_broadcast(struct cc_node *node, struct cc_msg *msg)
 
 void cc_event_end(struct cc_node *node)
 {
-	while (node->store.cached > node->store.capacity)
-		node->policy->evict(node);
+	cc_store_trim(node);
+	if (cc_store_draining(&node->store))
+		cc_resize_run(node);
 	cc_fetches_run(node);
 	if (node->hints.queued)
 		cc_hints_flush(node);

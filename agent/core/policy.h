@@ -68,6 +68,8 @@ struct cc_policy {
 	void (*advertise)(struct cc_node *node, struct cc_msg *msg);
 	/* The core is about to drop a cached slot, or to change its key. */
 	void (*discarded)(struct cc_node *node, struct cc_slot *slot);
+	/* A new master was read to warm the cluster: it may live anywhere. */
+	void (*spread)(struct cc_node *node, struct cc_slot *slot);
 	/* A peer has come up, or is up no longer. */
 	void (*peer_changed)(struct cc_node *node, struct cc_peer *peer);
 	/*

@@ -156,6 +156,37 @@ void cc_store_discard(struct cc_node *node, struct cc_slot *slot)
 	cc_store_drop(node, slot);
 }
 
+void cc_store_trim(struct cc_node *node)
+{
+	while (node->store.cached > node->store.capacity)
+		node->policy->evict(node);
+}
+
+bool cc_store_move(struct cc_node *node, struct cc_slot *slot)
+{
+	struct cc_table *table = &node->store.table;
+	struct cc_slot *copy = cc_table_take(table, &slot->entry.key);
+	struct cc_entry entry;
+
+	if (!copy)
+		return false;
+	entry = copy->entry;
+	*copy = *slot;
+	copy->entry = entry;
+	copy->pins = 0;
+	if (node->config.pool)
+		memcpy(cc_slot_data(node, copy), cc_slot_data(node, slot),
+		       slot->bytes);
+
+	cc_table_move_after(table, &copy->entry, slot->entry.list,
+			    &slot->entry);
+	cc_table_move(table, &slot->entry, CC_LIST_NONE);
+	cc_table_unindex(table, &slot->entry);
+	cc_table_index(table, &copy->entry);
+	free_if_unused(node, slot);
+	return true;
+}
+
 bool cc_store_forward(struct cc_node *node, struct cc_slot *slot,
 		      struct cc_peer *to, struct cc_msg *msg)
 {
@@ -167,7 +198,8 @@ bool cc_store_forward(struct cc_node *node, struct cc_slot *slot,
 	msg->key = slot->entry.key;
 	msg->offset = 0;
 	msg->length = slot->bytes;
-	if (!cc_send_slot(node, to, msg, slot)) {
+	if ((node->store.hurry && cc_store_draining(&node->store)) ||
+	    !cc_send_slot(node, to, msg, slot)) {
 		cc_store_drop(node, slot);
 		return false;
 	}

@@ -33,6 +33,9 @@ struct cc_store {
 	struct cc_table table;
 	uint32_t capacity; /* the most that are cached between events */
 	uint32_t cached, masters;
+	uint32_t wanted; /* slots; fewer than the table's while it shrinks */
+	bool hurry; /* then masters are dropped, not forwarded */
+	bool handing_over;
 };
 
 /* Drops an older version of the chunk if it finds one. */
@@ -74,12 +77,28 @@ void cc_store_discard(struct cc_node *node, struct cc_slot *slot);
 bool cc_store_forward(struct cc_node *node, struct cc_slot *slot,
 		      struct cc_peer *to, struct cc_msg *msg);
 
+/* Has the policy evict until the store is within its capacity. */
+void cc_store_trim(struct cc_node *node);
+/* Copies a cached chunk to a free slot, in its place; false if none is free. */
+bool cc_store_move(struct cc_node *node, struct cc_slot *slot);
+
+/* resize.c */
+uint32_t cc_spare_slots_for(uint32_t slots);
+uint32_t cc_hints_for(uint32_t slots);
+void cc_resize_run(struct cc_node *node);
+
 uint32_t cc_slot_number(const struct cc_node *node, const struct cc_slot *slot);
 /* NULL without a pool. */
 uint8_t *cc_slot_data(const struct cc_node *node, const struct cc_slot *slot);
 /* Copies a message's payload, which the caller has checked to fit. */
 void cc_slot_write(struct cc_node *node, struct cc_slot *slot,
 		   const struct cc_msg *msg);
+
+/* Then chunks are evicted to free their memory, not for want of use. */
+static inline bool cc_store_draining(const struct cc_store *store)
+{
+	return store->handing_over || store->wanted < store->table.size;
+}
 
 static inline bool cc_slot_cached(const struct cc_slot *slot)
 {

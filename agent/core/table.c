@@ -16,26 +16,59 @@ static uint32_t *bucket_of(const struct cc_table *table,
 			   const struct cc_key *key)
 {
 	/* The high half: the low one chooses the chunk's home. */
-	return &table->buckets[(cc_hash_chunk(key) >> 32) * table->size >> 32];
+	return &table->buckets[(cc_hash_chunk(key) >> 32) * table->allocated >>
+			       32];
+}
+
+static int allocate(struct cc_table *table, uint32_t size)
+{
+	uint32_t *buckets = reallocarray(NULL, size, sizeof(*buckets));
+	char *entries = buckets ? reallocarray(table->entries, size,
+					       table->stride) :
+				  NULL;
+
+	if (!entries) {
+		free(buckets);
+		return -ENOMEM;
+	}
+	free(table->buckets);
+	table->buckets = memset(buckets, 0xff, size * sizeof(*buckets));
+	table->entries = entries;
+	table->allocated = size;
+	for (uint32_t i = 0; i < table->size; i++)
+		if (entry_at(table, i)->indexed)
+			cc_table_index(table, entry_at(table, i));
+	return 0;
+}
+
+int cc_table_grow(struct cc_table *table, uint32_t size)
+{
+	if (size > table->allocated && allocate(table, size))
+		return -ENOMEM;
+	while (table->size < size) {
+		struct cc_entry *entry = entry_at(table, table->size++);
+
+		memset(entry, 0, table->stride);
+		entry->list = CC_LIST_NONE;
+		cc_table_move(table, entry, CC_LIST_FREE);
+	}
+	return 0;
+}
+
+void cc_table_shrink(struct cc_table *table)
+{
+	cc_table_move(table, entry_at(table, --table->size), CC_LIST_NONE);
 }
 
 int cc_table_init(struct cc_table *table, uint32_t size, size_t stride)
 {
-	*table = (struct cc_table){ .size = size, .stride = stride };
-	table->entries = calloc(size, stride);
-	table->buckets = calloc(size, sizeof(*table->buckets));
-	if (!table->entries || !table->buckets)
-		return -ENOMEM;
-
+	*table = (struct cc_table){ .stride = stride };
 	for (unsigned int i = 0; i < CC_LISTS; i++)
 		table->lists[i] = (struct cc_list){ CC_NO_ENTRY, CC_NO_ENTRY,
 						    0 };
-	for (uint32_t i = 0; i < size; i++) {
-		table->buckets[i] = CC_NO_ENTRY;
-		entry_at(table, i)->list = CC_LIST_NONE;
-		cc_table_move(table, entry_at(table, i), CC_LIST_FREE);
-	}
-	return 0;
+	if (allocate(table, size ? size : 1))
+		return -ENOMEM;
+	return cc_table_grow(table, size);
 }
 
 void cc_table_exit(struct cc_table *table)

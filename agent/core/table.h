@@ -39,12 +39,17 @@ struct cc_table {
 	uint32_t *buckets;
 	size_t stride;
 	uint32_t size;
+	uint32_t allocated; /* entries, and buckets */
 	struct cc_list lists[CC_LISTS];
 };
 
 /* Returns 0 or -ENOMEM. cc_table_exit() is safe after either. */
 int cc_table_init(struct cc_table *table, uint32_t size, size_t stride);
 void cc_table_exit(struct cc_table *table);
+/* Entries keep their indices but not their addresses. Returns 0 or -ENOMEM. */
+int cc_table_grow(struct cc_table *table, uint32_t size);
+/* Removes the last entry, which must be free. */
+void cc_table_shrink(struct cc_table *table);
 
 /* An entry for any version of the chunk, or for that very version. */
 void *cc_table_find(const struct cc_table *table, const struct cc_key *key);

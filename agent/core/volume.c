@@ -322,6 +322,16 @@ int cc_node_invalidate(struct cc_node *node, uint32_t id, uint64_t now)
 	return 0;
 }
 
+int cc_node_warm(struct cc_node *node, uint32_t id, bool on)
+{
+	struct cc_volume *volume = cc_volume_by_id(node, id);
+
+	if (!volume)
+		return -ENOENT;
+	volume->warming = on;
+	return 0;
+}
+
 void cc_node_rejoin(struct cc_node *node, uint32_t id,
 		    const struct cc_fingerprint *fingerprint, uint64_t now)
 {

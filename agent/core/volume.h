@@ -24,6 +24,7 @@ struct cc_volume {
 	struct cc_volume_info info; /* but see @claim for the generation */
 	struct cc_claim claim;
 	bool tentative; /* newly attached, so it can still be refused */
+	bool warming;
 	uint32_t round; /* answers to earlier rounds prove nothing */
 	uint64_t join_deadline;
 	uint32_t sharers; /* peers with CC_RELATION_SHARED */

@@ -160,7 +160,7 @@ static struct cc_peer *best_target(struct cc_node *node)
 }
 
 static void forward(struct cc_node *node, struct cc_slot *slot,
-		    struct cc_peer *to)
+		    struct cc_peer *to, bool free_of_charge)
 {
 	struct cc_key key = slot->entry.key;
 	struct cc_msg put = {
@@ -168,7 +168,7 @@ static void forward(struct cc_node *node, struct cc_slot *slot,
 		.flags = CC_MSG_MASTER |
 			 (slot->entry.list == PROVEN ? IS_PROVEN : 0),
 		.age = node->now - slot->used,
-		.count = slot->chances - 1U,
+		.count = slot->chances - !free_of_charge,
 	};
 
 	if (!cc_store_forward(node, slot, to, &put)) {
@@ -181,15 +181,28 @@ static void forward(struct cc_node *node, struct cc_slot *slot,
 
 static void evict(struct cc_node *node)
 {
-	struct cc_slot *slot = victim_of(node);
-	struct cc_peer *to = slot->master && slot->chances ? best_target(node) :
-							     NULL;
+	bool draining = cc_store_draining(&node->store);
+	struct cc_slot *slot = draining ? oldest_of(node, REPLICA) : NULL;
+	struct cc_peer *to = NULL;
 
+	if (!slot)
+		slot = victim_of(node);
+	if (slot->master && (slot->chances || draining))
+		to = best_target(node);
 	if (to &&
 	    (to->room || to->oldest / FORWARD_MARGIN > staleness(node, slot)))
-		forward(node, slot, to);
+		forward(node, slot, to, draining);
 	else
 		cc_store_discard(node, slot);
+}
+
+/* Homes are shared out by memory, and a chunk at its home is a hop nearer. */
+static void spread(struct cc_node *node, struct cc_slot *slot)
+{
+	struct cc_peer *home = cc_home_of(node, &slot->entry.key);
+
+	if (home != cc_self(node) && home->room)
+		forward(node, slot, home, true);
 }
 
 /* The receiver of a PUT only ever drops, so forwards cannot cascade. */
@@ -458,5 +471,6 @@ const struct cc_policy cc_policy_hint_nchance = {
 	.receive = receive,
 	.advertise = advertise,
 	.discarded = discarded,
+	.spread = spread,
 	.sweep = sweep,
 };

@@ -326,7 +326,8 @@ void rig_start(struct rig *rig, unsigned int n)
 
 	node->config.id = cc_hash_pair(n, ++rig->serial);
 	node->config.pool =
-		allocate((size_t)node->config.slots * RIG_CHUNK_BYTES);
+		allocate((size_t)MAX(node->config.slots, RIG_MAX_SLOTS) *
+			 RIG_CHUNK_BYTES);
 	node->core = cc_node_create(&node->config, rig->now);
 	require(node->core, "no node");
 }

@@ -16,6 +16,7 @@ enum {
 	RIG_CHUNK_BYTES = 64,
 	RIG_CHUNKS = 4096,
 	RIG_SPARE_SLOTS = 4,
+	RIG_MAX_SLOTS = 4096, /* what any pool can grow to */
 	/* The last chunk is a partial one. */
 	RIG_VOLUME_BYTES = RIG_CHUNKS * RIG_CHUNK_BYTES - RIG_CHUNK_BYTES / 2,
 };

@@ -1,0 +1,124 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/* Moving the cache about: resizing, handing over and warming. */
+#include <errno.h>
+
+#include "kselftest_harness.h"
+#include "rig/rig.h"
+
+static int resize(struct rig *rig, unsigned int n, uint32_t slots, bool hurry)
+{
+	int error = cc_node_resize(rig->nodes[n].core, slots, hurry, rig->now);
+
+	rig_pass(rig, 100 * CC_MSEC);
+	return error;
+}
+
+FIXTURE(trio)
+{
+	struct rig *rig;
+};
+
+FIXTURE_SETUP(trio)
+{
+	self->rig = rig_cluster("hint-nchance", 3, 400);
+}
+
+FIXTURE_TEARDOWN(trio)
+{
+	EXPECT_EQ(0U, self->rig->wrong_reads);
+	rig_destroy(self->rig);
+}
+
+TEST_F(trio, shrinking_drops_replicas_and_forwards_masters)
+{
+	struct rig *rig = self->rig;
+
+	rig_scan(rig, 0, 0, 300);
+	rig_scan(rig, 1, 300, 100);
+	rig_scan(rig, 0, 300, 100);
+	EXPECT_EQ(0, resize(rig, 0, 64, false));
+	EXPECT_EQ(64U, rig_stats(rig, 0).slots);
+	EXPECT_EQ(60U, rig_stats(rig, 0).masters);
+	EXPECT_EQ(240U, rig->sent[CC_MSG_PUT]);
+
+	/* The memory is the caller's again. */
+	memset((char *)rig->nodes[0].config.pool + (size_t)64 * RIG_CHUNK_BYTES,
+	       0, (size_t)340 * RIG_CHUNK_BYTES);
+	EXPECT_EQ(0U, rig_scan(rig, 2, 0, 400));
+}
+
+TEST_F(trio, in_a_hurry_nothing_is_forwarded)
+{
+	struct rig *rig = self->rig;
+
+	rig_scan(rig, 0, 0, 400);
+	EXPECT_EQ(0, resize(rig, 0, 64, true));
+	EXPECT_EQ(64U, rig_stats(rig, 0).slots);
+	EXPECT_EQ(0U, rig->sent[CC_MSG_PUT]);
+}
+
+TEST_F(trio, a_slot_under_a_fill_is_not_given_back)
+{
+	struct rig *rig = self->rig;
+
+	rig_scan(rig, 0, 0, 99);
+	rig->hold_fills = true;
+	rig_read(rig, 0, 99);
+	resize(rig, 0, 16, false);
+	EXPECT_EQ(100U, rig_stats(rig, 0).slots);
+	rig->hold_fills = false;
+	rig_pass(rig, 100 * CC_MSEC);
+	EXPECT_EQ(16U, rig_stats(rig, 0).slots);
+}
+
+TEST_F(trio, growing_keeps_chunks_and_reads_in_flight)
+{
+	struct rig *rig = self->rig;
+
+	rig_scan(rig, 0, 0, 300);
+	rig->hold_fills = true;
+	rig_read(rig, 0, 300);
+	EXPECT_EQ(0, resize(rig, 0, RIG_MAX_SLOTS, false));
+	rig->hold_fills = false;
+	EXPECT_EQ(2699U, rig_scan(rig, 0, 0, 3000));
+	EXPECT_EQ(0U, rig->sent[CC_MSG_PUT]);
+	EXPECT_EQ(0U, rig_scan(rig, 1, 0, 3000));
+	EXPECT_EQ(-EINVAL, resize(rig, 0, CC_MIN_SLOTS - 1, false));
+}
+
+TEST_F(trio, a_rolling_restart_keeps_the_cache)
+{
+	struct rig *rig = self->rig;
+
+	for (unsigned int n = 0; n < 3; n++)
+		rig_scan(rig, n, 200 * (uint64_t)n, 200);
+	for (unsigned int turn = 0; turn < 6; turn++) {
+		struct rig_node *node = &rig->nodes[turn % 3];
+		struct cc_volume_spec spec = node->info.spec;
+
+		cc_node_hand_over(node->core, rig->now);
+		rig_pass(rig, 100 * CC_MSEC);
+		EXPECT_EQ(0U, rig_stats(rig, turn % 3).cached);
+		cc_node_leave(node->core, rig->now);
+		rig_settle(rig);
+		rig_kill(rig, turn % 3);
+		rig_join(rig, turn % 3);
+		rig_attach_spec(rig, turn % 3, &spec);
+		rig_pass(rig, 2 * CC_SEC);
+	}
+	EXPECT_EQ(0U, rig_scan(rig, 0, 0, 600));
+}
+
+TEST_F(trio, warming_spreads_the_masters)
+{
+	struct rig *rig = self->rig;
+
+	EXPECT_EQ(0,
+		  cc_node_warm(rig->nodes[0].core, rig->nodes[0].volume, true));
+	rig_scan(rig, 0, 0, 300);
+	for (unsigned int n = 0; n < 3; n++)
+		EXPECT_GT(rig_stats(rig, n).masters, 70U);
+	EXPECT_EQ(0U, rig_scan(rig, 1, 0, 300));
+}
+
+TEST_HARNESS_MAIN
