@@ -82,7 +82,7 @@ static bool transmit(struct cc_node *node, struct cc_peer *to,
 {
 	if (node->policy->advertise)
 		node->policy->advertise(node, msg);
-	if (cc_store_draining(&node->store)) {
+	if (node->store.draining) {
 		msg->room = 0;
 		msg->oldest = 0;
 	}
@@ -120,7 +120,7 @@ void cc_broadcast(struct cc_node *node, struct cc_msg *msg)
 void cc_event_end(struct cc_node *node)
 {
 	cc_store_trim(node);
-	if (cc_store_draining(&node->store))
+	if (node->store.draining)
 		cc_resize_run(node);
 	cc_fetches_run(node);
 	if (node->hints.queued)

@@ -96,7 +96,8 @@ int cc_node_resize(struct cc_node *node, uint32_t slots, bool hurry,
 		error = grow(node, slots);
 	if (!error) {
 		node->store.wanted = slots;
-		node->store.hurry = hurry;
+		node->store.draining = slots < node->config.slots;
+		node->store.hurry = hurry && node->store.draining;
 	}
 	cc_event_end(node);
 	return error;
@@ -106,7 +107,8 @@ void cc_node_hand_over(struct cc_node *node, uint64_t now)
 {
 	cc_event_begin(node, now);
 	node->store.handing_over = true;
-	node->store.wanted = node->config.slots;
+	node->store.draining = true;
+	node->store.hurry = false;
 	node->members.announce = true;
 	cc_event_end(node);
 }
@@ -142,10 +144,17 @@ static bool hand_one_over(struct cc_node *node)
 
 void cc_resize_run(struct cc_node *node)
 {
+	struct cc_store *store = &node->store;
+
 	for (unsigned int i = 0; i < STEP_SLOTS; i++) {
-		if (!cc_store_draining(&node->store) ||
-		    !(node->store.handing_over ? hand_one_over(node) :
-						 give_up_top_slot(node)))
+		if (!store->handing_over &&
+		    store->wanted == store->table.size) {
+			store->draining = false;
+			store->hurry = false;
+			return;
+		}
+		if (!(store->handing_over ? hand_one_over(node) :
+					    give_up_top_slot(node)))
 			return;
 		cc_store_trim(node);
 	}

@@ -198,8 +198,7 @@ bool cc_store_forward(struct cc_node *node, struct cc_slot *slot,
 	msg->key = slot->entry.key;
 	msg->offset = 0;
 	msg->length = slot->bytes;
-	if ((node->store.hurry && cc_store_draining(&node->store)) ||
-	    !cc_send_slot(node, to, msg, slot)) {
+	if (node->store.hurry || !cc_send_slot(node, to, msg, slot)) {
 		cc_store_drop(node, slot);
 		return false;
 	}

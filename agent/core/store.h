@@ -34,6 +34,7 @@ struct cc_store {
 	uint32_t capacity; /* the most that are cached between events */
 	uint32_t cached, masters;
 	uint32_t wanted; /* slots; fewer than the table's while it shrinks */
+	bool draining; /* evicting to free memory, not for want of use */
 	bool hurry; /* then masters are dropped, not forwarded */
 	bool handing_over;
 };
@@ -93,12 +94,6 @@ uint8_t *cc_slot_data(const struct cc_node *node, const struct cc_slot *slot);
 /* Copies a message's payload, which the caller has checked to fit. */
 void cc_slot_write(struct cc_node *node, struct cc_slot *slot,
 		   const struct cc_msg *msg);
-
-/* Then chunks are evicted to free their memory, not for want of use. */
-static inline bool cc_store_draining(const struct cc_store *store)
-{
-	return store->handing_over || store->wanted < store->table.size;
-}
 
 static inline bool cc_slot_cached(const struct cc_slot *slot)
 {

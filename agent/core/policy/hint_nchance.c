@@ -181,7 +181,7 @@ static void forward(struct cc_node *node, struct cc_slot *slot,
 
 static void evict(struct cc_node *node)
 {
-	bool draining = cc_store_draining(&node->store);
+	bool draining = node->store.draining;
 	struct cc_slot *slot = draining ? oldest_of(node, REPLICA) : NULL;
 	struct cc_peer *to = NULL;
 
