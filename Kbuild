@@ -1,0 +1,7 @@
+# SPDX-License-Identifier: GPL-2.0-or-later
+
+obj-m := coopcache.o
+coopcache-y := $(addprefix kmod/, agent.o answer.o device.o fill.o main.o \
+	netlink.o pool.o read.o target.o versions.o volume.o)
+
+ccflags-y := -I$(src)/include -I$(src)/kmod

@@ -1,0 +1,230 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * The pool: the agent's pages, pinned, by slot. Slots are kept in segments so
+ * that the pool can grow and shrink without moving those under a fill.
+ */
+#include "coopcache.h"
+
+#include <linux/mm.h>
+#include <linux/sched/signal.h>
+#include <linux/slab.h>
+
+enum {
+	CC_SEGMENT_SLOTS = 1024,
+	CC_RESERVED_FILLS = 128,
+};
+
+static size_t slot_size(const struct cc_pool *pool)
+{
+	return sizeof(struct cc_slot) +
+	       cc_pool_slot_pages(pool) * sizeof(struct page *);
+}
+
+static struct cc_slot *slot_in(const struct cc_pool *pool, void *segment,
+			       u32 index)
+{
+	return segment + index % CC_SEGMENT_SLOTS * slot_size(pool);
+}
+
+static struct cc_slot *slot_at(struct cc_pool *pool, u32 index)
+{
+	return slot_in(pool, xa_load(&pool->segments, index / CC_SEGMENT_SLOTS),
+		       index);
+}
+
+/* Returns NULL if there is no such slot, or if it is under a fill. */
+struct cc_slot *cc_pool_idle_slot(struct cc_pool *pool, u32 index)
+{
+	struct cc_slot *slot;
+
+	lockdep_assert_held(&pool->lock);
+	if (index >= pool->slots)
+		return NULL;
+	slot = slot_at(pool, index);
+	/* Pairs with the release in agent.c, made once the fill is reported. */
+	return smp_load_acquire(&slot->state) == CC_SLOT_IDLE ? slot : NULL;
+}
+
+/* A file's pages could be truncated or written back under a fill. */
+static bool all_anonymous(struct page **pages, int count)
+{
+	while (count--) {
+		if (!folio_test_anon(page_folio(pages[count])))
+			return false;
+	}
+	return true;
+}
+
+static int pin_slot(struct cc_pool *pool, struct cc_slot *slot,
+		    unsigned long address)
+{
+	int wanted = cc_pool_slot_pages(pool);
+	int pinned = pin_user_pages_fast(address, wanted,
+					 FOLL_WRITE | FOLL_LONGTERM,
+					 slot->pages);
+
+	if (pinned == wanted && all_anonymous(slot->pages, pinned))
+		return 0;
+	if (pinned > 0)
+		unpin_user_pages(slot->pages, pinned);
+	slot->pages[0] = NULL;
+	return pinned < 0 ? pinned : -EFAULT;
+}
+
+static void unpin_slot(struct cc_pool *pool, struct cc_slot *slot)
+{
+	if (!slot->pages[0])
+		return;
+	/* Fills write past the page tables, and the agent may keep the bytes. */
+	unpin_user_pages_dirty_lock(slot->pages, cc_pool_slot_pages(pool), true);
+	slot->pages[0] = NULL;
+	cond_resched();
+}
+
+static int ensure_segment(struct cc_pool *pool, unsigned long number)
+{
+	void *segment;
+	int err;
+
+	if (xa_load(&pool->segments, number))
+		return 0;
+	segment = kvcalloc(CC_SEGMENT_SLOTS, slot_size(pool), GFP_KERNEL);
+	if (!segment)
+		return -ENOMEM;
+	err = xa_insert(&pool->segments, number, segment, GFP_KERNEL);
+	if (err)
+		kvfree(segment);
+	return err;
+}
+
+static int add_slot(struct cc_pool *pool, unsigned long address)
+{
+	struct cc_slot *slot;
+	int err;
+
+	if (fatal_signal_pending(current))
+		return -EINTR;
+	err = ensure_segment(pool, pool->slots / CC_SEGMENT_SLOTS);
+	if (err)
+		return err;
+
+	slot = slot_at(pool, pool->slots);
+	slot->index = pool->slots;
+	err = pin_slot(pool, slot, address);
+	if (!err)
+		WRITE_ONCE(pool->slots, pool->slots + 1);
+	return err;
+}
+
+/* Keeps the first @slots. None of the others may be under a fill. */
+static void truncate_pool(struct cc_pool *pool, u32 slots)
+{
+	unsigned long number;
+	void *segment;
+	u32 i;
+
+	WRITE_ONCE(pool->slots, slots);
+	xa_for_each_start(&pool->segments, number, segment,
+			  slots / CC_SEGMENT_SLOTS) {
+		u32 first = number * CC_SEGMENT_SLOTS;
+
+		for (i = max(first, slots); i < first + CC_SEGMENT_SLOTS; i++)
+			unpin_slot(pool, slot_in(pool, segment, i));
+		if (first >= slots)
+			kvfree(xa_erase(&pool->segments, number));
+	}
+}
+
+int cc_pool_grow(struct cc_pool *pool, const struct coopcache_slots *range)
+{
+	u64 bytes = (u64)range->count << pool->chunk_shift;
+	u64 done;
+	int err;
+
+	lockdep_assert_held(&pool->lock);
+	if (range->first != pool->slots || offset_in_page(range->address))
+		return -EINVAL;
+	if (range->count > COOPCACHE_MAX_SLOTS - pool->slots)
+		return -E2BIG;
+	if (bytes > ULONG_MAX || range->address > ULONG_MAX - bytes)
+		return -EFAULT;
+
+	for (done = 0; done < bytes; done += BIT(pool->chunk_shift)) {
+		err = add_slot(pool, range->address + done);
+		if (err) {
+			truncate_pool(pool, range->first);
+			return err;
+		}
+		cond_resched();
+	}
+	return 0;
+}
+
+int cc_pool_shrink(struct cc_pool *pool, u32 slots)
+{
+	u32 i;
+
+	if (slots > pool->slots)
+		return -EINVAL;
+	for (i = slots; i < pool->slots; i++) {
+		if (!cc_pool_idle_slot(pool, i))
+			return -EBUSY;
+		cond_resched();
+	}
+	truncate_pool(pool, slots);
+	return 0;
+}
+
+struct cc_pool *cc_pool_create(u32 chunk_bytes)
+{
+	struct cc_pool *pool = kzalloc(sizeof(*pool), GFP_KERNEL);
+
+	if (!pool)
+		return NULL;
+
+	kref_init(&pool->ref);
+	pool->chunk_shift = ilog2(chunk_bytes);
+	mutex_init(&pool->lock);
+	xa_init(&pool->segments);
+	if (mempool_init_kmalloc_pool(&pool->fills, CC_RESERVED_FILLS,
+				      cc_fill_size(pool))) {
+		kfree(pool);
+		return NULL;
+	}
+	return pool;
+}
+
+/*
+ * Follows cc_agent_disconnect(). The agent may have been killed for its memory
+ * while the storage hangs, so all that no fill needs is given back now.
+ */
+void cc_pool_close(struct cc_pool *pool)
+{
+	u32 i;
+
+	mutex_lock(&pool->lock);
+	for (i = 0; i < pool->slots; i++) {
+		struct cc_slot *slot = slot_at(pool, i);
+
+		if (READ_ONCE(slot->state) != CC_SLOT_FILLING)
+			unpin_slot(pool, slot);
+	}
+	WRITE_ONCE(pool->slots, 0);
+	mutex_unlock(&pool->lock);
+}
+
+static void free_pool(struct kref *ref)
+{
+	struct cc_pool *pool = container_of(ref, struct cc_pool, ref);
+
+	truncate_pool(pool, 0);
+	xa_destroy(&pool->segments);
+	mempool_exit(&pool->fills);
+	kfree(pool);
+}
+
+/* May sleep. */
+void cc_pool_put(struct cc_pool *pool)
+{
+	kref_put(&pool->ref, free_pool);
+}
