@@ -2,12 +2,13 @@
 #ifndef CC_NET_ADDR_H
 #define CC_NET_ADDR_H
 
-#include <sys/socket.h>
+#include <netinet/in.h>
 
 #include "core/msg.h"
 
 enum {
-	CC_ADDR_TEXT_BYTES = 56
+	CC_ADDR_TEXT_BYTES = 56,
+	CC_ADDR_IPV4_OFFSET = 12, /* within a mapped address */
 };
 
 /* The two ends of a datagram. */
@@ -18,6 +19,7 @@ struct cc_path {
 
 bool cc_addr_equal(const struct cc_addr *a, const struct cc_addr *b);
 bool cc_addr_is_ipv4(const struct cc_addr *addr);
+void cc_addr_map_ipv4(uint8_t ip[16], const struct in_addr *from);
 /* False unless @from is AF_INET or AF_INET6. */
 bool cc_addr_from_sockaddr(struct cc_addr *addr, const struct sockaddr *from);
 /* Writes "192.0.2.7:7411" or "[2001:db8::7]:7411", and returns @text. */

@@ -77,7 +77,7 @@ void cc_transport_destroy(struct cc_transport *net);
 
 /*
  * All of @secrets are accepted, and the first is preferred. Sessions made with
- * any other key end. Returns 0, or -EINVAL unless there are 1 to
+ * any other key end. Returns 0, -ENOMEM, or -EINVAL unless there are 1 to
  * CC_MAX_SECRETS.
  */
 int cc_transport_set_secrets(struct cc_transport *net,

@@ -1,0 +1,58 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include "net/addr.h"
+
+#include <arpa/inet.h>
+#include <stdio.h>
+#include <string.h>
+
+static const uint8_t ipv4_prefix[12] = { [10] = 0xff, [11] = 0xff };
+
+bool cc_addr_equal(const struct cc_addr *a, const struct cc_addr *b)
+{
+	return a->port == b->port && !memcmp(a->ip, b->ip, sizeof(a->ip));
+}
+
+bool cc_addr_is_ipv4(const struct cc_addr *addr)
+{
+	return !memcmp(addr->ip, ipv4_prefix, sizeof(ipv4_prefix));
+}
+
+void cc_addr_map_ipv4(uint8_t ip[16], const struct in_addr *from)
+{
+	memcpy(ip, ipv4_prefix, sizeof(ipv4_prefix));
+	memcpy(ip + CC_ADDR_IPV4_OFFSET, from, sizeof(*from));
+}
+
+bool cc_addr_from_sockaddr(struct cc_addr *addr, const struct sockaddr *from)
+{
+	if (from->sa_family == AF_INET) {
+		const struct sockaddr_in *in = (const void *)from;
+
+		cc_addr_map_ipv4(addr->ip, &in->sin_addr);
+		addr->port = ntohs(in->sin_port);
+		return true;
+	}
+	if (from->sa_family == AF_INET6) {
+		const struct sockaddr_in6 *in6 = (const void *)from;
+
+		memcpy(addr->ip, &in6->sin6_addr, sizeof(addr->ip));
+		addr->port = ntohs(in6->sin6_port);
+		return true;
+	}
+	return false;
+}
+
+char *cc_addr_format(const struct cc_addr *addr, char text[CC_ADDR_TEXT_BYTES])
+{
+	char host[INET6_ADDRSTRLEN];
+
+	if (cc_addr_is_ipv4(addr)) {
+		inet_ntop(AF_INET, addr->ip + CC_ADDR_IPV4_OFFSET, host,
+			  sizeof(host));
+		snprintf(text, CC_ADDR_TEXT_BYTES, "%s:%u", host, addr->port);
+	} else {
+		inet_ntop(AF_INET6, addr->ip, host, sizeof(host));
+		snprintf(text, CC_ADDR_TEXT_BYTES, "[%s]:%u", host, addr->port);
+	}
+	return text;
+}

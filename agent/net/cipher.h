@@ -1,0 +1,57 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/*
+ * AES-256-GCM with Noise's nonces. An expanded key takes over 1 KiB, so keys
+ * are kept raw and only those in recent use are expanded.
+ */
+#ifndef CC_NET_CIPHER_H
+#define CC_NET_CIPHER_H
+
+#include <openssl/types.h>
+#include <stddef.h>
+
+#include "core/msg.h"
+
+enum {
+	CC_CIPHER_KEY_BYTES = 32,
+	CC_TAG_BYTES = 16,
+	CC_CIPHER_CONTEXTS = 64,
+};
+
+/* Serves for sealing or for opening, not both. */
+struct cc_cipher_key {
+	uint8_t bytes[CC_CIPHER_KEY_BYTES];
+	uint64_t serial; /* 0 until first used */
+};
+
+struct cc_ciphers {
+	EVP_CIPHER_CTX *contexts[CC_CIPHER_CONTEXTS];
+	uint64_t loaded[CC_CIPHER_CONTEXTS]; /* the serial of each one's key */
+	uint64_t last_serial;
+};
+
+struct cc_bytes {
+	const void *at;
+	size_t size;
+};
+
+/* A text that is changed in place, and followed by its tag. */
+struct cc_cipher_job {
+	uint64_t nonce;
+	struct cc_bytes associated;
+	uint8_t *text;
+	size_t text_bytes;
+};
+
+/* cc_ciphers_exit() is safe after failure too. */
+bool cc_ciphers_init(struct cc_ciphers *ciphers);
+void cc_ciphers_exit(struct cc_ciphers *ciphers);
+
+/* The text's last @tail.size bytes are read from @tail instead. */
+bool cc_cipher_seal(struct cc_ciphers *ciphers, struct cc_cipher_key *key,
+		    const struct cc_cipher_job *job, struct cc_bytes tail);
+bool cc_cipher_open(struct cc_ciphers *ciphers, struct cc_cipher_key *key,
+		    const struct cc_cipher_job *job);
+/* Erases the key, and its expansion. */
+void cc_cipher_erase(struct cc_ciphers *ciphers, struct cc_cipher_key *key);
+
+#endif

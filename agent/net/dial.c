@@ -1,0 +1,234 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/* Which addresses to try, and when. */
+#include <errno.h>
+#include <stdlib.h>
+
+#include "net/state.h"
+
+#define FIRST_GAP (100 * CC_MSEC)
+#define LONGEST_GAP (1200 * CC_MSEC)
+/* Keeps a node that is refused as soon as it is met from spinning. */
+#define REDIAL_GAP (200 * CC_MSEC)
+/* Dials fall due together, so that one walk of the list serves many. */
+#define GRAIN (10 * CC_MSEC)
+
+enum {
+	DOUBLINGS = 4,
+	SILENT_AFTER_TRIES = 5,
+	ONE_OFF_TRIES = 5, /* and one more for each key */
+	BURST = 16, /* handshakes take CPU time that reads may need */
+};
+
+static struct cc_dial *find(const struct cc_transport *net,
+			    const struct cc_addr *addr)
+{
+	struct cc_dial *dial;
+
+	TAILQ_FOREACH(dial, &net->dials, entry)
+		if (cc_addr_equal(&dial->addr, addr))
+			return dial;
+	return NULL;
+}
+
+static struct cc_dial *find_or_add(struct cc_transport *net,
+				   const struct cc_addr *addr)
+{
+	struct cc_dial *dial = find(net, addr);
+
+	if (dial)
+		return dial;
+	dial = calloc(1, sizeof(*dial));
+	if (!dial)
+		return NULL;
+	dial->addr = *addr;
+	TAILQ_INSERT_TAIL(&net->dials, dial, entry);
+	net->dial_count++;
+	cc_dial_schedule(net, dial, 0);
+	return dial;
+}
+
+static void destroy(struct cc_transport *net, struct cc_dial *dial)
+{
+	cc_handshake_abandon(net, dial);
+	TAILQ_REMOVE(&net->dials, dial, entry);
+	net->dial_count--;
+	free(dial);
+}
+
+void cc_dial_schedule(struct cc_transport *net, struct cc_dial *dial,
+		      uint64_t span)
+{
+	dial->due = span ? roundup(net->now + span, GRAIN) : net->now;
+	net->dials_due = MIN(net->dials_due, dial->due);
+}
+
+void cc_dial_once(struct cc_transport *net, const struct cc_addr *addr)
+{
+	struct cc_dial *dial;
+
+	if (!addr->port ||
+	    net->dial_count >= CC_MAX_SEEDS + net->config.max_nodes)
+		return;
+	dial = find_or_add(net, addr);
+	if (!dial || dial->once)
+		return;
+	dial->once = true;
+	/* A seed that is being dialled already keeps its pace. */
+	if (dial->due == CC_NET_NEVER)
+		cc_dial_schedule(net, dial, 0);
+}
+
+void cc_dial_done(struct cc_transport *net, struct cc_dial *dial)
+{
+	dial->once = false;
+	dial->tries = 0;
+	cc_dial_schedule(net, dial, REDIAL_GAP);
+}
+
+void cc_dials_found(struct cc_transport *net, uint64_t peer,
+		    const struct cc_addr *addr)
+{
+	struct cc_dial *dial = find(net, addr);
+
+	if (dial) {
+		dial->peer = peer;
+		dial->self = false;
+		dial->incompatible = false;
+	}
+}
+
+void cc_dials_lost(struct cc_transport *net, uint64_t peer)
+{
+	struct cc_dial *dial;
+
+	TAILQ_FOREACH(dial, &net->dials, entry)
+		if (dial->peer == peer && dial->due == CC_NET_NEVER)
+			cc_dial_schedule(net, dial, REDIAL_GAP);
+}
+
+static bool is_up(const struct cc_transport *net, uint64_t peer)
+{
+	const struct cc_link *link = cc_link_find(net, peer);
+
+	return link && link->session && !link->suspect && !link->forgotten;
+}
+
+static bool is_wanted(const struct cc_transport *net,
+		      const struct cc_dial *dial)
+{
+	/* The other side may be sending on this session already. */
+	if (dial->session && dial->session->state == CC_SESSION_GREETING)
+		return true;
+	return dial->once || (dial->seed && dial->peer != net->config.id &&
+			      !is_up(net, dial->peer));
+}
+
+static void attempt(struct cc_transport *net, struct cc_dial *dial)
+{
+	uint64_t gap = FIRST_GAP << MIN(dial->tries, DOUBLINGS);
+
+	gap = MIN(gap, LONGEST_GAP);
+	cc_dial_schedule(net, dial, gap + cc_net_random(net) % (gap / 4));
+	cc_handshake_send(net, dial);
+	if (dial->tries >= ONE_OFF_TRIES + net->credential_count)
+		dial->once = false;
+}
+
+static void rest(struct cc_transport *net, struct cc_dial *dial)
+{
+	cc_handshake_abandon(net, dial);
+	dial->due = CC_NET_NEVER;
+	dial->tries = 0;
+}
+
+void cc_dials_run(struct cc_transport *net)
+{
+	struct cc_dial *dial, *next;
+	unsigned int attempts = 0;
+
+	if (net->now < net->dials_due)
+		return;
+	net->dials_due = CC_NET_NEVER;
+	if (!net->credential_count)
+		return;
+
+	for (dial = TAILQ_FIRST(&net->dials); dial; dial = next) {
+		next = TAILQ_NEXT(dial, entry);
+		if (dial->due > net->now)
+			net->dials_due = MIN(net->dials_due, dial->due);
+		else if (!is_wanted(net, dial))
+			(dial->seed ? rest : destroy)(net, dial);
+		else if (attempts++ < BURST)
+			attempt(net, dial);
+		else
+			cc_dial_schedule(net, dial, attempts / BURST * GRAIN);
+	}
+}
+
+void cc_dials_exit(struct cc_transport *net)
+{
+	struct cc_dial *dial, *next;
+
+	for (dial = TAILQ_FIRST(&net->dials); dial; dial = next) {
+		next = TAILQ_NEXT(dial, entry);
+		destroy(net, dial);
+	}
+}
+
+int cc_transport_set_seeds(struct cc_transport *net,
+			   const struct cc_addr *seeds, size_t count)
+{
+	struct cc_dial *dial;
+
+	if (count > CC_MAX_SEEDS)
+		return -E2BIG;
+	/* Allocate first, so that failure leaves the old seeds in force. */
+	for (size_t i = 0; i < count; i++)
+		if (!find_or_add(net, &seeds[i]))
+			return -ENOMEM;
+
+	TAILQ_FOREACH(dial, &net->dials, entry) {
+		dial->seed = false;
+		for (size_t i = 0; i < count && !dial->seed; i++)
+			dial->seed = cc_addr_equal(&dial->addr, &seeds[i]);
+		if (!dial->seed && dial->due == CC_NET_NEVER)
+			cc_dial_schedule(net, dial, 0);
+	}
+	return 0;
+}
+
+void cc_transport_dial(struct cc_transport *net, uint64_t id,
+		       const struct cc_addr *addr)
+{
+	struct cc_link *link = cc_link_find(net, id);
+
+	if (id == net->config.id)
+		return;
+	if (is_up(net, id)) {
+		link->meet_again = true;
+		cc_link_wake(net, link);
+	} else {
+		cc_dial_once(net, addr);
+	}
+}
+
+bool cc_transport_seed(const struct cc_transport *net,
+		       const struct cc_addr *addr, struct cc_seed_info *info)
+{
+	const struct cc_dial *dial = find(net, addr);
+
+	if (!dial || !dial->seed)
+		return false;
+	info->id = dial->peer;
+	if (is_up(net, dial->peer))
+		info->state = CC_SEED_UP;
+	else if (dial->self)
+		info->state = CC_SEED_SELF;
+	else if (dial->incompatible)
+		info->state = CC_SEED_INCOMPATIBLE;
+	else if (dial->tries >= SILENT_AFTER_TRIES)
+		info->state = CC_SEED_SILENT;
+	else
+		info->state = CC_SEED_DIALLING;
+	return true;
+}

@@ -1,0 +1,301 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * Acknowledgements, loss, time-outs and the congestion window. A fragment is
+ * lost once a later one has been acknowledged and a round trip and a bit have
+ * passed (as in RFC 8985). A time-out only repeats the newest fragment, to draw
+ * an acknowledgement, so a peer that merely paused costs next to nothing.
+ */
+#include "net/state.h"
+
+#define FIRST_TIMEOUT (30 * CC_MSEC)
+#define MIN_TIMEOUT (5 * CC_MSEC)
+#define MAX_TIMEOUT (125 * CC_MSEC)
+#define SUSPECT_AFTER (300 * CC_MSEC)
+#define GIVE_UP_AFTER CC_SEC
+/* A timer this late means that we were stopped, with the answer unread. */
+#define LATE (10 * CC_MSEC)
+#define MIN_REORDERING (200 * CC_USEC)
+#define REFUSAL_PAUSE (2 * CC_MSEC)
+#define REPORT_GAP (250 * CC_MSEC)
+
+enum {
+	MIN_WINDOW_BYTES = 16 << 10,
+	FIRST_WINDOW_BYTES = 72 << 10,
+	MAX_WINDOW_BYTES = 1 << 20,
+	WINDOW_STEP_BYTES = 4 << 10, /* each round trip, above the threshold */
+	MAX_BACKOFF = 5,
+};
+
+void cc_recovery_init(struct cc_recovery *recovery)
+{
+	*recovery = (struct cc_recovery){
+		.timeout_due = CC_NET_NEVER,
+		.loss_due = CC_NET_NEVER,
+		.resume_due = CC_NET_NEVER,
+		.window = FIRST_WINDOW_BYTES,
+		.threshold = MAX_WINDOW_BYTES,
+	};
+}
+
+static uint64_t timeout_span(const struct cc_recovery *recovery)
+{
+	uint64_t span = FIRST_TIMEOUT;
+
+	if (recovery->round_trip)
+		span = recovery->round_trip + 4 * recovery->variation +
+		       CC_ACK_DELAY;
+	span = MAX(span, MIN_TIMEOUT) << recovery->backoff;
+	return MIN(span, MAX_TIMEOUT);
+}
+
+/*
+ * Silence is counted in time-outs that have run, not on the clock: time that
+ * this node spent stopped is not held against the peer.
+ */
+void cc_recovery_arm(struct cc_transport *net, struct cc_link *link)
+{
+	struct cc_recovery *recovery = &link->recovery;
+	uint64_t span;
+
+	if (!link->out.queued || recovery->timeout_due != CC_NET_NEVER)
+		return;
+	span = timeout_span(recovery);
+	if (recovery->silence < GIVE_UP_AFTER)
+		span = MIN(span, GIVE_UP_AFTER - recovery->silence);
+	recovery->silence += span;
+	recovery->timeout_due = net->now + span;
+}
+
+static void restart_timeout(struct cc_recovery *recovery)
+{
+	recovery->timeout_due = CC_NET_NEVER;
+	recovery->silence = 0;
+	recovery->backoff = 0;
+	recovery->excused = false;
+}
+
+static void ground(struct cc_outbox *out, struct cc_flight *flight)
+{
+	TAILQ_REMOVE(&out->flights, flight, entry);
+	if (flight->message->lane == CC_LANE_TINY)
+		out->flying_tiny--;
+	else
+		out->flying_bytes -= flight->bytes;
+}
+
+static void send_back(struct cc_outbox *out, struct cc_flight *flight)
+{
+	struct cc_flights *lost = flight->message->lane == CC_LANE_TINY ?
+					  &out->lost_tiny :
+					  &out->lost;
+
+	ground(out, flight);
+	TAILQ_INSERT_TAIL(lost, flight, entry);
+}
+
+/* The window shrinks once for all that was in flight together. */
+static void lose(struct cc_link *link, struct cc_flight *flight, uint64_t now)
+{
+	struct cc_recovery *recovery = &link->recovery;
+
+	if (flight->sent_at >= recovery->recovered_at) {
+		recovery->recovered_at = now + 1;
+		recovery->window = MAX(recovery->window / 10 * 7,
+				       MIN_WINDOW_BYTES);
+		recovery->threshold = recovery->window;
+	}
+	send_back(&link->out, flight);
+}
+
+void cc_recovery_resend_all(struct cc_transport *net, struct cc_link *link)
+{
+	while (!TAILQ_EMPTY(&link->out.flights))
+		send_back(&link->out, TAILQ_FIRST(&link->out.flights));
+	cc_link_wake(net, link);
+}
+
+static void detect_losses(struct cc_transport *net, struct cc_link *link)
+{
+	struct cc_recovery *recovery = &link->recovery;
+	uint64_t slack = MAX(recovery->round_trip / 4, 2 * recovery->variation);
+	uint64_t span = recovery->round_trip + MAX(slack, MIN_REORDERING);
+	struct cc_flight *flight;
+	uint32_t largest = 0;
+
+	recovery->loss_due = CC_NET_NEVER;
+	while ((flight = TAILQ_FIRST(&link->out.flights)) &&
+	       cc_after(recovery->highest_acked, flight->number)) {
+		uint64_t due = flight->sent_at + MIN(span, MAX_TIMEOUT);
+
+		if (net->now < due) {
+			recovery->loss_due = due;
+			break;
+		}
+		largest = MAX(largest, flight->bytes);
+		lose(link, flight, net->now);
+	}
+	cc_mtu_missing(net, link, largest);
+}
+
+static void widen(struct cc_link *link, const struct cc_flight *flight)
+{
+	struct cc_recovery *recovery = &link->recovery;
+	uint32_t step = flight->bytes;
+
+	if (flight->sent_at < recovery->recovered_at || !recovery->window_used)
+		return;
+	if (recovery->window >= recovery->threshold)
+		step = howmany(step * WINDOW_STEP_BYTES, recovery->window);
+	recovery->window = MIN(recovery->window + step, MAX_WINDOW_BYTES);
+}
+
+static void measure(struct cc_transport *net, struct cc_link *link,
+		    const struct cc_flight *flight,
+		    const struct cc_wire_frame *frame)
+{
+	const struct cc_net_events *events = &net->config.events;
+	struct cc_recovery *recovery = &link->recovery;
+	uint64_t delay = le16toh(frame->ack_delay);
+	uint64_t sample = net->now - flight->sent_at, mean;
+
+	if (delay == UINT16_MAX || frame->flags & CC_FRAME_ACKS_REPEAT)
+		return;
+	delay *= CC_WIRE_DELAY_UNIT_NS;
+	sample = sample > delay + CC_USEC ? sample - delay : CC_USEC;
+
+	/* RFC 6298, but an old mean says little and gives way sooner. */
+	mean = recovery->round_trip ? recovery->round_trip : sample;
+	recovery->variation = (3 * recovery->variation + MAX(mean, sample) -
+			       MIN(mean, sample)) /
+			      4;
+	if (net->now >= recovery->report_due + REPORT_GAP / 2)
+		recovery->round_trip = (mean + sample) / 2;
+	else
+		recovery->round_trip = (7 * mean + sample) / 8;
+
+	if (net->now < recovery->report_due)
+		return;
+	recovery->report_due = net->now + REPORT_GAP;
+	events->round_trip(events->context, link->id, recovery->round_trip,
+			   net->now);
+}
+
+static void land(struct cc_transport *net, struct cc_link *link,
+		 struct cc_flight *flight)
+{
+	struct cc_outgoing *message = flight->message;
+
+	widen(link, flight);
+	cc_mtu_delivered(link, flight);
+	restart_timeout(&link->recovery);
+	ground(&link->out, flight);
+	message->acked += flight->bytes;
+	cc_stock_return(&net->flights, flight);
+	if (message->acked == message->total)
+		cc_outbox_finish(net, link, message);
+	cc_link_wake(net, link);
+}
+
+/* False if @frame acknowledges what was never sent. */
+bool cc_recovery_acked(struct cc_transport *net, struct cc_link *link,
+		       const struct cc_wire_frame *frame)
+{
+	struct cc_recovery *recovery = &link->recovery;
+	uint64_t bits = le64toh(frame->ack_bits);
+	uint32_t top = le32toh(frame->ack_top);
+	struct cc_flight *flight, *next;
+
+	if (!bits)
+		return true;
+	if (cc_after(top, link->out.last_number))
+		return false;
+	if (cc_after(top, recovery->highest_acked)) {
+		recovery->highest_acked = top;
+		cc_link_wake(net, link);
+	}
+
+	for (flight = TAILQ_FIRST(&link->out.flights);
+	     flight && !cc_after(flight->number, top); flight = next) {
+		uint32_t behind = top - flight->number;
+
+		next = TAILQ_NEXT(flight, entry);
+		if (behind >= CC_WIRE_ACK_SPAN || !(bits >> behind & 1))
+			continue;
+		if (!behind)
+			measure(net, link, flight, frame);
+		land(net, link, flight);
+	}
+	return true;
+}
+
+/* The peer is alive, but has no buffer for us just now. */
+void cc_recovery_refused(struct cc_transport *net, struct cc_link *link,
+			 uint32_t number)
+{
+	struct cc_recovery *recovery = &link->recovery;
+	uint64_t pause = REFUSAL_PAUSE + MIN(recovery->round_trip, MAX_TIMEOUT);
+	struct cc_flight *flight;
+
+	while ((flight = TAILQ_FIRST(&link->out.flights)) &&
+	       !cc_after(flight->number, number))
+		lose(link, flight, net->now);
+	restart_timeout(recovery);
+	recovery->resume_due = net->now + pause / 2 +
+			       cc_net_random(net) % pause;
+	cc_link_wake(net, link);
+}
+
+static void give_up(struct cc_transport *net, struct cc_link *link)
+{
+	const struct cc_net_events *events = &net->config.events;
+
+	restart_timeout(&link->recovery);
+	link->recovery.window = MIN_WINDOW_BYTES;
+	cc_outbox_give_up(net, link);
+	events->unreachable(events->context, link->id, net->now);
+}
+
+static void repeat_newest(struct cc_transport *net, struct cc_link *link)
+{
+	const struct cc_flight *newest = TAILQ_LAST(&link->out.flights,
+						    cc_flights);
+
+	if (!newest)
+		return;
+	net->stats.retransmits++;
+	cc_flight_send(net, link, newest, CC_FRAME_ACK_NOW | CC_FRAME_REPEAT);
+	if (link->recovery.silence > 2 * link->recovery.round_trip)
+		cc_mtu_missing(net, link, newest->bytes);
+}
+
+static void time_out(struct cc_transport *net, struct cc_link *link)
+{
+	struct cc_recovery *recovery = &link->recovery;
+	bool late = net->now > recovery->timeout_due + LATE;
+
+	recovery->timeout_due = CC_NET_NEVER;
+	net->stats.timeouts++;
+	if (recovery->silence >= GIVE_UP_AFTER) {
+		if (!late || recovery->excused) {
+			give_up(net, link);
+			return;
+		}
+		recovery->excused = true;
+	}
+	if (recovery->silence >= SUSPECT_AFTER + recovery->round_trip)
+		cc_link_suspect(net, link);
+	if (recovery->backoff < MAX_BACKOFF)
+		recovery->backoff++;
+	repeat_newest(net, link);
+}
+
+void cc_recovery_run(struct cc_transport *net, struct cc_link *link)
+{
+	struct cc_recovery *recovery = &link->recovery;
+
+	if (net->now >= recovery->resume_due)
+		recovery->resume_due = CC_NET_NEVER;
+	detect_losses(net, link);
+	if (net->now >= recovery->timeout_due)
+		time_out(net, link);
+}

@@ -1,0 +1,321 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/*
+ * The inside of a transport.
+ *
+ * A dial tries to reach an address. A handshake makes a session: a pair of keys
+ * and a path. A link is all that is kept for one peer, and outlives sessions.
+ * A message is sent in fragments; a flight is a fragment not yet acknowledged.
+ */
+#ifndef CC_NET_STATE_H
+#define CC_NET_STATE_H
+
+#include <sys/param.h>
+#include <sys/queue.h>
+
+#include "net/reassembly.h"
+#include "net/stock.h"
+#include "net/transport.h"
+
+/* How long an acknowledgement waits for a datagram to ride on. */
+#define CC_ACK_DELAY (2 * CC_MSEC)
+
+enum {
+	CC_NET_BUCKETS = 1024,
+};
+
+/* What is derived from a cluster key. */
+struct cc_credential {
+	uint8_t psk[CC_NOISE_BYTES];
+	uint8_t mac_key[CC_NOISE_BYTES];
+	uint64_t name; /* tells keys apart when the list changes */
+};
+
+enum cc_session_state {
+	CC_SESSION_DIALLING, /* INIT sent */
+	CC_SESSION_HALF_OPEN, /* RESPONSE sent */
+	CC_SESSION_GREETING, /* HELLO sent */
+	CC_SESSION_LIVE,
+};
+
+struct cc_session {
+	LIST_ENTRY(cc_session) bucket;
+	enum cc_session_state state;
+	uint32_t index, remote_index;
+	uint32_t counter;
+	union { /* the owner, by state */
+		struct cc_dial *dial;
+		struct cc_half_open *half_open;
+		struct cc_link *link;
+	};
+	uint64_t peer;
+	uint64_t credential; /* its name */
+	uint64_t rank; /* both ends send on their highest */
+	uint64_t born, rekey_due;
+	struct cc_path path;
+	struct cc_cipher_key seal, open;
+	struct cc_window replay;
+};
+
+struct cc_half_open {
+	TAILQ_ENTRY(cc_half_open) entry;
+	struct cc_session *session;
+	uint8_t init_mac[CC_WIRE_MAC_BYTES];
+	struct cc_wire_handshake response;
+};
+
+struct cc_dial {
+	TAILQ_ENTRY(cc_dial) entry;
+	struct cc_addr addr;
+	bool seed;
+	bool once; /* a handshake is wanted even if the seed is up */
+	bool self, incompatible;
+	uint32_t tries, hellos;
+	uint64_t due;
+	uint64_t peer; /* who last answered */
+	struct cc_session *session;
+	struct cc_ephemeral ephemeral;
+	struct cc_wire_greeting greeting;
+};
+
+/* Messages wait apart by size, so that the small overtake the large. */
+enum cc_lane {
+	CC_LANE_TINY,
+	CC_LANE_SHORT,
+	CC_LANE_BULK,
+	CC_LANES,
+};
+
+struct cc_outgoing {
+	TAILQ_ENTRY(cc_outgoing) entry; /* in a lane, then among the started */
+	const uint8_t *payload;
+	uint32_t id, slot;
+	uint32_t total, sent, acked; /* bytes, with the header */
+	enum cc_lane lane;
+	struct cc_wire_msg header;
+};
+
+struct cc_flight {
+	TAILQ_ENTRY(cc_flight) entry;
+	struct cc_outgoing *message;
+	uint64_t sent_at;
+	uint32_t number, offset, bytes;
+};
+
+TAILQ_HEAD(cc_messages, cc_outgoing);
+TAILQ_HEAD(cc_flights, cc_flight);
+
+struct cc_outbox {
+	struct cc_messages lanes[CC_LANES];
+	struct cc_messages started; /* by id */
+	struct cc_outgoing *unfinished[CC_LANES]; /* partly sent */
+	struct cc_flights flights; /* by number */
+	struct cc_flights lost, lost_tiny;
+	uint32_t queued; /* messages, started or not */
+	uint32_t last_message, last_number;
+	uint32_t flying_bytes; /* tiny messages aside */
+	uint32_t flying_tiny;
+	uint32_t overtakes;
+};
+
+struct cc_recovery {
+	uint64_t round_trip, variation; /* smoothed */
+	uint64_t report_due;
+	uint64_t timeout_due, loss_due, resume_due;
+	uint64_t silence; /* once the time-out has run out */
+	uint32_t window, threshold; /* bytes */
+	uint32_t highest_acked;
+	uint64_t recovered_at; /* losses sent before this have been paid for */
+	uint8_t backoff;
+	bool excused;
+	bool window_used; /* else its growth would prove nothing */
+};
+
+struct cc_inbox {
+	struct cc_window messages;
+	uint32_t top;
+	uint64_t bits;
+	uint64_t top_at, ack_due;
+	uint32_t unacked, first_unacked;
+	uint32_t refused_number;
+	bool top_was_repeat, refused;
+};
+
+/* Sizes are of UDP payloads. */
+struct cc_mtu {
+	uint32_t bytes, safe_bytes;
+	uint32_t missing_bytes; /* the fragment that earned the last strike */
+	uint64_t probe_due;
+	uint8_t probes, strikes;
+};
+
+struct cc_link {
+	LIST_ENTRY(cc_link) bucket;
+	LIST_ENTRY(cc_link) timed_entry;
+	TAILQ_ENTRY(cc_link) ready_entry;
+	bool timed, ready;
+	bool announced;
+	bool meet_again;
+	bool forgotten; /* the next run destroys it */
+	bool suspect; /* it has stopped answering */
+	uint8_t unanswered; /* steps of cc_link_beat() since it was heard */
+	uint64_t unanswered_at;
+	uint64_t id;
+	/* Tell this link, and the peer's, from earlier ones between us. */
+	uint64_t epoch, remote_epoch;
+	uint32_t serial; /* the highest of any session */
+	struct cc_addr addr;
+	struct cc_session *session, *previous;
+	struct cc_outbox out;
+	struct cc_recovery recovery;
+	struct cc_inbox in;
+	struct cc_mtu mtu;
+};
+
+struct cc_transport {
+	struct cc_transport_config config;
+	struct cc_transport_stats stats;
+	uint64_t now;
+
+	struct cc_credential credentials[CC_MAX_SECRETS];
+	uint32_t credential_count;
+	struct cc_ciphers ciphers;
+	LIST_HEAD(cc_sessions, cc_session) sessions[CC_NET_BUCKETS];
+	TAILQ_HEAD(, cc_half_open) half_open; /* oldest first */
+
+	TAILQ_HEAD(, cc_dial) dials;
+	uint32_t dial_count;
+	uint64_t dials_due;
+
+	LIST_HEAD(cc_links, cc_link) links[CC_NET_BUCKETS];
+	struct cc_links timed;
+	TAILQ_HEAD(, cc_link) ready;
+	uint64_t links_due; /* no link's timer is earlier */
+	uint64_t last_epoch;
+
+	struct cc_stock messages, flights;
+	uint32_t queued_slots;
+	size_t copied_bytes;
+	struct cc_reassembly reassembly;
+};
+
+/* A decrypted datagram. */
+struct cc_packet {
+	const struct cc_path *path;
+	const struct cc_wire_frame *frame;
+	struct cc_bytes body;
+};
+
+static inline void cc_net_drop(struct cc_transport *net, enum cc_drop cause)
+{
+	net->stats.drops[cause]++;
+}
+
+/* transport.c */
+uint8_t *cc_net_datagram(struct cc_transport *net, const struct cc_path *path,
+			 size_t bytes);
+uint32_t cc_net_random(struct cc_transport *net);
+/* The index of the key with this name, or -1. */
+int cc_net_credential(const struct cc_transport *net, uint64_t name);
+
+/* session.c */
+struct cc_session *cc_session_create(struct cc_transport *net,
+				     enum cc_session_state state,
+				     const struct cc_path *path);
+void cc_session_destroy(struct cc_transport *net, struct cc_session *session);
+struct cc_session *cc_session_find(const struct cc_transport *net,
+				   uint32_t index);
+/* The body is @head and then @tail, which is zeroes if it points nowhere. */
+void cc_session_send(struct cc_transport *net, struct cc_session *session,
+		     const struct cc_wire_frame *frame, struct cc_bytes head,
+		     struct cc_bytes tail);
+void cc_session_input(struct cc_transport *net, const struct cc_path *path,
+		      uint8_t *datagram, size_t bytes);
+
+/* handshake.c */
+void cc_handshake_send(struct cc_transport *net, struct cc_dial *dial);
+void cc_handshake_input(struct cc_transport *net, const struct cc_path *path,
+			struct cc_wire_handshake *handshake);
+void cc_handshake_greeted(struct cc_transport *net, struct cc_session *session,
+			  const struct cc_packet *packet);
+void cc_handshake_abandon(struct cc_transport *net, struct cc_dial *dial);
+/* Ends the half-open sessions that are due by @time. */
+void cc_handshake_expire(struct cc_transport *net, uint64_t time);
+uint64_t cc_handshake_next_expiry(const struct cc_transport *net);
+
+/* dial.c */
+void cc_dial_once(struct cc_transport *net, const struct cc_addr *addr);
+void cc_dial_schedule(struct cc_transport *net, struct cc_dial *dial,
+		      uint64_t span);
+void cc_dial_done(struct cc_transport *net, struct cc_dial *dial);
+void cc_dials_found(struct cc_transport *net, uint64_t peer,
+		    const struct cc_addr *addr);
+void cc_dials_lost(struct cc_transport *net, uint64_t peer);
+void cc_dials_run(struct cc_transport *net);
+void cc_dials_exit(struct cc_transport *net);
+
+/* link.c */
+struct cc_link *cc_link_find(const struct cc_transport *net, uint64_t id);
+struct cc_link *cc_link_find_or_create(struct cc_transport *net, uint64_t id);
+void cc_link_destroy(struct cc_transport *net, struct cc_link *link);
+/* Takes over @session, which may not survive. */
+void cc_link_establish(struct cc_transport *net, struct cc_link *link,
+		       struct cc_session *session, uint64_t remote_epoch);
+void cc_link_heard(struct cc_transport *net, struct cc_session *session);
+void cc_link_beat(struct cc_transport *net, struct cc_link *link);
+void cc_link_suspect(struct cc_transport *net, struct cc_link *link);
+void cc_link_check_credentials(struct cc_transport *net, struct cc_link *link);
+/* Has the next run look at the link, or the first at or after @due. */
+void cc_link_wake(struct cc_transport *net, struct cc_link *link);
+void cc_link_wake_at(struct cc_transport *net, struct cc_link *link,
+		     uint64_t due);
+void cc_links_run(struct cc_transport *net);
+
+/* queue.c */
+bool cc_queues_init(struct cc_transport *net);
+void cc_outbox_init(struct cc_outbox *out);
+void cc_outbox_finish(struct cc_transport *net, struct cc_link *link,
+		      struct cc_outgoing *message);
+void cc_outbox_give_up(struct cc_transport *net, struct cc_link *link);
+
+/* send.c */
+void cc_link_send(struct cc_transport *net, struct cc_link *link,
+		  struct cc_wire_frame *frame, struct cc_bytes head,
+		  struct cc_bytes tail);
+/* A frame with no body but @padding. */
+void cc_link_signal(struct cc_transport *net, struct cc_link *link,
+		    struct cc_wire_frame frame, size_t padding);
+void cc_flight_send(struct cc_transport *net, struct cc_link *link,
+		    const struct cc_flight *flight, uint8_t flags);
+void cc_outbox_transmit(struct cc_transport *net, struct cc_link *link);
+
+/* recovery.c */
+void cc_recovery_init(struct cc_recovery *recovery);
+/* Starts the time-out, if there are messages and it is not running. */
+void cc_recovery_arm(struct cc_transport *net, struct cc_link *link);
+bool cc_recovery_acked(struct cc_transport *net, struct cc_link *link,
+		       const struct cc_wire_frame *frame);
+void cc_recovery_refused(struct cc_transport *net, struct cc_link *link,
+			 uint32_t number);
+void cc_recovery_resend_all(struct cc_transport *net, struct cc_link *link);
+void cc_recovery_run(struct cc_transport *net, struct cc_link *link);
+
+/* receive.c */
+void cc_link_receive(struct cc_transport *net, struct cc_link *link,
+		     const struct cc_packet *packet);
+void cc_inbox_reset(struct cc_transport *net, struct cc_inbox *in);
+void cc_inbox_write_ack(struct cc_inbox *in, struct cc_wire_frame *frame,
+			uint64_t now);
+/* Sends what is due and has found no datagram to ride on. */
+void cc_inbox_flush(struct cc_transport *net, struct cc_link *link);
+
+/* mtu.c */
+void cc_mtu_reset(struct cc_transport *net, struct cc_link *link);
+uint32_t cc_mtu_header_bytes(const struct cc_link *link);
+void cc_mtu_probe(struct cc_transport *net, struct cc_link *link);
+void cc_mtu_confirm(struct cc_link *link, uint32_t bytes);
+void cc_mtu_delivered(struct cc_link *link, const struct cc_flight *flight);
+/* May send all flights back to be cut anew. */
+void cc_mtu_missing(struct cc_transport *net, struct cc_link *link,
+		    uint32_t fragment_bytes);
+
+#endif

@@ -1,0 +1,184 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/* Making a transport, its keys, and dealing its input. */
+#include <errno.h>
+#include <openssl/crypto.h>
+#include <stdlib.h>
+
+#include "net/state.h"
+
+static const char *const drop_names[CC_DROP_CAUSES] = {
+	[CC_DROP_MALFORMED] = "malformed",
+	[CC_DROP_WRONG_KEY] = "wrong_key",
+	[CC_DROP_NO_SESSION] = "no_session",
+	[CC_DROP_FORGED] = "forged",
+	[CC_DROP_REPLAYED] = "replayed",
+	[CC_DROP_REFLECTED] = "reflected",
+	[CC_DROP_VERSION] = "version",
+	[CC_DROP_BAD_FRAME] = "bad_frame",
+	[CC_DROP_HANDSHAKE_LIMIT] = "handshake_limit",
+	[CC_DROP_NODE_LIMIT] = "node_limit",
+	[CC_DROP_NO_BUFFER] = "no_buffer",
+};
+
+const char *cc_drop_name(enum cc_drop cause)
+{
+	return drop_names[cause];
+}
+
+const struct cc_transport_stats *
+cc_transport_stats(const struct cc_transport *net)
+{
+	return &net->stats;
+}
+
+struct cc_transport *
+cc_transport_create(const struct cc_transport_config *config, uint64_t now)
+{
+	struct cc_transport *net = calloc(1, sizeof(*net));
+
+	if (!net)
+		return NULL;
+	net->config = *config;
+	net->now = now;
+	net->dials_due = CC_NET_NEVER;
+	net->links_due = CC_NET_NEVER;
+	TAILQ_INIT(&net->half_open);
+	TAILQ_INIT(&net->dials);
+	TAILQ_INIT(&net->ready);
+	if (cc_ciphers_init(&net->ciphers) && cc_queues_init(net) &&
+	    cc_reassembly_init(&net->reassembly, config->chunk_bytes))
+		return net;
+	cc_transport_destroy(net);
+	return NULL;
+}
+
+void cc_transport_destroy(struct cc_transport *net)
+{
+	if (!net)
+		return;
+	net->config.events.unpin = NULL;
+	cc_dials_exit(net);
+	cc_handshake_expire(net, CC_NET_NEVER);
+	for (size_t i = 0; i < CC_NET_BUCKETS; i++)
+		while (!LIST_EMPTY(&net->links[i]))
+			cc_link_destroy(net, LIST_FIRST(&net->links[i]));
+	cc_reassembly_exit(&net->reassembly);
+	cc_stock_exit(&net->messages);
+	cc_stock_exit(&net->flights);
+	cc_ciphers_exit(&net->ciphers);
+	OPENSSL_cleanse(net->credentials, sizeof(net->credentials));
+	free(net);
+}
+
+static bool derive(uint8_t out[CC_NOISE_BYTES], const struct cc_secret *secret,
+		   const char *label)
+{
+	return cc_hmac(out, secret->bytes, label, strlen(label));
+}
+
+static bool make_credential(struct cc_credential *credential,
+			    const struct cc_secret *secret)
+{
+	uint8_t name[CC_NOISE_BYTES];
+
+	if (!derive(credential->psk, secret, "coopcache psk") ||
+	    !derive(credential->mac_key, secret, "coopcache mac") ||
+	    !derive(name, secret, "coopcache name"))
+		return false;
+	memcpy(&credential->name, name, sizeof(credential->name));
+	return true;
+}
+
+int cc_net_credential(const struct cc_transport *net, uint64_t name)
+{
+	for (uint32_t i = 0; i < net->credential_count; i++)
+		if (net->credentials[i].name == name)
+			return (int)i;
+	return -1;
+}
+
+static void use_credentials(struct cc_transport *net,
+			    const struct cc_credential *credentials,
+			    size_t count)
+{
+	struct cc_link *link;
+
+	memcpy(net->credentials, credentials, sizeof(net->credentials));
+	net->credential_count = (uint32_t)count;
+	cc_handshake_expire(net, CC_NET_NEVER);
+	for (size_t i = 0; i < CC_NET_BUCKETS; i++)
+		LIST_FOREACH(link, &net->links[i], bucket)
+			cc_link_check_credentials(net, link);
+	net->dials_due = net->now;
+}
+
+int cc_transport_set_secrets(struct cc_transport *net,
+			     const struct cc_secret *secrets, size_t count)
+{
+	struct cc_credential credentials[CC_MAX_SECRETS] = { 0 };
+	bool ok = true;
+
+	if (!count || count > CC_MAX_SECRETS)
+		return -EINVAL;
+	for (size_t i = 0; i < count && ok; i++)
+		ok = make_credential(&credentials[i], &secrets[i]);
+	if (ok &&
+	    CRYPTO_memcmp(credentials, net->credentials, sizeof(credentials)))
+		use_credentials(net, credentials, count);
+	OPENSSL_cleanse(credentials, sizeof(credentials));
+	return ok ? 0 : -ENOMEM;
+}
+
+uint8_t *cc_net_datagram(struct cc_transport *net, const struct cc_path *path,
+			 size_t bytes)
+{
+	net->stats.datagrams_out++;
+	net->stats.bytes_out += bytes;
+	return net->config.io.datagram(net->config.io.context, path, bytes);
+}
+
+uint32_t cc_net_random(struct cc_transport *net)
+{
+	uint32_t value;
+
+	net->config.io.random(net->config.io.context, &value, sizeof(value));
+	return value;
+}
+
+void cc_transport_input(struct cc_transport *net, const struct cc_path *path,
+			uint8_t *datagram, size_t bytes, uint64_t now)
+{
+	const struct cc_wire_sealed *header = (const void *)datagram;
+	uint32_t type = 0;
+
+	net->now = MAX(net->now, now);
+	net->stats.datagrams_in++;
+	net->stats.bytes_in += bytes;
+	if (bytes >= CC_WIRE_OVERHEAD_BYTES && bytes <= UINT16_MAX)
+		type = le32toh(header->type);
+
+	if (type == CC_WIRE_SEALED)
+		cc_session_input(net, path, datagram, bytes);
+	else if ((type == CC_WIRE_INIT || type == CC_WIRE_RESPONSE) &&
+		 bytes == sizeof(struct cc_wire_handshake))
+		cc_handshake_input(net, path, (void *)datagram);
+	else
+		cc_net_drop(net, CC_DROP_MALFORMED);
+}
+
+void cc_transport_run(struct cc_transport *net, uint64_t now)
+{
+	net->now = MAX(net->now, now);
+	cc_links_run(net);
+	cc_dials_run(net);
+	cc_handshake_expire(net, net->now);
+}
+
+uint64_t cc_transport_next_run(const struct cc_transport *net)
+{
+	uint64_t expiry = cc_handshake_next_expiry(net);
+
+	if (!TAILQ_EMPTY(&net->ready))
+		return net->now;
+	return MIN(MIN(net->links_due, net->dials_due), expiry);
+}
