@@ -1,0 +1,47 @@
+# SPDX-License-Identifier: GPL-2.0-or-later
+# shellcheck shell=bash
+#
+# What all the scripts share.
+
+ROOT=$(realpath "$(dirname "${BASH_SOURCE[0]}")/..")
+CACHE=$(realpath -m "${COOPCACHE_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/coopcache}")
+O=$(realpath -m "${O:-$ROOT/build}")
+PATH=$O/bin:$PATH:/usr/sbin:/sbin
+export ROOT CACHE O PATH LC_ALL=C
+
+die() {
+	echo "${0##*/}: $*" >&2
+	exit 1
+}
+
+# The script's opening comment is its usage.
+usage() {
+	sed -n '4,/^[^#]/s/^# \?//p' "$0" >&2
+	exit 2
+}
+
+# The lines of a list, without its comments.
+listed() {
+	grep -v -e '^#' -e '^$' "$1"
+}
+
+# Like sleep, but starts no process: under emulation, that is what costs.
+nap() {
+	[ -n "${nap_fd:-}" ] || exec {nap_fd}<> <(:)
+	read -r -t "$1" -u "$nap_fd" || :
+}
+
+# wait_for SECONDS COMMAND...: until COMMAND succeeds. Only the output of the
+# last try is shown, and only if it failed.
+wait_for() {
+	local limit=$((SECONDS + $1 * ${PATIENCE:-1})) output
+
+	shift
+	until output=$("$@" 2>&1); do
+		if ((SECONDS > limit)); then
+			echo "gave up waiting for: $*${output:+$'\n'$output}" >&2
+			return 1
+		fi
+		nap 0.2
+	done
+}

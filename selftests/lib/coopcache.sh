@@ -1,0 +1,155 @@
+# SPDX-License-Identifier: GPL-2.0-or-later
+# shellcheck shell=bash
+#
+# vm.sh, and what it takes to run coopcache in its guests.
+
+# shellcheck source=selftests/lib/vm.sh
+. "$(dirname "${BASH_SOURCE[0]}")/vm.sh"
+
+CONFIG=/etc/coopcache/coopcache.conf
+KEY=/etc/coopcache/cluster.key
+
+# These run in a guest.
+
+load_module() {
+	[ -d /sys/module/coopcache ] || insmod "$MODULE"
+}
+
+# configure MEMORY [LINE...]: each LINE goes at the end, in [cluster].
+configure() {
+	local memory=$1
+
+	shift
+	install -m 600 "$SHARED/key" $KEY
+	printf '%s\n' '[node]' "memory = $memory" '[cluster]' "key_file = $KEY" \
+		"peers = node[1-$NODES]" "$@" >$CONFIG
+}
+
+agent_answers() {
+	coopctl status >/dev/null
+}
+
+start_agent() {
+	setsid coopcached >>"$SHARED/agent$NODE.log" 2>&1 &
+	echo $! >/run/agent.pid
+	wait_for 30 agent_answers || fail "$(tail "$SHARED/agent$NODE.log")"
+}
+
+signal_agent() {
+	kill "-$1" "$(</run/agent.pid)"
+}
+
+# stop_agent [SIGNAL]
+stop_agent() {
+	signal_agent "${1:-TERM}"
+	wait_for 30 not test -e "/proc/$(</run/agent.pid)"
+}
+
+# restart_agent [SIGNAL]
+restart_agent() {
+	stop_agent "$@"
+	start_agent
+}
+
+# mount_volume NAME [ro|rw]: on /mnt/NAME.
+mount_volume() {
+	mount -m -o "${2:-ro}" "/dev/mapper/$1" "/mnt/$1"
+}
+
+# read_files FOLDER SUMS: none from the page cache, and each must match.
+read_files() {
+	drop_caches
+	cd "$1" && md5sum --quiet --strict -c "$2"
+}
+
+# digest DEVICE [DD-OPERAND...]: of what direct reads return.
+digest() {
+	local sum
+
+	sum=$(dd if="$1" iflag=direct bs=256K status=none "${@:2}" | md5sum) &&
+		echo "${sum%% *}"
+}
+
+# The rest run on the host, where jq is quick.
+
+# start_cluster NODES MEMORY [LINE...]: returns once the agents see each other.
+start_cluster() {
+	local nodes=$1 list
+
+	shift
+	[ "$nodes" != all ] || nodes=$(live_nodes | paste -sd,)
+	IFS=, read -ra list <<<"$nodes"
+	[ -e "$SHARED/key" ] || coopctl keygen "$SHARED/key" >/dev/null
+	on "$nodes" configure "$@"
+	on "$nodes" start_agent
+	wait_for_peers "$nodes" $((${#list[@]} - 1))
+}
+
+# status_is NODE FILTER: the jq FILTER holds for the node's status.
+status_is() {
+	local json
+
+	json=$(on "$1" coopctl status --json) || return
+	jq -e "$2" <<<"$json" >/dev/null || fail "node$1: not $2 in: $json"
+}
+
+# wait_for_status NODES FILTER
+wait_for_status() {
+	local nodes=${1//,/ } node
+
+	[ "$nodes" != all ] || nodes=$(live_nodes)
+	for node in $nodes; do
+		wait_for 40 status_is "$node" "$2" || return
+	done
+}
+
+# wait_for_peers NODES COUNT
+wait_for_peers() {
+	wait_for_status "$1" ".peers_up == $2"
+}
+
+# counted NODE VOLUME FILTER: from the volume's BPF counters, as in .bytes.peer.
+counted() {
+	on "$1" coopctl stats --json | jq -e ".volumes[\"$2\"] | $3"
+}
+
+# storage_during NODES DEVICE COMMAND...: the bytes that NODES, in all, read from
+# DEVICE while COMMAND runs.
+storage_during() {
+	local before after
+
+	before=$(on "$1" storage_bytes "$2" | paste -sd+) &&
+		"${@:3}" >&2 &&
+		after=$(on "$1" storage_bytes "$2" | paste -sd+) &&
+		echo $((after - (before)))
+}
+
+# noise SEED BYTES: the same bytes for the same seed, and no two blocks alike.
+noise() {
+	head -c "$2" /dev/zero |
+		openssl enc -aes-128-ctr -nosalt -md sha256 -pbkdf2 -iter 1 -k "$1"
+}
+
+# make_files FOLDER SEED MIB: files of many sizes, and their sums in FOLDER.md5.
+make_files() {
+	local folder=$1 seed=$2 left=$(($3 << 20)) count=0 bytes
+
+	while ((left > 0)); do
+		bytes=$((count % 3 ? count * 7919 % 30000 + 1 : count * 104729 % 900000 + 200000))
+		((bytes < left)) || bytes=$left
+		mkdir -p "$folder/$((count % 5))"
+		noise "$seed.$count" "$bytes" >"$folder/$((count % 5))/$count"
+		left=$((left - bytes)) count=$((count + 1))
+	done
+	sum_files "$folder" >"$folder.md5"
+}
+
+sum_files() (
+	cd "$1" && find . -type f -print0 | sort -z | xargs -0 md5sum
+)
+
+# make_ext4 IMAGE SIZE FOLDER [MKFS-OPTION...]
+make_ext4() {
+	truncate -s "$2" "$1"
+	mkfs.ext4 -qF -b 4096 -d "$3" "${@:4}" "$1"
+}

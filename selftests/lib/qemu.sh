@@ -1,0 +1,108 @@
+# SPDX-License-Identifier: GPL-2.0-or-later
+# shellcheck shell=bash
+#
+# The QEMU processes behind vm.sh. They talk over Unix sockets and pipes in
+# $SHARED alone, and end when the script that started them does.
+
+BOOT_MODULES=(virtio_pci virtio_console virtio_blk virtio_net virtio_rng
+	9pnet_virtio 9p overlay dm_mod crc32c_generic ext4)
+
+# Busybox, and the modules named in the order in which to load them.
+make_initramfs() (
+	local path name count=100
+
+	mkdir -p "$SHARED"/initramfs/{bin,modules}
+	cd "$SHARED/initramfs" || exit
+	cp /bin/busybox bin
+	cp "$ROOT/selftests/lib/initramfs.sh" init
+	modprobe -C /dev/null -d "$KERNEL_DIR" -S "$RELEASE" -qaD "$@" |
+		awk '$1 == "insmod" && !seen[$2]++ { print $2 }' >../modules || :
+	while read -r path; do
+		name=$((count++))-${path##*/}
+		xz -dcf "$path" >"modules/${name%.xz}"
+	done <../modules
+	find . | cpio --quiet -o -H newc -R 0:0 >../initramfs.cpio
+)
+
+# Replaces the calling subshell.
+exec_qemu() {
+	cd "$SHARED" || exit
+	exec setpriv --pdeathsig KILL qemu-system-x86_64 \
+		-nodefaults -no-user-config -display none "$@"
+}
+
+# A QEMU without a machine is the Ethernet hub. Unlike a VDE switch, it carries
+# jumbo frames and loses none.
+start_hub() {
+	local node args=()
+
+	for ((node = 1; node <= NODES; node++)); do
+		args+=(-netdev "stream,id=s$node,server=on,addr.type=unix,addr.path=net$node"
+			-netdev "hubport,id=p$node,hubid=0,netdev=s$node")
+	done
+	exec_qemu -machine none "${args[@]}" 2>"$LOGS/hub.log" &
+	guest_pids[0]=$!
+	disown
+	wait_for 30 test -S "$SHARED/net$NODES"
+}
+
+# add_disk NODE INDEX SPEC: appends to the caller's args.
+add_disk() {
+	local node=$1 id=disk$2 fields field drive model=virtio-blk-pci device=
+
+	IFS=, read -ra fields <<<"$3"
+	drive=file=$(realpath -e "${fields[0]}"),format=raw,if=none,id=$id
+	drive+=,file.locking=off,cache=unsafe,discard=unmap,werror=report
+	for field in "${fields[@]:1}"; do
+		case $field in
+		block=*) device+=,logical_block_size=${field#*=},physical_block_size=${field#*=} ;;
+		serial=*) device+=,$field ;;
+		wwid=*) model=scsi-hd device+=,wwn=${field#*=} ;;
+		bps=*) drive+=,throttling.bps-total=$(numfmt --from=iec "${field#*=}") ;;
+		iops=*) drive+=,throttling.iops-total=${field#*=} ;;
+		ro) drive+=,readonly=on ;;
+		nodes=*) [[ +${field#*=}+ == *+$node+* ]] || return 0 ;;
+		*) die "unknown disk option: $field" ;;
+		esac
+	done
+	[ $model != scsi-hd ] || args+=(-device virtio-scsi-pci)
+	args+=(-drive "$drive" -device "$model,drive=$id$device")
+}
+
+# start_qemu NODE: uses the settings that boot has left.
+start_qemu() {
+	local node=$1 index args=() export=security_model=none,multidevs=remap
+	local cmdline="console=ttyS0 loglevel=5 panic=-1 oops=panic mitigations=off"
+	# The uncompressed image sorts first, if there is one.
+	local images=("$KERNEL_DIR"/boot/vmlinu[xz]-*)
+
+	cmdline+=" no_timer_check tsc=reliable cryptomgr.notests rcupdate.rcu_expedited=1"
+	[ "$KERNEL" != debug ] || cmdline+=" acpi=noirq"
+	if [ -r /dev/kvm ] && [ -w /dev/kvm ]; then
+		args+=(-accel kvm)
+	fi
+	args+=(-accel tcg -cpu 'max,la57=off' -smp "$guest_cpus" -m "$guest_memory")
+	for index in "${!guest_disks[@]}"; do
+		add_disk "$node" "$index" "${guest_disks[index]}"
+	done
+	if [ "$NODES" -gt 1 ]; then
+		args+=(-netdev "stream,id=net,server=off,addr.type=unix,addr.path=net$node"
+			-device "virtio-net-pci,netdev=net,romfile=,mac=52:54:00:00:00:$(printf %02x "$node")")
+	fi
+	rm -f "$SHARED/jobs$node".{in,out} "$SHARED/up$node"
+	mkfifo "$SHARED/jobs$node".{in,out}
+	exec_qemu "${args[@]}" -no-reboot -device virtio-rng-pci \
+		-kernel "${images[0]}" -initrd initramfs.cpio \
+		-append "$cmdline NODE=$node SHARED=\"$SHARED\"" \
+		-virtfs "local,path=/,mount_tag=root,readonly=on,$export" \
+		-virtfs "local,path=$SHARED,mount_tag=shared,$export" \
+		-chardev "file,id=console,append=on,path=$LOGS/console$node.log" \
+		-serial chardev:console \
+		-chardev "socket,id=shell,server=on,wait=off,path=shell$node" \
+		-serial chardev:shell \
+		-chardev "pipe,id=jobs,path=jobs$node" \
+		-device virtio-serial-pci -device virtserialport,chardev=jobs \
+		>>"$LOGS/console$node.log" 2>&1 &
+	guest_pids[node]=$!
+	disown
+}
