@@ -1,0 +1,79 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0-or-later
+#
+# Usage: debug-kernel.sh TARBALL CACHE
+#
+# Builds the kernel source in TARBALL with debug-kernel.config, unless CACHE has
+# the result, and prints the result's folder. It is laid out like an unpacked
+# kernel package: boot/vmlinuz-RELEASE, lib/modules/RELEASE and its build/.
+set -euo pipefail
+
+config=$(dirname "$(realpath "$0")")/debug-kernel.config
+
+die() {
+	echo "${0##*/}: $*" >&2
+	exit 1
+}
+
+settings() {
+	grep -E '^(# )?CONFIG_' "$config"
+}
+
+configure() {
+	local lost
+
+	make -s tinyconfig >/dev/null
+	scripts/kconfig/merge_config.sh -m .config "$config" >/dev/null
+	make -s olddefconfig
+	if lost=$(settings | grep '^CONFIG_' | grep -vxFf .config); then
+		die "this kernel does not take: $lost"
+	fi
+}
+
+install_into() {
+	local root=$1 release
+
+	release=$(make -s kernelrelease)
+	install -D -m 644 "$(make -s image_name)" "$root/boot/vmlinuz-$release"
+	install -m 644 .config "$root/boot/config-$release"
+	make -s INSTALL_MOD_PATH="$root" modules_install
+	rm "$root/lib/modules/$release/build"
+	make -s run-command KBUILD_RUN_COMMAND="scripts/package/install-extmod-build $root/lib/modules/$release/build"
+}
+
+build() (
+	local tarball=$1 result=$2 work=$2.work
+
+	echo "Building the debug kernel, once: about 20 minutes of CPU time" >&2
+	unset MAKEFLAGS MFLAGS MAKELEVEL O V KDIR DESTDIR
+	rm -rf "$work"
+	mkdir -p "$work/source"
+	tar -xf "$tarball" -C "$work/source" --strip-components=1
+	cd "$work/source"
+	configure
+	make -s -j"$(nproc)"
+	install_into "$work/root"
+	mv "$work/root" "$result"
+	rm -rf "$work"
+)
+
+main() {
+	local tarball cache hash result
+
+	if [ $# -ne 2 ]; then
+		echo "Usage: ${0##*/} TARBALL CACHE" >&2
+		exit 2
+	fi
+	tarball=$(realpath -e "$1")
+	mkdir -p "$2"
+	cache=$(realpath "$2")
+	hash=$({ settings && stat -c %s "$tarball"; } | sha256sum)
+	result=$cache/debug-${hash:0:12}
+
+	exec 9>"$cache/debug.lock"
+	flock 9
+	[ -d "$result" ] || build "$tarball" "$result" >&2
+	echo "$result"
+}
+
+main "$@"
