@@ -59,19 +59,16 @@ static void note_fragment(struct cc_transport *net, struct cc_link *link,
 	bool urgent = frame->flags & CC_FRAME_ACK_NOW || number != in->top + 1;
 
 	if (cc_after(number, in->top)) {
-		uint32_t shift = number - in->top;
-
 		/* Nothing may leave the bitmap unreported. */
 		if (in->unacked &&
 		    number - in->first_unacked >= CC_WIRE_ACK_SPAN)
 			send_ack(net, link);
-		in->bits = shift < CC_WIRE_ACK_SPAN ? in->bits << shift : 0;
+		in->bits = cc_ack_shift(in->bits, number - in->top);
 		in->top = number;
 		in->top_at = net->now;
 		in->top_was_repeat = frame->flags & CC_FRAME_REPEAT;
 	}
-	if (in->top - number < CC_WIRE_ACK_SPAN)
-		in->bits |= UINT64_C(1) << (in->top - number);
+	in->bits |= cc_ack_shift(1, in->top - number);
 	if (!in->unacked++ || cc_after(in->first_unacked, number))
 		in->first_unacked = number;
 

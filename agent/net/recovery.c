@@ -19,11 +19,14 @@
 #define REPORT_GAP (250 * CC_MSEC)
 
 enum {
-	MIN_WINDOW_BYTES = 16 << 10,
+	MIN_WINDOW_BYTES = 36 << 10,
 	FIRST_WINDOW_BYTES = 72 << 10,
 	MAX_WINDOW_BYTES = 1 << 20,
 	WINDOW_STEP_BYTES = 4 << 10, /* each round trip, above the threshold */
 	MAX_BACKOFF = 5,
+	REORDERING_UNITS = 32,
+	REORDERING_STEP = REORDERING_UNITS / 4,
+	MAX_REORDERING = 2 * REORDERING_UNITS,
 };
 
 void cc_recovery_init(struct cc_recovery *recovery)
@@ -34,6 +37,7 @@ void cc_recovery_init(struct cc_recovery *recovery)
 		.resume_due = CC_NET_NEVER,
 		.window = FIRST_WINDOW_BYTES,
 		.threshold = MAX_WINDOW_BYTES,
+		.reordering = REORDERING_STEP,
 	};
 }
 
@@ -103,6 +107,8 @@ static void lose(struct cc_link *link, struct cc_flight *flight, uint64_t now)
 		recovery->window = MAX(recovery->window / 10 * 7,
 				       MIN_WINDOW_BYTES);
 		recovery->threshold = recovery->window;
+		if (recovery->reordering > REORDERING_STEP)
+			recovery->reordering--;
 	}
 	send_back(&link->out, flight);
 }
@@ -114,10 +120,32 @@ void cc_recovery_resend_all(struct cc_transport *net, struct cc_link *link)
 	cc_link_wake(net, link);
 }
 
+static void note_loss(struct cc_recovery *recovery, uint32_t number)
+{
+	recovery->lost_bits = cc_ack_shift(recovery->lost_bits,
+					   number - recovery->lost_top) |
+			      1;
+	recovery->lost_top = number;
+}
+
+/* A fragment that was taken for lost has come after all: wait longer. */
+static void learn_reordering(struct cc_recovery *recovery, uint32_t top,
+			     uint64_t bits)
+{
+	uint32_t shift = top - recovery->lost_top;
+
+	if (!(bits & cc_ack_shift(recovery->lost_bits, shift)))
+		return;
+	recovery->lost_bits &= ~(bits >> shift);
+	recovery->reordering = MIN(recovery->reordering + REORDERING_STEP,
+				   MAX_REORDERING);
+}
+
 static void detect_losses(struct cc_transport *net, struct cc_link *link)
 {
 	struct cc_recovery *recovery = &link->recovery;
-	uint64_t slack = MAX(recovery->round_trip / 4, 2 * recovery->variation);
+	uint64_t slack = recovery->round_trip * recovery->reordering /
+			 REORDERING_UNITS;
 	uint64_t span = recovery->round_trip + MAX(slack, MIN_REORDERING);
 	struct cc_flight *flight;
 	uint32_t largest = 0;
@@ -132,6 +160,7 @@ static void detect_losses(struct cc_transport *net, struct cc_link *link)
 			break;
 		}
 		largest = MAX(largest, flight->bytes);
+		note_loss(recovery, flight->number);
 		lose(link, flight, net->now);
 	}
 	cc_mtu_missing(net, link, largest);
@@ -209,6 +238,7 @@ bool cc_recovery_acked(struct cc_transport *net, struct cc_link *link,
 		return true;
 	if (cc_after(top, link->out.last_number))
 		return false;
+	learn_reordering(recovery, top, bits);
 	if (cc_after(top, recovery->highest_acked)) {
 		recovery->highest_acked = top;
 		cc_link_wake(net, link);

@@ -125,6 +125,9 @@ struct cc_recovery {
 	uint32_t window, threshold; /* bytes */
 	uint32_t highest_acked;
 	uint64_t recovered_at; /* losses sent before this have been paid for */
+	uint32_t lost_top;
+	uint64_t lost_bits; /* bit n: @lost_top - n was taken for lost */
+	uint8_t reordering; /* the slack for it, in 32nds of a round trip */
 	uint8_t backoff;
 	bool excused;
 	bool window_used; /* else its growth would prove nothing */

@@ -108,6 +108,12 @@ void cc_wire_encode(struct cc_wire_msg *wire, const struct cc_msg *msg);
 /* @bytes covers at least the header. The payload stays where it is. */
 void cc_wire_decode(struct cc_msg *msg, const uint8_t *message, size_t bytes);
 
+/* Moves a bitmap like @ack_bits on to a top that is higher by @shift. */
+static inline uint64_t cc_ack_shift(uint64_t bits, uint32_t shift)
+{
+	return shift < CC_WIRE_ACK_SPAN ? bits << shift : 0;
+}
+
 /* Whether @a comes after @b, among numbers that wrap around. */
 static inline bool cc_after(uint32_t a, uint32_t b)
 {
