@@ -9,8 +9,9 @@ TEST_PROGRAMS := $(TEST_SOURCES:%.c=$(O)/%)
 TEST_TOOLS :=
 
 # As system headers, the harness is spared this project's warnings.
+# Its fixtures are global functions without prototypes.
 HARNESS := $(O)/kselftest/kselftest_harness.h
-HARNESS_FLAGS := -isystem $(O)/kselftest -Iselftests
+HARNESS_FLAGS := -isystem $(O)/kselftest -Iselftests -Wno-missing-prototypes
 
 $(HARNESS):
 	@mkdir -p $(@D)
