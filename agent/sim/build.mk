@@ -1,0 +1,21 @@
+# SPDX-License-Identifier: GPL-2.0-or-later
+
+# The trace reader needs UTIL_SOURCES beside it, and nothing else.
+TRACE_SOURCES := $(wildcard agent/sim/trace/*.c) agent/sim/base.c
+TRACE_LIBS := -larchive
+
+SIM_SOURCES := $(sort $(wildcard agent/sim/*.c agent/sim/yardstick/*.c) \
+	$(TRACE_SOURCES))
+COOPSIM_SOURCES := $(wildcard agent/sim/cli/*.c) $(SIM_SOURCES) \
+	$(CORE_SOURCES) $(UTIL_SOURCES)
+
+$(O)/bin/coopsim: LDLIBS += -ljson-c $(TRACE_LIBS) $(CORE_LIBS)
+$(O)/bin/coopsim: $(call objects,$(COOPSIM_SOURCES))
+	$(call link)
+
+programs: $(O)/bin/coopsim
+
+.PHONY: install install-coopsim
+install: install-coopsim
+install-coopsim: $(O)/bin/coopsim
+	install -D -m 755 $< $(DESTDIR)$(PREFIX)/bin/coopsim
