@@ -317,6 +317,8 @@ bool cc_transport_link(const struct cc_transport *net, uint64_t id,
 		.mtu = link->mtu.bytes + cc_mtu_header_bytes(link),
 		.window_bytes = link->recovery.window,
 		.round_trip = link->recovery.round_trip,
+		.bytes_in = link->bytes_in,
+		.bytes_out = link->bytes_out,
 		.secret = -1,
 	};
 	if (link->session)

@@ -166,6 +166,7 @@ static bool take_frame(struct cc_transport *net, struct cc_link *link,
 void cc_link_receive(struct cc_transport *net, struct cc_link *link,
 		     const struct cc_packet *packet)
 {
+	link->bytes_in += CC_WIRE_OVERHEAD_BYTES + packet->body.size;
 	if (!cc_recovery_acked(net, link, packet->frame) ||
 	    !take_frame(net, link, packet))
 		cc_net_drop(net, CC_DROP_BAD_FRAME);

@@ -14,8 +14,10 @@ void cc_link_send(struct cc_transport *net, struct cc_link *link,
 		  struct cc_bytes tail)
 {
 	cc_inbox_write_ack(&link->in, frame, net->now);
-	if (link->session)
-		cc_session_send(net, link->session, frame, head, tail);
+	if (!link->session)
+		return;
+	link->bytes_out += CC_WIRE_OVERHEAD_BYTES + head.size + tail.size;
+	cc_session_send(net, link->session, frame, head, tail);
 }
 
 void cc_link_signal(struct cc_transport *net, struct cc_link *link,

@@ -166,6 +166,7 @@ struct cc_link {
 	/* Tell this link, and the peer's, from earlier ones between us. */
 	uint64_t epoch, remote_epoch;
 	uint32_t serial; /* the highest of any session */
+	uint64_t bytes_in, bytes_out;
 	struct cc_addr addr;
 	struct cc_session *session, *previous;
 	struct cc_outbox out;

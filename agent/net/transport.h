@@ -126,6 +126,7 @@ struct cc_link_info {
 	uint32_t mtu; /* of the IP packets now sent */
 	uint32_t window_bytes;
 	uint64_t round_trip;
+	uint64_t bytes_in, bytes_out; /* UDP payloads, handshakes aside */
 	int secret; /* the index of the session's key; -1 without a session */
 };
 
