@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
 #
 # make test [T='unit/* vm/sharing'] [KERNELS=6.12]
+# make lint [FILES='agent/core/*.c scripts/vm.sh']
 #
 # These targets must work before any package is there. So they build in a second
 # make, which reads the makefiles once the libraries can be found.
@@ -8,11 +9,12 @@
 KERNELS ?= 6.1 6.12
 DEMO_KERNEL ?= 6.1
 T ?=
+FILES ?=
 
 JOBS = $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 AGAIN = $(MAKE) --no-print-directory $(JOBS)
 
-.PHONY: deps demo test test-debug lint
+.PHONY: deps demo test test-debug lint lint-files lint-sparse
 
 deps:
 	$(Q)scripts/deps.sh
@@ -33,3 +35,19 @@ test: deps
 test-debug: deps
 	+$(Q)$(AGAIN) programs test-tools module-for-debug
 	$(Q)set -f; O=$(O) KERNELS=debug selftests/run.sh $(or $(T),vm/*)
+
+lint: deps
+	+$(Q)$(AGAIN) lint-files
+	+$(if $(if $(FILES),$(filter kmod/%,$(FILES)),all),$(Q)$(AGAIN) lint-sparse)
+
+lint-files: export LINT_USER_FLAGS = $(BASE_FLAGS) $(WARNINGS) $(HARNESS_FLAGS) \
+	$(patsubst -I%,-isystem %,$(shell pkg-config --cflags libnl-3.0))
+lint-files: export LINT_BPF_FLAGS = $(BPF_FLAGS)
+lint-files: $(O)/include/coopcache.skel.h $(O)/kselftest/kselftest_harness.h
+	$(call say,LINT,'$(if $(FILES),$(words $(FILES)) files,all files)')
+	$(Q)scripts/lint.sh $(FILES)
+
+# In a folder of its own, since W=1 would have the tests' module built again.
+lint-sparse:
+	+$(Q)$(MAKE) --no-print-directory module-for-6.1 O=$(O)/sparse \
+		KBUILD_FLAGS='C=2 W=1 CF=-Wsparse-error KCFLAGS=-Werror'

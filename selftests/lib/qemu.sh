@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
-# shellcheck shell=bash
+# shellcheck shell=bash disable=SC2034,SC2153,SC2154 # shares variables with vm.sh
 #
 # The QEMU processes behind vm.sh. They talk over Unix sockets and pipes in
 # $SHARED alone, and end when the script that started them does.
