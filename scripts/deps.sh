@@ -1,9 +1,9 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0-or-later
 #
-# Usage: deps.sh
+# Usage: deps.sh [LIST]
 #
-# Installs those of the Debian packages in packages.txt that are missing.
+# Installs the missing Debian packages of LIST, by default scripts/packages.txt.
 # Kernels and servers are not among them: see fetch.sh.
 set -euo pipefail
 # shellcheck source=scripts/lib.sh
@@ -22,15 +22,16 @@ apt_get() {
 		apt-get -qq -o DPkg::Lock::Timeout=600 "$@"
 }
 
-[ $# -eq 0 ] || usage
+[[ $# -le 1 && ${1:-} != -* ]] || usage
+list=${1:-$ROOT/scripts/packages.txt}
 command -v dpkg-query >/dev/null ||
-	die "this is not Debian: install the equivalents of scripts/packages.txt"
+	die "this is not Debian: install the equivalents of $list"
 
-mapfile -t missing < <(listed "$ROOT/scripts/packages.txt" | grep -vxFf <(installed))
+mapfile -t missing < <(listed "$list" | grep -vxFf <(installed))
 [ ${#missing[@]} -gt 0 ] || exit 0
 
 [ "$EUID" -eq 0 ] || command -v sudo >/dev/null ||
-	die "there is no sudo: run scripts/deps.sh as root to install ${missing[*]}"
+	die "there is no sudo: run scripts/deps.sh $list as root to install ${missing[*]}"
 echo "Installing ${missing[*]}"
 apt_get update || echo "Going on with the package lists at hand" >&2
 apt_get install -y --no-install-recommends "${missing[@]}"
