@@ -336,14 +336,14 @@ static const struct cc_event_kind *next_to_send(void)
 	return NULL;
 }
 
-/* Returns true if there may be more to send at once. */
+/* Returns true if there is more to send at once. */
 static bool send_one(void)
 {
 	const struct cc_event_kind *kind = next_to_send();
 
 	if (!kind || !send_batch(kind)) {
 		agent.blocked = false;
-		return kind;
+		return kind && next_to_send();
 	}
 
 	agent.send_failures++;

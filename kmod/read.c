@@ -3,6 +3,7 @@
 #include "coopcache.h"
 
 #include <linux/highmem.h>
+#include <linux/module.h>
 
 #include "trace.h"
 
@@ -11,19 +12,44 @@ static struct bio *bio_of(struct cc_io *io)
 	return dm_bio_from_per_bio_data(io, sizeof(*io));
 }
 
+/*
+ * Another task's message may carry a plugged task's reads. They can then end,
+ * and the last volume go, before the task unplugs: so the plug holds the module.
+ */
+struct cc_plug {
+	struct blk_plug_cb cb;
+	bool holds_module;
+};
+
 static void unplug(struct blk_plug_cb *cb, bool from_schedule)
 {
 	if (from_schedule)
 		cc_agent_send_later(0);
 	else
 		cc_agent_send();
-	kfree(cb);
+	kfree(container_of(cb, struct cc_plug, cb));
+	module_put(THIS_MODULE);
+}
+
+static bool send_at_unplug(void)
+{
+	struct blk_plug_cb *cb;
+	struct cc_plug *plug;
+
+	cb = blk_check_plugged(unplug, NULL, sizeof(*plug));
+	if (!cb)
+		return false;
+	plug = container_of(cb, struct cc_plug, cb);
+	if (!plug->holds_module)
+		__module_get(THIS_MODULE);
+	plug->holds_module = true;
+	return true;
 }
 
 /* Holds the message back while more reads are known to be coming. */
 static void send_in_batch(bool more)
 {
-	if (blk_check_plugged(unplug, NULL, sizeof(struct blk_plug_cb)))
+	if (send_at_unplug())
 		return;
 	if (more)
 		cc_agent_send_later(1);

@@ -18,6 +18,9 @@ static int check_backing(struct dm_target *ti, struct block_device *bdev,
 {
 	if (bdev_is_zoned(bdev))
 		return refuse(ti, "Zoned devices are not supported", -EINVAL);
+	/* Device-mapper would notice only once the old table is suspended. */
+	if (ti->len > bdev_nr_sectors(bdev))
+		return refuse(ti, "Backing device is too small", -EINVAL);
 	if (bdev_logical_block_size(bdev) > chunk_bytes)
 		return refuse(ti, "Chunk is smaller than a logical block",
 			      -EINVAL);
@@ -220,7 +223,7 @@ static int cc_iterate_devices(struct dm_target *ti,
 static struct target_type cc_target = {
 	.name = COOPCACHE_TARGET_NAME,
 	.version = { COOPCACHE_UAPI_VERSION, 0, 0 },
-	.features = DM_TARGET_SINGLETON,
+	.features = DM_TARGET_SINGLETON | DM_TARGET_NOWAIT,
 	.module = THIS_MODULE,
 	.ctr = cc_ctr,
 	.dtr = cc_dtr,
