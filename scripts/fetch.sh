@@ -9,6 +9,7 @@
 #   6.1, 6.12, debug  a kernel: boot/vmlinuz-*, lib/modules/* and its build/
 #   source            linux.tar.xz, and from it kselftest/ and checkpatch/
 #   guest             the packages in guest-packages.txt
+#   bench             those in selftests/bench/packages.txt
 #
 # The cache is $COOPCACHE_CACHE, or else ~/.cache/coopcache. To get a newer
 # kernel, remove its folder.
@@ -100,8 +101,8 @@ make_source() {
 	mv scripts/* root/checkpatch
 }
 
-make_guest() {
-	unpack listed "$ROOT/scripts/guest-packages.txt"
+make_packages() {
+	unpack listed "$2"
 }
 
 # cached NAME MAKER [ARG]: MAKER leaves root/ in a scratch folder. The result
@@ -128,14 +129,20 @@ cached() {
 	echo "$result"
 }
 
+# cached_packages NAME LIST
+cached_packages() {
+	local hash
+
+	hash=$(listed "$2" | sha256sum)
+	cached "$1-${hash:0:12}" make_packages "$2"
+}
+
 case $#:${1:-} in
 1:6.1) cached linux-6.1 make_kernel amd64 ;;
 1:6.12) cached linux-6.12 make_kernel 6.12-amd64 ;;
 1:source) cached linux-source make_source ;;
-1:guest)
-	hash=$(listed "$ROOT/scripts/guest-packages.txt" | sha256sum)
-	cached "guest-${hash:0:12}" make_guest
-	;;
+1:guest) cached_packages guest "$ROOT/scripts/guest-packages.txt" ;;
+1:bench) cached_packages bench "$ROOT/selftests/bench/packages.txt" ;;
 1:debug)
 	source=$("$0" source)
 	"$ROOT/scripts/debug-kernel.sh" "$source/linux.tar.xz" "$CACHE"

@@ -1,0 +1,25 @@
+# SPDX-License-Identifier: GPL-2.0-or-later
+#
+# make bench [ROW='native-latency guest-*'] [PUBLISH=1]
+
+ROW ?=
+BENCH_KERNEL ?= 6.12
+BENCH := $(O)/selftests/bench
+
+$(BENCH)/wire: LDLIBS += -lssl
+$(BENCH)/wire: $(call objects,$(wildcard selftests/bench/wire/*.c))
+$(BENCH)/storm: $(call objects,selftests/bench/storm.c \
+	$(wildcard selftests/cluster/agents/*.c))
+$(BENCH)/wire $(BENCH)/storm: LDLIBS += $(CORE_LIBS) $(NET_LIBS)
+$(BENCH)/wire $(BENCH)/storm: $(call objects,$(CORE_SOURCES) $(NET_SOURCES))
+	$(call link)
+
+# No test times anything, but the benchmark must keep compiling.
+test-programs: $(BENCH)/wire $(BENCH)/storm
+
+.PHONY: bench
+bench: deps
+	+$(Q)$(AGAIN) programs $(BENCH)/wire $(BENCH)/storm \
+		$(if $(filter guest-%,$(or $(ROW),guest-)),module-for-$(BENCH_KERNEL))
+	$(Q)set -f; O=$(O) KERNEL=$(BENCH_KERNEL) selftests/bench/run.sh \
+		$(if $(PUBLISH),--publish) $(ROW)

@@ -1,0 +1,41 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0-or-later
+#
+# What the cache costs where it cannot help: cold reads, writes and bypass.
+# shellcheck source=selftests/bench/lib/guests.sh
+. "$(dirname "$0")/lib/guests.sh"
+
+# Each request ends 1 ms after it starts, by a timer, and moves no bytes.
+make_storage() {
+	modprobe null_blk nr_devices=2 gb=256 irqmode=2 completion_nsec=1000000 hw_queue_depth=256
+	dm_linear linear /dev/nullb1
+}
+
+devices=(coopcache=/dev/mapper/disk dm-linear=/dev/mapper/linear)
+
+# timed MEASURE OPTIONS TARGET
+timed() {
+	fio_case "$1" "$2" "${devices[@]}"
+	compare "$1" coopcache dm-linear "$3"
+}
+
+boot --timeout 900
+on 1 load_module
+on 1 make_storage
+start_cluster 1 64M
+attach 1 disk /dev/nullb0 --mode rw
+
+timed 'Cold, sequential, through the page cache, MiB/s' \
+	'rw=read bs=128k ioengine=psync direct=0 fadvise_hint=0 offset=1ROUND0g' 'at least 0.9'
+timed 'Cold, 1 MiB sequential, direct, MiB/s' 'rw=read bs=1m offset=ROUND0g' 'at least 0.9'
+timed 'Cold, 4 KiB random, reads/s' 'rw=randread bs=4k' ''
+run_fio
+
+timed 'Writes, 4 KiB random, writes/s' 'rw=randwrite bs=4k' 'at least 0.95'
+timed 'Writes, 1 MiB sequential, MiB/s' 'rw=write bs=1m' 'at least 0.95'
+run_fio
+
+on 1 stop_agent
+timed 'Bypass, 4 KiB random, reads/s' 'rw=randread bs=4k' 'at least 0.95'
+timed 'Bypass, 1 MiB sequential, MiB/s' 'rw=read bs=1m' 'at least 0.95'
+mostly disk bypass run_fio

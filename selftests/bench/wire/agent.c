@@ -1,0 +1,263 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * A node with a small pool, whose one peer is a coopcached donor. It reads all
+ * chunks once, which pushes them to the donor; from then on it gets peer hits.
+ * The cluster key is 32 zero bytes.
+ */
+#include <err.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/epoll.h>
+#include <sys/mman.h>
+#include <sys/param.h>
+
+#include "net/bridge.h"
+#include "net/udp.h"
+#include "util/clock.h"
+#include "wire.h"
+
+#define PATIENCE (20 * CC_SEC)
+
+enum {
+	SLOTS = 512,
+	VOLUME = 1,
+	LOAD_BATCH = 16,
+};
+
+struct agent {
+	struct client *client;
+	struct cc_udp *udp;
+	struct cc_bridge *bridge;
+	struct cc_node *node;
+	uint8_t *pool;
+	int epoll;
+	bool loading, caching;
+	bool finished; /* a read has, so there is no time to sleep */
+	/* What the core must be told once its action has returned. */
+	uint32_t answered[SLOTS], answered_count;
+	uint32_t filled[SLOTS], filled_count;
+};
+
+static uint32_t offset_of(const struct client *client, uint64_t item)
+{
+	return (uint32_t)(item * client->read_bytes % CHUNK_BYTES);
+}
+
+static void finish(struct agent *agent, uint64_t read, const uint8_t *chunk)
+{
+	struct client *client = agent->client;
+	uint32_t ticket = (uint32_t)read - 1;
+
+	agent->finished = true;
+	if (agent->loading || !read)
+		return;
+	if (chunk)
+		chunk += offset_of(client, client->reads[ticket].item);
+	client_done(client, ticket, chunk);
+}
+
+static uint8_t *slot_data(const struct agent *agent, uint32_t slot)
+{
+	return agent->pool + (size_t)slot * CHUNK_BYTES;
+}
+
+static void on_answer(void *context, const struct cc_answer *answer)
+{
+	struct agent *agent = context;
+
+	agent->answered[agent->answered_count++] = answer->slot;
+	finish(agent, answer->read,
+	       answer->source == CC_FROM_PEER ? slot_data(agent, answer->slot) :
+						NULL);
+}
+
+static void on_pass(void *context, uint64_t read, enum cc_pass_reason reason)
+{
+	finish(context, read, NULL);
+}
+
+static void on_fill(void *context, const struct cc_fill *fill)
+{
+	struct agent *agent = context;
+
+	write_item(slot_data(agent, fill->slot), fill->key.chunk, CHUNK_BYTES);
+	agent->filled[agent->filled_count++] = fill->slot;
+	finish(agent, fill->read, NULL);
+}
+
+static void on_volume_changed(void *context, const struct cc_volume_info *info)
+{
+	struct agent *agent = context;
+
+	agent->caching = info->spec.memo.state == CC_VOLUME_CACHING;
+}
+
+static void settle(struct agent *agent, uint64_t now)
+{
+	while (agent->filled_count || agent->answered_count) {
+		if (agent->filled_count)
+			cc_node_filled(agent->node,
+				       agent->filled[--agent->filled_count],
+				       CC_FILL_OK, now);
+		else
+			cc_node_unpin(agent->node,
+				      agent->answered[--agent->answered_count],
+				      now);
+	}
+}
+
+static void send_due(struct agent *agent, uint64_t now)
+{
+	settle(agent, now);
+	cc_bridge_run(agent->bridge, now);
+	cc_udp_flush(agent->udp);
+}
+
+static void receive(struct agent *agent)
+{
+	cc_udp_receive(agent->udp, cc_bridge_transport(agent->bridge),
+		       cc_clock_now());
+}
+
+static void turn(struct client *client)
+{
+	struct agent *agent = client->state;
+	uint64_t now = cc_clock_now(), due;
+	struct epoll_event event;
+	int ms = 0;
+
+	send_due(agent, now);
+	due = cc_bridge_next_run(agent->bridge);
+	if (due > now && !agent->finished)
+		ms = (int)howmany(MIN(due - now, CC_SEC), CC_MSEC);
+	if (epoll_wait(agent->epoll, &event, 1, ms) > 0)
+		receive(agent);
+	settle(agent, now);
+	agent->finished = false;
+}
+
+static void tend(struct client *client)
+{
+	receive(client->state);
+	send_due(client->state, cc_clock_now());
+}
+
+static void read_chunk(struct agent *agent, struct cc_read read)
+{
+	read.volume = VOLUME;
+	cc_node_read(agent->node, &read, cc_clock_now());
+}
+
+static void ask(struct client *client, uint32_t ticket)
+{
+	uint64_t item = client->reads[ticket].item;
+
+	read_chunk(client->state, (struct cc_read){
+					  .id = ticket + 1,
+					  .chunk = item,
+					  .offset = offset_of(client, item),
+					  .length = client->read_bytes,
+				  });
+}
+
+static bool is_ready(const struct agent *agent)
+{
+	struct cc_stats stats;
+
+	cc_node_stats(agent->node, &stats);
+	return agent->caching && stats.peers_up && !stats.busy_slots &&
+	       !stats.fetches;
+}
+
+static void wait_until_ready(struct agent *agent)
+{
+	uint64_t deadline = cc_clock_now() + PATIENCE;
+
+	for (clients_tend(); !is_ready(agent); tend(agent->client)) {
+		if (cc_clock_now() > deadline)
+			errx(1, "%s: the donor does not answer",
+			     agent->client->name);
+		turn(agent->client);
+		clients_tend();
+	}
+}
+
+static void load(struct agent *agent)
+{
+	agent->loading = true;
+	for (uint64_t item = 0; item < agent->client->items; item++) {
+		if (item % LOAD_BATCH == 0)
+			wait_until_ready(agent);
+		read_chunk(agent, (struct cc_read){ .id = item + 1,
+						    .chunk = item,
+						    .length = CHUNK_BYTES });
+	}
+	wait_until_ready(agent);
+	agent->loading = false;
+}
+
+static void create_node(struct agent *agent)
+{
+	static const struct cc_env env = {
+		.answer = on_answer,
+		.pass = on_pass,
+		.fill = on_fill,
+		.volume_changed = on_volume_changed,
+	};
+	const struct cc_net_io io = cc_udp_io(agent->udp);
+	struct cc_config config;
+
+	cc_config_defaults(&config, SLOTS);
+	arc4random_buf(&config.id, sizeof(config.id));
+	strcpy(config.name, "reader");
+	config.chunk_bytes = CHUNK_BYTES;
+	config.spare_slots = SLOTS / 4;
+	config.pool = agent->pool;
+	config.env = &env;
+	config.context = agent;
+	agent->bridge = cc_bridge_create(&config, &io, cc_clock_now());
+	if (!agent->bridge)
+		errx(1, "no memory for a node");
+	agent->node = cc_bridge_node(agent->bridge);
+}
+
+static void join(struct agent *agent)
+{
+	struct cc_transport *net = cc_bridge_transport(agent->bridge);
+	const struct cc_volume_spec volume = {
+		.id = VOLUME,
+		.name = "bench",
+		.memo.fingerprint.bytes = agent->client->items * CHUNK_BYTES,
+	};
+	const struct cc_secret secret = { 0 };
+	struct cc_addr donor;
+
+	cc_addr_from_sockaddr(&donor, (const void *)&agent->client->server);
+	if (cc_transport_set_secrets(net, &secret, 1) ||
+	    cc_transport_set_seeds(net, &donor, 1) ||
+	    cc_node_attach(agent->node, &volume, cc_clock_now()))
+		errx(1, "no memory to join the donor");
+}
+
+static void open_agent(struct client *client)
+{
+	const size_t pool_bytes = (size_t)SLOTS * CHUNK_BYTES;
+	struct agent *agent = allocate(sizeof(*agent));
+	struct epoll_event event = { .events = EPOLLIN };
+
+	client->state = agent;
+	agent->client = client;
+	agent->udp = cc_udp_open(&(struct cc_addr){ 0 });
+	agent->pool = aligned_alloc(2 << 20, pool_bytes);
+	agent->epoll = epoll_create1(0);
+	if (!agent->udp || !agent->pool ||
+	    epoll_ctl(agent->epoll, EPOLL_CTL_ADD, cc_udp_fd(agent->udp),
+		      &event))
+		err(1, "%s: starting", client->name);
+	madvise(agent->pool, pool_bytes, MADV_HUGEPAGE);
+	create_node(agent);
+	join(agent);
+	load(agent);
+}
+
+const struct client_kind agent_kind = { "agent", open_agent, ask, turn, tend };

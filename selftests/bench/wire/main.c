@@ -1,0 +1,254 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/* Times the clients in turn, round after round, and prints the samples. */
+#include <arpa/inet.h>
+#include <err.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/msg.h"
+#include "util/clock.h"
+#include "wire.h"
+
+#define ROUND_SPAN (50 * CC_MSEC)
+#define MIB (1024.0 * 1024)
+#define USAGE                                                                  \
+	"usage: wire ROUNDS READ_BYTES DEPTH NAME,KIND,IP,PORT,PID,ITEMS...\n" \
+	"       wire udp-server IP PORT"
+
+enum {
+	MAX_CLIENTS = 8,
+	MAX_TIMED = 1 << 20,
+	WARM_UP_ROUNDS = 2,
+	/* A prime: all items come up in turn, and none near the last. */
+	STRIDE = 1000003,
+};
+
+static struct client clients[MAX_CLIENTS];
+static unsigned int client_count;
+static uint32_t spans[MAX_TIMED];
+
+void *allocate(size_t bytes)
+{
+	void *memory = calloc(1, bytes);
+
+	if (!memory)
+		err(1, "allocating %zu bytes", bytes);
+	return memory;
+}
+
+int connect_to_server(const struct client *client, int type)
+{
+	int fd = socket(AF_INET, type, 0);
+	const struct timeval patience = { .tv_sec = 10 };
+
+	if (fd < 0 ||
+	    setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &patience,
+		       sizeof(patience)) ||
+	    connect(fd, (const void *)&client->server, sizeof(client->server)))
+		err(1, "%s: connecting", client->name);
+	return fd;
+}
+
+void write_item(void *data, uint64_t item, uint32_t bytes)
+{
+	for (uint32_t at = 0; at < bytes; at += sizeof(item))
+		memcpy((char *)data + at, &item, sizeof(item));
+}
+
+void client_done(struct client *client, uint32_t ticket, const void *data)
+{
+	const struct read *read = &client->reads[ticket];
+	size_t word = sizeof(read->item), last = client->read_bytes - word;
+
+	client->free_tickets[client->free_count++] = ticket;
+	if (!data)
+		return;
+	if (memcmp(data, &read->item, word) != 0 ||
+	    memcmp((const char *)data + last, &read->item, word) != 0)
+		errx(1, "%s: wrong bytes for item %lu", client->name,
+		     read->item);
+	spans[client->timed++] = (uint32_t)(cc_clock_now() - read->began);
+}
+
+void clients_tend(void)
+{
+	for (unsigned int i = 0; i < client_count; i++)
+		if (clients[i].kind->tend)
+			clients[i].kind->tend(&clients[i]);
+}
+
+/* Of both ends. The kernel's network stack runs on their time. */
+static uint64_t cpu_time(const struct client *client)
+{
+	uint64_t own = cc_clock_read(CLOCK_PROCESS_CPUTIME_ID);
+	clockid_t clock;
+
+	if (!client->server_pid)
+		return own;
+	if (clock_getcpuclockid(client->server_pid, &clock))
+		errx(1, "%s: the server has gone", client->name);
+	return own + cc_clock_read(clock);
+}
+
+static void ask(struct client *client)
+{
+	uint32_t ticket = client->free_tickets[--client->free_count];
+
+	client->reads[ticket] = (struct read){
+		.item = client->asked++ * STRIDE % client->items,
+		.began = cc_clock_now(),
+	};
+	client->kind->ask(client, ticket);
+}
+
+static void keep_busy(struct client *client, uint32_t depth, uint64_t until)
+{
+	client->timed = 0;
+	for (client->free_count = 0; client->free_count < depth;
+	     client->free_count++)
+		client->free_tickets[client->free_count] = client->free_count;
+
+	while (cc_clock_now() < until &&
+	       client->timed < MAX_TIMED - 2 * depth) {
+		for (uint32_t count = client->free_count; count; count--)
+			ask(client);
+		client->kind->turn(client);
+	}
+	while (client->free_count < depth)
+		client->kind->turn(client);
+}
+
+static int compare_spans(const void *a, const void *b)
+{
+	uint32_t x = *(const uint32_t *)a, y = *(const uint32_t *)b;
+
+	return (x > y) - (x < y);
+}
+
+static void print(const char *measure, const struct client *client, int round,
+		  double value)
+{
+	printf("%s\t%s\t%d\t%.3f\n", measure, client->name, round, value);
+}
+
+static void run_round(struct client *client, uint32_t depth, int round)
+{
+	uint64_t cpu = cpu_time(client), began = cc_clock_now(), span;
+	double mib;
+
+	keep_busy(client, depth, began + ROUND_SPAN);
+	span = cc_clock_now() - began;
+	cpu = cpu_time(client) - cpu;
+	clients_tend();
+	if (round < 0)
+		return;
+	if (!client->timed)
+		errx(1, "%s: the server answered no read", client->name);
+
+	mib = (double)client->timed * client->read_bytes / MIB;
+	if (depth > 1) {
+		print("Throughput, MiB/s", client, round,
+		      mib * CC_SEC / (double)span);
+		print("CPU of both ends, ms/GiB", client, round,
+		      (double)cpu / CC_MSEC / (mib / 1024));
+		return;
+	}
+	qsort(spans, client->timed, sizeof(*spans), compare_spans);
+	print("Median read, µs", client, round,
+	      (double)spans[client->timed / 2] / CC_USEC);
+	print("99th percentile, µs", client, round,
+	      (double)spans[client->timed * 99 / 100] / CC_USEC);
+}
+
+static uint32_t number(const char *text, uint32_t min, uint32_t max)
+{
+	char *end;
+	unsigned long value = strtoul(text, &end, 10);
+
+	if (end == text || *end || value < min || value > max)
+		errx(2, "expected a number from %u to %u, not '%s'", min, max,
+		     text);
+	return (uint32_t)value;
+}
+
+static struct sockaddr_in address(const char *ip, const char *port)
+{
+	struct sockaddr_in in = {
+		.sin_family = AF_INET,
+		.sin_port = htons((uint16_t)number(port, 0, UINT16_MAX)),
+	};
+
+	if (inet_pton(AF_INET, ip, &in.sin_addr) != 1)
+		errx(2, "expected an IPv4 address, not '%s'", ip);
+	return in;
+}
+
+static const struct client_kind *kind_named(const char *name)
+{
+	static const struct client_kind *const kinds[] = {
+		&agent_kind, &memcached_kind, &memcached_tls_kind,
+		&udp_kind,   &cipher_kind,
+	};
+
+	for (size_t i = 0; i < sizeof(kinds) / sizeof(*kinds); i++)
+		if (!strcmp(kinds[i]->name, name))
+			return kinds[i];
+	errx(2, "no kind of client is called '%s'", name);
+}
+
+static void add_client(char *spec, uint32_t read_bytes)
+{
+	enum {
+		NAME,
+		KIND,
+		IP,
+		PORT,
+		PID,
+		ITEMS,
+		FIELDS
+	};
+	struct client *client = &clients[client_count];
+	char *fields[FIELDS];
+
+	for (int i = 0; i < FIELDS; i++)
+		fields[i] = strsep(&spec, ",");
+	if (!fields[ITEMS] || spec || client_count == MAX_CLIENTS)
+		errx(2, USAGE);
+	*client = (struct client){
+		.name = fields[NAME],
+		.kind = kind_named(fields[KIND]),
+		.server = address(fields[IP], fields[PORT]),
+		.server_pid = (pid_t)number(fields[PID], 0, INT32_MAX),
+		.items = number(fields[ITEMS], 1, STRIDE - 1),
+		.read_bytes = read_bytes,
+	};
+	client->kind->open(client);
+	client_count++;
+}
+
+int main(int argc, char **argv)
+{
+	uint32_t read_bytes, depth;
+	int rounds;
+
+	if (argc == 4 && !strcmp(argv[1], "udp-server")) {
+		const struct sockaddr_in in = address(argv[2], argv[3]);
+
+		udp_serve(&in);
+	}
+	if (argc < 5)
+		errx(2, USAGE);
+	rounds = (int)number(argv[1], 1, 10000);
+	read_bytes = number(argv[2], 512, CHUNK_BYTES);
+	depth = number(argv[3], 1, MAX_DEPTH);
+	if (CHUNK_BYTES % read_bytes)
+		errx(2, "READ_BYTES must be a power of two");
+	for (int i = 4; i < argc; i++)
+		add_client(argv[i], read_bytes);
+
+	for (int round = -WARM_UP_ROUNDS; round < rounds; round++)
+		for (unsigned int i = 0; i < client_count; i++)
+			run_round(&clients[i], depth, round);
+	return 0;
+}
