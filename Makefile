@@ -53,6 +53,6 @@ clean:
 
 # Libraries come before the parts that link them.
 PARTS := scripts agent/core agent/net agent/util bpf kmod agent/daemon \
-	agent/ctl agent/sim selftests
+	agent/ctl agent/sim packaging selftests
 include $(wildcard $(PARTS:%=%/build.mk))
 include $(shell find $(O)/obj $(O)/san -name '*.d' 2>/dev/null)

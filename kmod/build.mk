@@ -37,5 +37,5 @@ module:
 
 install-module: module
 	install -D -m 644 $(MODULE_DIR)/coopcache.ko \
-		$(DESTDIR)/lib/modules/$(KERNEL_RELEASE)/updates/coopcache.ko
+		'$(DESTDIR)/lib/modules/$(KERNEL_RELEASE)/updates/coopcache.ko'
 	$(if $(DESTDIR),,depmod $(KERNEL_RELEASE))

@@ -14,8 +14,3 @@ $(O)/bin/coopsim: $(call objects,$(COOPSIM_SOURCES))
 	$(call link)
 
 programs: $(O)/bin/coopsim
-
-.PHONY: install install-coopsim
-install: install-coopsim
-install-coopsim: $(O)/bin/coopsim
-	install -D -m 755 $< $(DESTDIR)$(PREFIX)/bin/coopsim

@@ -1,0 +1,45 @@
+# SPDX-License-Identifier: GPL-2.0-or-later
+#
+# make install|uninstall [DESTDIR=] [PREFIX=] [KDIR=]
+# make deb
+# make test-packages
+
+PROGRAMS := coopcached coopctl coopsim
+MAN_PAGES := $(patsubst packaging/man/%.md,$(O)/man/%,$(wildcard packaging/man/*.md))
+
+# Where the folders systemd/ and udev/ are.
+SYSTEM_LIBDIR ?= $(PREFIX)/lib
+
+INSTALL_SCRIPT = O='$(O)' DESTDIR='$(DESTDIR)' PREFIX='$(PREFIX)' \
+	SYSTEM_LIBDIR='$(SYSTEM_LIBDIR)' PROGRAMS='$(PROGRAMS)' packaging/install.sh
+
+# A donor has no use for headers, but a KDIR that was asked for must be good.
+WANT_MODULE = $(KERNEL_RELEASE)$(filter-out file,$(origin KDIR))
+
+.PHONY: man install install-programs uninstall deb test-packages
+
+$(O)/man/%: packaging/man/%.md packaging/man.sh $(wildcard docs/*.md) \
+		$(PROGRAMS:%=$(O)/bin/%)
+	$(call say,MAN,$@)
+	@mkdir -p $(@D)
+	$(Q)O='$(O)' packaging/man.sh $< $(VERSION) >$@
+
+man: $(MAN_PAGES)
+
+install: $(if $(WANT_MODULE),install-module) install-programs
+	$(if $(WANT_MODULE),,@echo 'The module was not installed: $(NO_HEADERS).')
+
+install-programs: $(PROGRAMS:%=$(O)/bin/%) man
+	$(Q)$(INSTALL_SCRIPT) install
+
+uninstall:
+	$(Q)$(INSTALL_SCRIPT) uninstall
+
+deb: deps
+	$(Q)scripts/deps.sh packaging/packages.txt
+	$(Q)O='$(O)' packaging/deb.sh $(VERSION)
+
+test-packages: deb
+	$(Q)scripts/deps.sh selftests/packages/packages.txt
+	$(Q)O='$(O)' selftests/packages/install.sh
+	$(Q)O='$(O)' selftests/packages/cluster.sh
