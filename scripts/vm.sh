@@ -12,7 +12,7 @@
 #   --cpus N           of each guest; 1 by default
 #   --memory SIZE      of each guest; 512M by default
 #   --mtu BYTES        1500 by default
-#   --timeout SECONDS  300 by default
+#   --timeout SECONDS  900 by default
 #   --shell
 #   --disk FILE[,OPTION...]  a disk that the guests share: vda, vdb and so on
 #       block=BYTES    its logical block size

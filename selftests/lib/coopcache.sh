@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
-# shellcheck shell=bash
+# shellcheck shell=bash disable=SC2034 # the tests use the variables
 #
 # vm.sh, and what it takes to run coopcache in its guests.
 
@@ -8,6 +8,9 @@
 
 CONFIG=/etc/coopcache/coopcache.conf
 KEY=/etc/coopcache/cluster.key
+MISSED=75 # the exit status of a figure beyond its limit
+# Emulated peers on a busy host are slower than any storage.
+PATIENT='slow_peer = 60s'
 
 # These run in a guest.
 
@@ -41,8 +44,10 @@ signal_agent() {
 
 # stop_agent [SIGNAL]
 stop_agent() {
-	signal_agent "${1:-TERM}"
+	[ -e /run/agent.pid ] || return 0
+	signal_agent "${1:-TERM}" || :
 	wait_for 30 not test -e "/proc/$(</run/agent.pid)"
+	rm /run/agent.pid
 }
 
 # restart_agent [SIGNAL]
@@ -56,10 +61,21 @@ mount_volume() {
 	mount -m -o "${2:-ro}" "/dev/mapper/$1" "/mnt/$1"
 }
 
+# unmount_volume NAME: and detach it.
+unmount_volume() {
+	umount "/mnt/$1"
+	coopctl detach "$1"
+}
+
 # read_files FOLDER SUMS: none from the page cache, and each must match.
 read_files() {
 	drop_caches
 	cd "$1" && md5sum --quiet --strict -c "$2"
+}
+
+# The usual case: a volume named data, with what make_files left in files/.
+read_data() {
+	read_files /mnt/data "$SHARED/files.md5"
 }
 
 # digest DEVICE [DD-OPERAND...]: of what direct reads return.
@@ -73,6 +89,7 @@ digest() {
 # The rest run on the host, where jq is quick.
 
 # start_cluster NODES MEMORY [LINE...]: returns once the agents see each other.
+# Agents that run there already are killed.
 start_cluster() {
 	local nodes=$1 list
 
@@ -80,6 +97,7 @@ start_cluster() {
 	[ "$nodes" != all ] || nodes=$(live_nodes | paste -sd,)
 	IFS=, read -ra list <<<"$nodes"
 	[ -e "$SHARED/key" ] || coopctl keygen "$SHARED/key" >/dev/null
+	on "$nodes" stop_agent KILL
 	on "$nodes" configure "$@"
 	on "$nodes" start_agent
 	wait_for_peers "$nodes" $((${#list[@]} - 1))
@@ -108,6 +126,42 @@ wait_for_peers() {
 	wait_for_status "$1" ".peers_up == $2"
 }
 
+# one_generation NODES VOLUME
+one_generation() {
+	local node
+
+	for node in ${1//,/ }; do
+		on "$node" coopctl status --json
+	done | jq -es --arg name "$2" 'map(.volumes[$name]) | debug |
+		all(.state == "caching") and (map(.generation) | unique | length == 1)'
+}
+
+# attach NODES VOLUME DEVICE [OPTION...]: returns once they cache it together.
+attach() {
+	on "$1" coopctl attach "${@:2}"
+	wait_for 40 one_generation "$1" "$2"
+}
+
+# make_cold NODES VOLUME
+make_cold() {
+	on "${1%%,*}" coopctl invalidate "$2"
+	wait_for 40 one_generation "$1" "$2"
+}
+
+# reads_as NODES VOLUME IMAGE: each node reads from the volume what IMAGE holds.
+reads_as() {
+	local sum sums
+
+	sum=$(md5sum <"$3")
+	sums=$(on "$1" digest "/dev/mapper/$2" | sort -u)
+	equal "$sums" "${sum%% *}"
+}
+
+# status_of NODE FILTER
+status_of() {
+	on "$1" coopctl status --json | jq -er "$2"
+}
+
 # counted NODE VOLUME FILTER: from the volume's BPF counters, as in .bytes.peer.
 counted() {
 	on "$1" coopctl stats --json | jq -e ".volumes[\"$2\"] | $3"
@@ -118,10 +172,58 @@ counted() {
 storage_during() {
 	local before after
 
-	before=$(on "$1" storage_bytes "$2" | paste -sd+) &&
-		"${@:3}" >&2 &&
-		after=$(on "$1" storage_bytes "$2" | paste -sd+) &&
-		echo $((after - (before)))
+	before=$(on "$1" storage_bytes "$2" | paste -sd+)
+	"${@:3}" >&2
+	after=$(on "$1" storage_bytes "$2" | paste -sd+)
+	echo $((after - (before)))
+}
+
+# at_most WHAT PART WHOLE PERCENT: reports PART as a share of WHOLE, and fails
+# with $MISSED if that is above PERCENT.
+at_most() {
+	figure "$1: $2 of $3 bytes, $(ratio $(($2 * 100)) "$3")% (limit $4%)"
+	(($2 * 100 <= $3 * $4)) || return $MISSED
+}
+
+time_outs() {
+	{
+		coopctl status --json || :
+		coopctl stats --json || :
+	} 2>/dev/null >"$SHARED/counters$NODE"
+}
+
+count_time_outs() {
+	on all time_outs
+	cat "$SHARED"/counters* | jq -s '[.[] | .cache.timeouts,
+		(.volumes[]?.bypass_reasons | .stalled, .timeout)] | add'
+}
+
+# A host that leaves a guest without a processor for a second makes the agents
+# time out and turn to storage, as they should. The figure then says nothing of
+# them, so it is taken again. Any other failure is final, a wrong byte above all.
+undisturbed() {
+	local try before status
+
+	for try in 1 2 3 4; do
+		before=$(count_time_outs)
+		set +e
+		(
+			set -e
+			"$@"
+		)
+		status=$?
+		set -e
+		if ((status != MISSED)) || [ "$(count_time_outs)" = "$before" ]; then
+			break
+		fi
+		figure "try $try missed its limit while agents were timing out"
+	done
+	return "$status"
+}
+
+# measure DESCRIPTION COMMAND...: a check of a figure. COMMAND must be repeatable.
+measure() {
+	check "$1" undisturbed "${@:2}"
 }
 
 # noise SEED BYTES: the same bytes for the same seed, and no two blocks alike.

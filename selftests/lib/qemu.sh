@@ -14,7 +14,7 @@ make_initramfs() (
 	mkdir -p "$SHARED"/initramfs/{bin,modules}
 	cd "$SHARED/initramfs" || exit
 	cp /bin/busybox bin
-	cp "$ROOT/selftests/lib/initramfs.sh" init
+	cp "${GUEST_INIT:-$ROOT/selftests/lib/initramfs.sh}" init
 	modprobe -C /dev/null -d "$KERNEL_DIR" -S "$RELEASE" -qaD "$@" |
 		awk '$1 == "insmod" && !seen[$2]++ { print $2 }' >../modules || :
 	while read -r path; do

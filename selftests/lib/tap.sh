@@ -69,6 +69,15 @@ check() {
 		note "status $status from: $*"
 		note <"$log"
 	fi
+	if [ -s "$SHARED/figures" ]; then
+		note <"$SHARED/figures"
+		: >"$SHARED/figures"
+	fi
+}
+
+# figure TEXT...: from within a check, a comment that is shown even if it passes.
+figure() {
+	echo "$*" >>"$SHARED/figures"
 }
 
 # skip DESCRIPTION REASON

@@ -50,7 +50,7 @@ save_state() {
 
 boot_options() {
 	export NODES=1
-	guest_cpus=1 guest_memory=512M guest_mtu=1500 guest_seconds=300 guest_disks=()
+	guest_cpus=1 guest_memory=512M guest_mtu=1500 guest_seconds=900 guest_disks=()
 	[ "$KERNEL" != debug ] || guest_memory=1G
 	while [ $# -gt 0 ]; do
 		[ $# -gt 1 ] || die "$1 needs a value"
