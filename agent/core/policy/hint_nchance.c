@@ -8,21 +8,29 @@
  * sends the others to that node, or to one that has asked before them.
  *
  * Replicas are evicted first. A master is on trial until it is read again, or
- * its home remembers it, so one pass over a large file flushes only other
- * masters on trial.
+ * its home remembers it. Masters on trial have a fixed share of the cluster's
+ * memory, so one pass over a large file flushes only others on trial. Proven
+ * ones rise a rank with each read, and age more slowly for it.
  */
 #include "core/node.h"
 
 enum list {
 	REPLICA = CC_LIST_FIRST,
 	TRIAL,
-	PROVEN,
+	PROVEN, /* the lowest rank */
+	TOP_RANK = PROVEN + 3,
 };
+
+/* How fast the masters of each list age. */
+static const uint8_t aging[] = { [TRIAL] = 6, 6, 4, 3, 2 };
 
 enum param {
 	PARAM_CHANCES,
 	PARAM_REPLICAS,
 	PARAM_TRIAL,
+	PARAM_HISTORY,
+	PARAM_BURST,
+	PARAM_IDLE,
 };
 
 enum flag {
@@ -34,20 +42,21 @@ enum flag {
 	HAS_ROOM = CC_MSG_POLICY_FLAG << 4, /* the origin's replica will last */
 	/* Of a MISS. */
 	GRANTED = CC_MSG_POLICY_FLAG << 0, /* the home now names the origin */
-	/* Of a MISS or a PUT. */
-	IS_PROVEN = CC_MSG_POLICY_FLAG << 1,
+	REMEMBERED = CC_MSG_POLICY_FLAG << 1, /* it was evicted not long ago */
+	/* A PUT has the master's list, less TRIAL, in units of this. */
+	RANK = CC_MSG_POLICY_FLAG,
 };
 
 enum {
-	MSG_AGE =
-		CC_MSG_POLICY, /* answers a PUT, for the age hint it carries */
+	/* Answers a PUT, for the age hint that it carries. */
+	MSG_AGE = CC_MSG_POLICY,
 	SERVES_PER_SOURCE = 2,
 	CANDIDATES = 16,
-	/* A chunk on trial ages this many times as fast as a proven one. */
-	TRIAL_AGING = 8,
-	/* A forward costs a transfer, so the peer's chunk must be much older.
-	 */
-	FORWARD_MARGIN = 2,
+	/* The low bits of an age hint: the percent of the pool on trial. */
+	TRIAL_MASK = 127,
+	/* Points that the cluster's share on trial may stray unchecked. */
+	TRIAL_SLACK = 2,
+	RETIRE_BATCH = 1024,
 };
 
 /* How long a home counts on a replica that has room to stay, or has none. */
@@ -55,9 +64,6 @@ enum {
 	SOURCE_LASTS_MS = 60000,
 	SOURCE_PASSES_MS = 20
 };
-
-/* Idle for this long, a proven chunk is no longer safe from a scan. */
-#define PROOF_LASTS (600 * CC_SEC)
 
 /* Replacement */
 
@@ -71,9 +77,9 @@ static struct cc_slot *oldest_of(const struct cc_node *node, enum list list)
 	return cc_table_oldest(&node->store.table, list);
 }
 
-static uint32_t share_of(const struct cc_node *node, enum param percent)
+static uint64_t share_of(const struct cc_node *node, enum param percent)
 {
-	return (uint32_t)(node->store.capacity * cc_param(node, percent) / 100);
+	return node->store.capacity * cc_param(node, percent) / 100;
 }
 
 /* Replicas beyond their share, which any master may push out. */
@@ -91,43 +97,69 @@ static uint32_t room_of(const struct cc_node *node)
 	return node->store.capacity - MIN(taken, node->store.capacity);
 }
 
-/* Age, weighted so that chunks of all lists and nodes can be compared. */
+static uint64_t age_of(const struct cc_node *node, const struct cc_slot *slot)
+{
+	return node->now - slot->used;
+}
+
+/* Age, weighted so that masters of different ranks can be compared. */
 static uint64_t staleness(const struct cc_node *node,
 			  const struct cc_slot *slot)
 {
-	uint64_t age = node->now - slot->used;
-
-	return slot->entry.list == PROVEN ? age : age * TRIAL_AGING;
+	return age_of(node, slot) * aging[slot->entry.list];
 }
 
-static struct cc_slot *oldest_master(const struct cc_node *node)
+static struct cc_slot *stalest_proven(const struct cc_node *node)
 {
-	struct cc_slot *trial = oldest_of(node, TRIAL);
-	struct cc_slot *proven = oldest_of(node, PROVEN);
+	struct cc_slot *stalest = NULL;
 
-	if (!trial || !proven)
-		return trial ? trial : proven;
-	if (count_of(node, TRIAL) > share_of(node, PARAM_TRIAL) &&
-	    node->now - proven->used < PROOF_LASTS)
-		return trial;
-	return staleness(node, proven) > staleness(node, trial) ? proven :
-								  trial;
+	for (enum list list = PROVEN; list <= TOP_RANK; list++) {
+		struct cc_slot *slot = oldest_of(node, list);
+
+		if (slot && (!stalest ||
+			     staleness(node, slot) > staleness(node, stalest)))
+			stalest = slot;
+	}
+	return stalest;
+}
+
+/* Of the masters, rounded up. */
+static uint32_t trial_percent(const struct cc_node *node)
+{
+	return howmany(count_of(node, TRIAL) * UINT64_C(100),
+		       MAX(node->store.masters, 1));
+}
+
+/* Whether a pool with @percent on trial evicts those, or else proven ones. */
+static bool sheds_trial(const struct cc_node *node, uint32_t percent)
+{
+	return percent > cc_param(node, PARAM_TRIAL) || percent == 100;
+}
+
+static struct cc_slot *worst_master(const struct cc_node *node)
+{
+	return sheds_trial(node, trial_percent(node)) ? oldest_of(node, TRIAL) :
+							stalest_proven(node);
 }
 
 static struct cc_slot *victim_of(const struct cc_node *node)
 {
-	struct cc_slot *master = oldest_master(node);
+	struct cc_slot *master = spare_replicas(node) ? NULL :
+							worst_master(node);
 
-	return spare_replicas(node) || !master ? oldest_of(node, REPLICA) :
-						 master;
+	return master ? master : oldest_of(node, REPLICA);
 }
 
 static void advertise(struct cc_node *node, struct cc_msg *msg)
 {
-	const struct cc_slot *master = oldest_master(node);
+	const struct cc_slot *master = worst_master(node);
 
 	msg->room = room_of(node);
-	msg->oldest = master ? staleness(node, master) : 0;
+	msg->oldest = 0;
+	if (master)
+		msg->oldest = (staleness(node, master) &
+			       ~(uint64_t)TRIAL_MASK) |
+			      trial_percent(node);
 }
 
 static void discarded(struct cc_node *node, struct cc_slot *slot)
@@ -136,27 +168,59 @@ static void discarded(struct cc_node *node, struct cc_slot *slot)
 		cc_hint_retract(node, &slot->entry.key, cc_self(node));
 }
 
-static bool is_better_target(const struct cc_peer *a, const struct cc_peer *b)
-{
-	return a->room != b->room ? a->room > b->room : a->oldest > b->oldest;
-}
+/* What the age hints of a bounded few peers say. */
+struct survey {
+	struct cc_peer *roomiest;
+	struct cc_peer *stalest[2]; /* by whether it sheds masters on trial */
+	uint32_t trial_percent; /* the mean, with this node's */
+};
 
-/* The peer with most room or else the oldest master, among a bounded few. */
-static struct cc_peer *best_target(struct cc_node *node)
+static struct survey take_survey(struct cc_node *node)
 {
 	const struct cc_members *members = &node->members;
-	uint32_t count = members->up_count;
-	uint32_t first = count > CANDIDATES ? cc_random(node) % count : 0;
-	struct cc_peer *best = NULL;
+	uint32_t count = members->up_count, heard = 1;
+	uint32_t next = count > CANDIDATES ? cc_random(node) % count : 0;
+	struct survey survey = { .trial_percent = trial_percent(node) };
 
 	for (uint32_t i = 0; i < MIN(count, CANDIDATES); i++) {
-		struct cc_peer *peer =
-			&members->peers[members->up[(first + i) % count]];
+		struct cc_peer *peer = &members->peers[members->up[next]];
+		uint32_t percent = peer->oldest & TRIAL_MASK;
+		struct cc_peer **stalest =
+			&survey.stalest[sheds_trial(node, percent)];
 
-		if (!best || is_better_target(peer, best))
-			best = peer;
+		next = next + 1 < count ? next + 1 : 0;
+		if (peer->room > (survey.roomiest ? survey.roomiest->room : 0))
+			survey.roomiest = peer;
+		if (!peer->oldest)
+			continue;
+		if (!*stalest || peer->oldest > (*stalest)->oldest)
+			*stalest = peer;
+		survey.trial_percent += percent;
+		heard++;
 	}
-	return best;
+	survey.trial_percent /= heard;
+	return survey;
+}
+
+/* The peer that would give up less than @slot to keep it, if there is one. */
+static struct cc_peer *target_for(struct cc_node *node,
+				  const struct cc_slot *slot)
+{
+	struct survey survey = take_survey(node);
+	uint64_t share = cc_param(node, PARAM_TRIAL);
+	uint64_t own = staleness(node, slot);
+	bool trial = slot->entry.list == TRIAL;
+	struct cc_peer *alike = survey.stalest[trial];
+
+	if (survey.roomiest)
+		return survey.roomiest;
+	/* The cluster has too few of its kind, and too many of the other. */
+	if (survey.stalest[!trial] &&
+	    (trial ? survey.trial_percent + TRIAL_SLACK < share :
+		     survey.trial_percent > share + TRIAL_SLACK))
+		return survey.stalest[!trial];
+	/* A forward costs a transfer, so the peer's must be much staler. */
+	return alike && alike->oldest > own + own / 2 ? alike : NULL;
 }
 
 static void forward(struct cc_node *node, struct cc_slot *slot,
@@ -165,9 +229,8 @@ static void forward(struct cc_node *node, struct cc_slot *slot,
 	struct cc_key key = slot->entry.key;
 	struct cc_msg put = {
 		.type = CC_MSG_PUT,
-		.flags = CC_MSG_MASTER |
-			 (slot->entry.list == PROVEN ? IS_PROVEN : 0),
-		.age = node->now - slot->used,
+		.flags = CC_MSG_MASTER | (slot->entry.list - TRIAL) * RANK,
+		.age = staleness(node, slot),
 		.count = slot->chances - !free_of_charge,
 	};
 
@@ -188,9 +251,8 @@ static void evict(struct cc_node *node)
 	if (!slot)
 		slot = victim_of(node);
 	if (slot->master && (slot->chances || draining))
-		to = best_target(node);
-	if (to &&
-	    (to->room || to->oldest / FORWARD_MARGIN > staleness(node, slot)))
+		to = target_for(node, slot);
+	if (to)
 		forward(node, slot, to, draining);
 	else
 		cc_store_discard(node, slot);
@@ -205,16 +267,24 @@ static void spread(struct cc_node *node, struct cc_slot *slot)
 		forward(node, slot, home, true);
 }
 
+static enum list list_of(const struct cc_msg *put)
+{
+	return MIN(TRIAL + put->flags / RANK, TOP_RANK);
+}
+
 /* The receiver of a PUT only ever drops, so forwards cannot cascade. */
 static bool make_room_for(struct cc_node *node, const struct cc_msg *put)
 {
-	uint64_t age = MIN(put->age, UINT64_MAX / TRIAL_AGING) *
-		       (put->flags & IS_PROVEN ? 1 : TRIAL_AGING);
-	struct cc_slot *victim = victim_of(node);
+	struct cc_slot *victim;
 
 	if (cc_store_has_room(node))
 		return true;
-	if (!victim || (victim->master && staleness(node, victim) <= age))
+	victim = victim_of(node);
+	if (!victim)
+		return false;
+	if (victim->master &&
+	    (victim->entry.list == TRIAL) == (list_of(put) == TRIAL) &&
+	    staleness(node, victim) <= put->age)
 		return false;
 	cc_store_discard(node, victim);
 	return true;
@@ -223,15 +293,14 @@ static bool make_room_for(struct cc_node *node, const struct cc_msg *put)
 static void take_master(struct cc_node *node, struct cc_peer *from,
 			const struct cc_msg *put)
 {
-	enum list list = put->flags & IS_PROVEN ? PROVEN : TRIAL;
 	struct cc_slot *slot = cc_store_find(node, &put->key);
 
 	if (slot && cc_slot_cached(slot)) {
 		cc_store_set_master(node, slot, true);
-		cc_store_touch(node, slot, list);
+		cc_store_touch(node, slot, list_of(put));
 	} else {
 		slot = make_room_for(node, put) ?
-			       cc_store_accept(node, put, list, true) :
+			       cc_store_accept(node, put, list_of(put), true) :
 			       NULL;
 	}
 	if (!slot) {
@@ -255,10 +324,45 @@ static bool receive(struct cc_node *node, struct cc_peer *from,
 	return true;
 }
 
+/*
+ * The pieces of a chunk that is read in sequence, or the nodes of a storm, come
+ * close together, and say nothing of whether it will be read again. Close is
+ * within a part of the time that the pool keeps a master.
+ */
+static bool is_same_burst(const struct cc_node *node,
+			  const struct cc_slot *slot)
+{
+	uint64_t age = age_of(node, slot);
+
+	return age < cc_param(node, PARAM_BURST) * CC_MSEC &&
+	       age < age_of(node, worst_master(node)) / 2;
+}
+
 static void hit(struct cc_node *node, struct cc_slot *slot)
 {
 	slot->chances = (uint8_t)cc_param(node, PARAM_CHANCES);
-	cc_store_touch(node, slot, slot->master ? PROVEN : REPLICA);
+	if (!slot->master)
+		cc_store_touch(node, slot, REPLICA);
+	else if (!is_same_burst(node, slot))
+		cc_store_touch(node, slot, MIN(slot->entry.list + 1, TOP_RANK));
+}
+
+/* Proven masters that have long been idle are put on trial, first to go. */
+static void tick(struct cc_node *node)
+{
+	uint64_t idle = cc_param(node, PARAM_IDLE) * CC_SEC;
+
+	for (unsigned int i = 0; i < RETIRE_BATCH; i++) {
+		struct cc_slot *slot = stalest_proven(node);
+
+		if (!slot || staleness(node, slot) < idle * aging[PROVEN]) {
+			cc_tick_by(node, node->now + idle / 16);
+			return;
+		}
+		cc_table_move_after(&node->store.table, &slot->entry, TRIAL,
+				    NULL);
+	}
+	cc_tick_by(node, node->now + CC_MSEC);
 }
 
 static void serve(struct cc_node *node, struct cc_slot *slot,
@@ -298,7 +402,7 @@ static void fetched(struct cc_node *node, const struct cc_fetch *fetch,
 		cc_store_keep(node, slot, REPLICA, false);
 		return;
 	}
-	cc_store_keep(node, slot, flags & IS_PROVEN ? PROVEN : TRIAL, true);
+	cc_store_keep(node, slot, flags & REMEMBERED ? PROVEN : TRIAL, true);
 	slot->chances = (uint8_t)cc_param(node, PARAM_CHANCES);
 	if (flags & GRANTED)
 		slot->home = (uint32_t)fetch->replier;
@@ -369,12 +473,24 @@ static void direct(struct cc_node *node, struct cc_hint *hint,
 	cc_get_pass_on(node, to, get);
 }
 
+/* The hint table could hold a longer history, but old news proves little. */
+static bool remembers(struct cc_node *node, const struct cc_key *key)
+{
+	struct cc_table *table = &node->hints.table;
+	const struct cc_hint *hint;
+
+	while (cc_table_count(table, CC_HINT_HISTORY) >
+	       share_of(node, PARAM_HISTORY))
+		cc_table_free(table, cc_table_oldest(table, CC_HINT_HISTORY));
+	hint = cc_hint_find(node, key);
+	return hint && hint->entry.list == CC_HINT_HISTORY;
+}
+
 /* A node that is asked as the home acts as it, whatever its own list says. */
 static void act_as_home(struct cc_node *node, struct cc_msg *get)
 {
 	struct cc_peer *origin = cc_peer_by_id(node, get->origin);
-	const struct cc_hint *known = cc_hint_find(node, &get->key);
-	bool remembered = known && known->entry.list == CC_HINT_HISTORY;
+	bool remembered = remembers(node, &get->key);
 	struct cc_hint *hint = cc_hint_get(node, &get->key, CC_HINT_HOME);
 	struct cc_peer *holder;
 
@@ -390,10 +506,10 @@ static void act_as_home(struct cc_node *node, struct cc_msg *get)
 	}
 	hint->holder = origin->number;
 	name_source(node, hint, origin, get);
-	cc_get_miss(node, get, GRANTED | (remembered ? IS_PROVEN : 0));
+	cc_get_miss(node, get, GRANTED | (remembered ? REMEMBERED : 0));
 }
 
-/* A home that has a copy takes only its share of the load, like any source. */
+/* A home that has the chunk, or soon will, serves no more than any source. */
 static bool divert(struct cc_node *node, struct cc_slot *slot,
 		   const struct cc_msg *get)
 {
@@ -401,7 +517,7 @@ static bool divert(struct cc_node *node, struct cc_slot *slot,
 
 	if (!(get->flags & TO_HOME) || get->flags & (STALE | CC_MSG_PART))
 		return false;
-	if (slot->mark < SERVES_PER_SOURCE) {
+	if (slot && slot->mark < SERVES_PER_SOURCE) {
 		slot->mark++;
 		return false;
 	}
@@ -457,7 +573,10 @@ const struct cc_policy cc_policy_hint_nchance = {
 		.params = {
 			[PARAM_CHANCES] = { "n", "forwards of a master that is not read", 0, 255, 2 },
 			[PARAM_REPLICAS] = { "replicas", "percent of the pool that replicas may keep from masters", 0, 100, 1 },
-			[PARAM_TRIAL] = { "trial", "percent of the pool that chunks read once may take from proven ones", 0, 100, 25 },
+			[PARAM_TRIAL] = { "trial", "percent of the masters that are on trial, read but once", 0, 100, 20 },
+			[PARAM_HISTORY] = { "history", "evicted chunks that a home remembers, in percent of its pool", 0, 100, 75 },
+			[PARAM_BURST] = { "burst", "milliseconds within which reads of a chunk may count as one", 0, 3600000, 1000 },
+			[PARAM_IDLE] = { "idle", "seconds unread after which a proven master is on trial again", 1, 31536000, 3600 },
 		},
 	},
 	.hit = hit,
@@ -473,4 +592,5 @@ const struct cc_policy cc_policy_hint_nchance = {
 	.discarded = discarded,
 	.spread = spread,
 	.sweep = sweep,
+	.tick = tick,
 };
