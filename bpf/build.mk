@@ -1,17 +1,18 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
 #
-# An object that includes "coopcache.skel.h" must depend on $(BPF_SKELETON).
+# An object that includes a skeleton must depend on it.
 
 CLANG ?= clang
 BPFTOOL ?= $(or $(shell command -v bpftool),/usr/sbin/bpftool)
 BPF_SKELETON := $(O)/include/coopcache.skel.h
+RECORD_SKELETON := $(O)/include/record.skel.h
 
 # The BPF target has no <asm/types.h> of its own, so it borrows the host's.
 BPF_FLAGS = -target bpf -O2 -g -Wall -Werror -Iinclude \
 	-ffile-prefix-map=$(CURDIR)=. \
 	-idirafter /usr/include/$(shell $(CC) -print-multiarch)
 
-$(O)/bpf/%.bpf.o: bpf/%.bpf.c include/coopcache/counters.h \
+$(O)/bpf/%.bpf.o: bpf/%.bpf.c $(wildcard include/coopcache/*.h) \
 		include/uapi/linux/coopcache.h
 	$(call say,BPF,$@)
 	@mkdir -p $(@D)

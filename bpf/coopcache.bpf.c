@@ -10,7 +10,10 @@
 #include "coopcache/counters.h"
 #include "uapi/linux/coopcache.h"
 
-enum { KERNEL_MINOR_BITS = 20, NSEC_PER_USEC = 1000 };
+enum {
+	KERNEL_MINOR_BITS = 20,
+	NSEC_PER_USEC = 1000
+};
 
 _Static_assert((int)COOPCACHE_OUTCOMES == CC_COUNTED_OUTCOMES, "outcomes");
 _Static_assert((int)COOPCACHE_REASONS <= CC_COUNTED_REASONS, "reasons");

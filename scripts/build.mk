@@ -43,7 +43,8 @@ lint: deps
 lint-files: export LINT_USER_FLAGS = $(BASE_FLAGS) $(WARNINGS) $(HARNESS_FLAGS) \
 	$(patsubst -I%,-isystem %,$(shell pkg-config --cflags libnl-3.0))
 lint-files: export LINT_BPF_FLAGS = $(BPF_FLAGS)
-lint-files: $(O)/include/coopcache.skel.h $(O)/kselftest/kselftest_harness.h
+lint-files: $(O)/include/coopcache.skel.h $(O)/include/record.skel.h \
+		$(O)/kselftest/kselftest_harness.h
 	$(call say,LINT,'$(if $(FILES),$(words $(FILES)) files,all files)')
 	$(Q)scripts/lint.sh $(FILES)
 

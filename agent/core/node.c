@@ -12,7 +12,7 @@ void cc_config_defaults(struct cc_config *config, uint32_t slots)
 	char unused[1];
 
 	*config = (struct cc_config){
-		.chunk_bytes = 32 << 10,
+		.chunk_bytes = CC_DEFAULT_CHUNK_BYTES,
 		.slots = slots,
 		.spare_slots = cc_spare_slots_for(slots),
 		.max_reads = 1024,

@@ -1,0 +1,237 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/* The commands that make, change and remove volumes. */
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "ctl/ctl.h"
+#include "daemon/block.h"
+#include "daemon/counters.h"
+#include "daemon/module.h"
+#include "daemon/names.h"
+
+#define RELEASE_BOUND (10 * CC_SEC)
+
+static int from_config(struct cc_call *call, struct cc_request *request)
+{
+	const struct cc_volume_setting *setting;
+
+	if (!cc_call_settings(call))
+		return cc_fail(&call->error, "no DEVICE was given, and %s",
+			       call->error.text);
+	setting = cc_settings_volume(call->settings, request->volume);
+	if (!setting)
+		return cc_fail(
+			&call->error,
+			"the config has no [volume %s]: add it, or give the DEVICE too",
+			request->volume);
+	snprintf(request->device, sizeof(request->device), "%s",
+		 setting->device);
+	if (!call->has_mode)
+		request->writable = setting->writable;
+	return 0;
+}
+
+/* The agent has its own working directory, and opens the device by number. */
+static int from_arguments(struct cc_call *call, struct cc_request *request)
+{
+	const char *device = call->args[1];
+	dev_t dev;
+
+	if (cc_block_find(device, &dev, &call->error))
+		return -1;
+	snprintf(request->device, sizeof(request->device), "%s",
+		 strncmp(device, "/dev/", strlen("/dev/")) ?
+			 cc_block_path(dev).text :
+			 device);
+	return 0;
+}
+
+static void warn_of_state(const char *name, json_object *volume)
+{
+	if (cc_json_member(volume, "problem"))
+		cc_warn("volume %s: %s", name,
+			cc_printable(volume, "problem").text);
+}
+
+/* Returns 0, 1 if it was attached already, or an error. */
+static int attach_alone(struct cc_call *call, const struct cc_request *request)
+{
+	struct cc_mapping wanted = { .writable = request->writable };
+	struct cc_error absence = call->error, ignored;
+	int result;
+
+	snprintf(wanted.name, sizeof(wanted.name), "%s", request->volume);
+	wanted.chunk_bytes = cc_call_settings(call) ?
+				     call->settings->chunk_bytes :
+				     CC_DEFAULT_CHUNK_BYTES;
+	result = cc_mapper_create(&wanted, request->device, &call->error);
+	if (result < 0)
+		return result;
+	cc_counters_pin(&ignored);
+	if (!result && cc_mapper_reveal(wanted.name, &call->error))
+		return -1;
+	cc_warn("volume %s is uncached%s, since %s", wanted.name,
+		wanted.writable ? ", and unguarded against other nodes" : "",
+		absence.text);
+	return result;
+}
+
+static int attach(struct cc_call *call, const struct cc_request *request)
+{
+	json_object *volume;
+	int result = cc_ask(call, request, NULL, &volume);
+
+	if (result == CC_AGENT_ABSENT && call->without_agent)
+		return attach_alone(call, request);
+	if (result == CC_AGENT_ABSENT)
+		return cc_fail(
+			&call->error,
+			"%s, or attach uncached with --without-agent%s%s",
+			call->error.text, cc_module_loaded() ? "" : "; also, ",
+			cc_module_loaded() ? "" : CC_MODULE_MISSING);
+	if (result)
+		return result;
+	warn_of_state(request->volume, volume);
+	result = cc_json_flag(volume, "already");
+	json_object_put(volume);
+	return result;
+}
+
+int cc_do_attach(struct cc_call *call)
+{
+	struct cc_request request = cc_request_for(CC_COMMAND_ATTACH,
+						   call->args[0]);
+	bool configured = call->count == 1;
+	int result;
+
+	request.writable = call->writable;
+	if (configured ? from_config(call, &request) :
+			 from_arguments(call, &request))
+		return -1;
+	result = attach(call, &request);
+	if (result > 0 && !configured)
+		return cc_fail(
+			&call->error,
+			"volume %s is already attached: use /dev/mapper/%s, or detach it first",
+			request.volume, request.volume);
+	return MIN(result, 0);
+}
+
+/* Returns how many volumes there are. With none, rmmod works afterwards. */
+static ssize_t release_module(struct cc_call *call)
+{
+	uint64_t deadline = cc_clock_now() + RELEASE_BOUND;
+	struct cc_mapping *mappings;
+	ssize_t count;
+
+	for (;; cc_sleep(20 * CC_MSEC)) {
+		/* The agent may attach one from the config at any moment. */
+		count = cc_mapper_list(&mappings, &call->error);
+		free(mappings);
+		if (count)
+			return count;
+		if (cc_counters_unpin(&call->error))
+			return -1;
+		if (!cc_module_held() || cc_clock_now() > deadline)
+			return 0;
+	}
+}
+
+int cc_do_detach(struct cc_call *call)
+{
+	const struct cc_request request = cc_request_for(CC_COMMAND_AWAIT,
+							 call->args[0]);
+	struct cc_error ignored;
+
+	/* An attach that was cut short has left it under its hidden name. */
+	if (cc_mapper_remove(request.volume, &call->error) &&
+	    cc_mapper_remove(cc_hidden_name(request.volume).text, &ignored))
+		return -1;
+	/* Peers hear of it sooner this way. Nothing depends on that. */
+	cc_ask(call, &request, NULL, NULL);
+	if (release_module(call) < 0)
+		cc_warn("%s", call->error.text);
+	return 0;
+}
+
+int cc_do_unload(struct cc_call *call)
+{
+	ssize_t count = release_module(call);
+
+	if (count > 0)
+		return cc_fail(&call->error,
+			       "volumes are still attached: detach them first");
+	return (int)count;
+}
+
+static int reload(struct cc_call *call, const struct cc_mapping *mapping)
+{
+	const struct cc_request request = cc_request_for(CC_COMMAND_AWAIT,
+							 call->args[0]);
+	json_object *volume;
+
+	if (cc_mapper_reload(mapping, &call->error))
+		return -1;
+	if (!cc_ask(call, &request, NULL, &volume))
+		warn_of_state(request.volume, volume);
+	json_object_put(volume);
+	printf("Volume %s now has %s.\n", request.volume,
+	       cc_size_format(mapping->bytes).text);
+	return 0;
+}
+
+int cc_do_refresh(struct cc_call *call)
+{
+	struct cc_mapping old, new;
+	json_object *status;
+
+	if (cc_mapper_require(call->args[0], &old, &call->error))
+		return -1;
+	new = old;
+	new.bytes = cc_block_bytes(old.backing);
+	if (!cc_ask_status(call, &status))
+		new.chunk_bytes = (uint32_t)cc_json_number(status,
+							   "chunk_bytes");
+	json_object_put(status);
+
+	if (new.bytes < old.bytes)
+		return cc_fail(
+			&call->error,
+			"%s has shrunk from %s to %s, or is gone: detach the volume and attach it again",
+			cc_block_path(old.backing).text,
+			cc_size_format(old.bytes).text,
+			cc_size_format(new.bytes).text);
+	if (new.bytes != old.bytes || new.chunk_bytes != old.chunk_bytes)
+		return reload(call, &new);
+	printf("Volume %s still has %s. If the disk has grown, rescan %s first.\n",
+	       old.name, cc_size_format(old.bytes).text,
+	       cc_block_path(old.backing).text);
+	return 0;
+}
+
+int cc_do_volumes(struct cc_call *call)
+{
+	const struct cc_settings *settings = cc_call_settings(call);
+	json_object *root, *volumes;
+
+	if (!settings)
+		return -1;
+	root = json_object_new_object();
+	volumes = cc_json_put_object(root, "volumes");
+	for (size_t i = 0; i < settings->volume_count; i++) {
+		const struct cc_volume_setting *volume = &settings->volumes[i];
+		json_object *object = cc_json_put_object(volumes, volume->name);
+		const char *mode = cc_mode_name(volume->writable);
+
+		cc_json_put_text(object, "mode", mode);
+		cc_json_put_text(object, "device", volume->device);
+		if (!call->json)
+			printf("%s %s %s\n", volume->name, mode,
+			       volume->device);
+	}
+	if (call->json)
+		cc_print_json(root);
+	json_object_put(root);
+	return 0;
+}

@@ -1,0 +1,64 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include "daemon/machine.h"
+
+#include <stdio.h>
+#include <string.h>
+#include <sys/sysinfo.h>
+#include <sys/utsname.h>
+
+#include "util/size.h"
+
+enum {
+	MAX_MEMORY_PERCENT = 90
+};
+
+struct cc_machine cc_this_machine(void)
+{
+	struct cc_machine machine = { 0 };
+	struct sysinfo memory = { 0 };
+	struct utsname names = { 0 };
+
+	uname(&names);
+	sysinfo(&memory);
+	snprintf(machine.host_name, sizeof(machine.host_name), "%.*s",
+		 CC_MAX_NAME_BYTES, names.nodename);
+	machine.memory_bytes = (uint64_t)memory.totalram * memory.mem_unit;
+	return machine;
+}
+
+int cc_parse_memory(const char *name, const char *text,
+		    const struct cc_machine *machine, uint64_t *bytes,
+		    struct cc_error *error)
+{
+	uint64_t total = machine->memory_bytes;
+	uint32_t ppm;
+
+	if (cc_share_parse(text, &ppm))
+		*bytes = total / 1000 * ppm / 1000;
+	else if (!cc_size_parse(text, bytes))
+		return cc_fail(error, "%s cannot be \"%.80s\": expected %s",
+			       name, text, CC_MEMORY_EXPECTED);
+	if (*bytes / MAX_MEMORY_PERCENT <= total / 100)
+		return 0;
+	return cc_fail(
+		error,
+		"%s cannot be \"%.80s\": expected at most %d%% of the %s that this node has",
+		name, text, MAX_MEMORY_PERCENT, cc_size_format(total).text);
+}
+
+int cc_count_slots(uint64_t bytes, uint32_t chunk_bytes, uint32_t *slots,
+		   struct cc_error *error)
+{
+	uint64_t chunk = chunk_bytes, count = bytes / chunk;
+
+	*slots = (uint32_t)count;
+	if (count >= CC_MIN_POOL_SLOTS && count <= CC_MAX_POOL_SLOTS)
+		return 0;
+	return cc_fail(
+		error,
+		"memory cannot be %s: expected %s to %s with chunks of %s",
+		cc_size_format(bytes).text,
+		cc_size_format(CC_MIN_POOL_SLOTS * chunk).text,
+		cc_size_format(CC_MAX_POOL_SLOTS * chunk).text,
+		cc_size_format(chunk).text);
+}

@@ -1,0 +1,31 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/* This machine, and the sizes of pool that it allows. */
+#ifndef CC_DAEMON_MACHINE_H
+#define CC_DAEMON_MACHINE_H
+
+#include "core/msg.h"
+#include "util/error.h"
+
+#define CC_MEMORY_EXPECTED "a size such as 4G, or a share such as 25%"
+
+enum {
+	CC_MIN_POOL_SLOTS = 16,
+	CC_MAX_POOL_SLOTS = 1 << 28,
+};
+
+/* What a config means depends on these. */
+struct cc_machine {
+	char host_name[CC_MAX_NAME_BYTES + 1];
+	uint64_t memory_bytes;
+};
+
+struct cc_machine cc_this_machine(void);
+
+/* A size or a share of the machine. Errors call the setting @name. */
+int cc_parse_memory(const char *name, const char *text,
+		    const struct cc_machine *machine, uint64_t *bytes,
+		    struct cc_error *error);
+int cc_count_slots(uint64_t bytes, uint32_t chunk_bytes, uint32_t *slots,
+		   struct cc_error *error);
+
+#endif

@@ -1,0 +1,256 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include <errno.h>
+#include <getopt.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "daemon/agent.h"
+#include "daemon/keyfile.h"
+#include "util/size.h"
+
+static const char help[] =
+	"Usage: coopcached [--config FILE] [--check]\n"
+	"\n"
+	"The coopcache agent. It caches this node's volumes, lends its memory to the\n"
+	"other nodes, and stays in the foreground.\n"
+	"\n"
+	"Options:\n"
+	"  -c, --config FILE  the default is " CC_DEFAULT_CONFIG "\n"
+	"      --check        check the config and the key file, and exit\n"
+	"  -h, --help\n"
+	"      --version\n"
+	"\n"
+	"Signals:\n"
+	"  SIGHUP             reload peers, keys, memory and volumes\n"
+	"  SIGTERM, SIGINT    hand the cache over to the peers, and exit; volumes stay\n"
+	"                     attached, and read the backing device\n"
+	"\n"
+	"Examples:\n"
+	"  coopctl keygen /etc/coopcache/cluster.key    # once; copy it to every node\n"
+	"  cat >" CC_DEFAULT_CONFIG " <<END\n"
+	"  [node]\n"
+	"  memory = 25%\n"
+	"  [cluster]\n"
+	"  key_file = /etc/coopcache/cluster.key\n"
+	"  peers = node[01-40]\n"
+	"  END\n"
+	"  coopcached\n";
+
+static const struct cc_env env = {
+	.answer = cc_channel_answer,
+	.pass = cc_channel_pass,
+	.fill = cc_channel_fill,
+	.attached = cc_volumes_attached,
+	.volume_changed = cc_volumes_changed,
+	.verified = cc_command_verified,
+};
+
+static void raise_limits(void)
+{
+	static const int resources[] = { RLIMIT_MEMLOCK, RLIMIT_NOFILE };
+	struct rlimit limit;
+
+	for (size_t i = 0; i < sizeof(resources) / sizeof(*resources); i++) {
+		if (getrlimit(resources[i], &limit))
+			continue;
+		limit.rlim_cur = limit.rlim_max;
+		setrlimit(resources[i], &limit);
+	}
+}
+
+static void prepare_process(void)
+{
+	sigset_t early;
+
+	/* A reload that comes before the loop is ready must not kill it. */
+	sigemptyset(&early);
+	sigaddset(&early, SIGHUP);
+	sigprocmask(SIG_BLOCK, &early, NULL);
+	signal(SIGPIPE, SIG_IGN);
+	raise_limits();
+	/* Reclaim on the agent's behalf must not wait for a volume. */
+	prctl(PR_SET_IO_FLUSHER, 1, 0, 0, 0);
+}
+
+static void log_library(int severity, const char *text)
+{
+	if (severity >= EVENT_LOG_ERR)
+		cc_log("libevent: %s", text);
+}
+
+static int make_base(struct cc_agent *agent, struct cc_error *error)
+{
+	struct event_config *config = event_config_new();
+
+	event_set_log_callback(log_library);
+	if (config) {
+		event_config_set_flag(config,
+				      EVENT_BASE_FLAG_NOLOCK |
+					      EVENT_BASE_FLAG_PRECISE_TIMER);
+		agent->base = event_base_new_with_config(config);
+		event_config_free(config);
+	}
+	return agent->base ? 0 :
+			     cc_fail(error, "cannot make the event loop: %m");
+}
+
+static int open_port(struct cc_agent *agent, struct cc_error *error)
+{
+	char text[CC_ADDR_TEXT_BYTES];
+
+	cc_addr_format(&agent->settings->listen, text);
+	agent->udp = cc_udp_open(&agent->settings->listen);
+	if (agent->udp)
+		return 0;
+	return cc_fail(
+		error, "cannot listen at %s: %m; %s", text,
+		errno == EADDRINUSE ?
+			"stop what is using the port, or set \"listen\" in [node]" :
+			"set \"listen\" in [node] to an address of this node");
+}
+
+static int make_node(struct cc_agent *agent, const struct cc_keys *keys,
+		     struct cc_error *error)
+{
+	const struct cc_settings *settings = agent->settings;
+	const struct cc_net_io io = cc_udp_io(agent->udp);
+	struct cc_config config;
+
+	cc_config_defaults(&config, agent->pool.mapped);
+	while (!config.id)
+		arc4random_buf(&config.id, sizeof(config.id));
+	arc4random_buf(&config.seed, sizeof(config.seed));
+	memcpy(config.name, settings->name, sizeof(config.name));
+	config.policy = settings->policy;
+	config.server = !strcmp(settings->server, settings->name);
+	config.chunk_bytes = settings->chunk_bytes;
+	config.pool = agent->pool.base;
+	config.audit_ppm = settings->audit_ppm;
+	config.slow_floor = settings->slow_peer;
+	config.wall_offset = cc_clock_read(CLOCK_REALTIME) - cc_clock_now();
+	config.env = &env;
+	config.context = agent;
+
+	agent->bridge = cc_bridge_create(&config, &io, cc_clock_now());
+	if (!agent->bridge)
+		return cc_fail(error, "out of memory: lower \"memory\"");
+	agent->node = cc_bridge_node(agent->bridge);
+	agent->net = cc_bridge_transport(agent->bridge);
+	agent->keys = keys->count;
+	if (cc_transport_set_secrets(agent->net, keys->secrets, keys->count) ||
+	    cc_discovery_configure(agent, &settings->peers))
+		return cc_fail(error, "out of memory: lower \"memory\"");
+	return 0;
+}
+
+static int start(struct cc_agent *agent, const struct cc_keys *keys,
+		 struct cc_error *error)
+{
+	const struct cc_settings *settings = agent->settings;
+	char text[CC_ADDR_TEXT_BYTES];
+
+	TAILQ_INIT(&agent->volumes.all);
+	TAILQ_INIT(&agent->attaches);
+	TAILQ_INIT(&agent->clients);
+	agent->watchdog = cc_watchdog_period();
+	prepare_process();
+	cc_pressure_init(agent);
+	if (make_base(agent, error) || cc_control_open(agent, error) ||
+	    open_port(agent, error) || cc_pool_reserve(agent, error) ||
+	    cc_pool_fill(agent, error) || cc_jobs_init(agent, error) ||
+	    make_node(agent, keys, error))
+		return -1;
+	cc_metrics_open(agent);
+	cc_attach_configure(agent, NULL);
+	cc_log("node %s at %s, with a pool of %s and policy %s", settings->name,
+	       cc_addr_format(&cc_udp_info(agent->udp)->addr, text),
+	       cc_size_format(cc_pool_bytes(agent, agent->pool.mapped)).text,
+	       settings->policy.info->name);
+	if (!agent->memory_locked)
+		cc_log("memory is not locked, so it may be swapped: run as root, or lift \"ulimit -l\"");
+	return 0;
+}
+
+static int run(struct cc_agent *agent, bool check, struct cc_error *error)
+{
+	struct cc_keys keys;
+	int result;
+
+	agent->machine = cc_this_machine();
+	agent->settings = cc_settings_load(agent->config_path, &agent->machine,
+					   error);
+	if (!agent->settings ||
+	    cc_keys_load(&keys, agent->settings->key_file, error))
+		return -1;
+	result = check ? 0 : start(agent, &keys, error);
+	cc_keys_wipe(&keys);
+	if (check)
+		printf("%s is good: a pool of %s; peers: %zu; volumes: %zu\n",
+		       agent->config_path,
+		       cc_size_format((uint64_t)agent->settings->slots *
+				      agent->settings->chunk_bytes)
+			       .text,
+		       agent->settings->peers.count,
+		       agent->settings->volume_count);
+	else if (!result)
+		result = cc_loop_run(agent, error);
+	cc_control_close(agent);
+	return result;
+}
+
+static int refuse_usage(void)
+{
+	fputs("Try \"coopcached --help\".\n", stderr);
+	return CC_EXIT_USAGE;
+}
+
+int main(int argc, char **argv)
+{
+	static const struct option options[] = {
+		{ "config", required_argument, NULL, 'c' },
+		{ "check", no_argument, NULL, 'k' },
+		{ "help", no_argument, NULL, 'h' },
+		{ "version", no_argument, NULL, 'V' },
+		{ 0 },
+	};
+	static struct cc_agent agent = { .config_path = CC_DEFAULT_CONFIG };
+	struct cc_error error;
+	bool check = false;
+	int option, result;
+
+	argv[0] = program_invocation_short_name;
+	while ((option = getopt_long(argc, argv, "c:h", options, NULL)) != -1) {
+		switch (option) {
+		case 'c':
+			agent.config_path = optarg;
+			break;
+		case 'k':
+			check = true;
+			break;
+		case 'h':
+			fputs(help, stdout);
+			return CC_EXIT_DONE;
+		case 'V':
+			puts("coopcached " CC_VERSION);
+			return CC_EXIT_DONE;
+		default:
+			return refuse_usage();
+		}
+	}
+	if (optind < argc) {
+		cc_log("unexpected argument \"%s\"", argv[optind]);
+		return refuse_usage();
+	}
+
+	result = run(&agent, check, &error);
+	if (result)
+		cc_log("%s", error.text);
+	/* A worker may be stuck in a library, whose destructor must not run. */
+	fflush(stdout);
+	_exit(result ? CC_EXIT_FAILED : CC_EXIT_DONE);
+}

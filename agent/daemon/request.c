@@ -1,0 +1,132 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include "daemon/request.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+#include "daemon/json.h"
+#include "daemon/names.h"
+
+enum {
+	MAX_DEPTH = 4
+};
+
+static const char *const command_names[CC_COMMANDS] = {
+	[CC_COMMAND_STATUS] = "status", [CC_COMMAND_ATTACH] = "attach",
+	[CC_COMMAND_AWAIT] = "await",	[CC_COMMAND_INVALIDATE] = "invalidate",
+	[CC_COMMAND_VERIFY] = "verify", [CC_COMMAND_WARM] = "warm",
+	[CC_COMMAND_RESIZE] = "resize",
+};
+
+static bool takes_volume(enum cc_command command)
+{
+	return command != CC_COMMAND_STATUS && command != CC_COMMAND_RESIZE;
+}
+
+json_object *cc_request_to_json(const struct cc_request *request)
+{
+	json_object *object = json_object_new_object();
+
+	cc_json_put_text(object, "command", command_names[request->command]);
+	if (takes_volume(request->command))
+		cc_json_put_text(object, "volume", request->volume);
+	if (request->command == CC_COMMAND_RESIZE)
+		cc_json_put_text(object, "size", request->size);
+	if (request->command == CC_COMMAND_ATTACH) {
+		cc_json_put_text(object, "device", request->device);
+		cc_json_put_text(object, "mode",
+				 cc_mode_name(request->writable));
+	}
+	return object;
+}
+
+static int take_command(struct cc_request *request, const char *name,
+			struct cc_error *error)
+{
+	for (int i = 0; i < CC_COMMANDS; i++) {
+		request->command = (enum cc_command)i;
+		if (!strcmp(name, command_names[i]))
+			return 0;
+	}
+	return cc_fail(
+		error,
+		"the agent has no command \"%.80s\": restart it if coopctl is newer",
+		name);
+}
+
+static int take_fields(struct cc_request *request, json_object *object,
+		       struct cc_error *error)
+{
+	const char *volume = cc_json_text(object, "volume");
+	const char *device = cc_json_text(object, "device");
+
+	if (take_command(request, cc_json_text(object, "command"), error))
+		return -1;
+	if (snprintf(request->size, sizeof(request->size), "%s",
+		     cc_json_text(object, "size")) > CC_MAX_SIZE_BYTES)
+		return cc_fail(error, "a size has at most %d characters",
+			       CC_MAX_SIZE_BYTES);
+	if (!takes_volume(request->command))
+		return 0;
+	if (cc_check_volume_name(volume, error))
+		return -1;
+	snprintf(request->volume, sizeof(request->volume), "%s", volume);
+	if (request->command != CC_COMMAND_ATTACH)
+		return 0;
+	if (*device != '/' || strlen(device) >= sizeof(request->device))
+		return cc_fail(error,
+			       "expected the absolute path of a block device");
+	snprintf(request->device, sizeof(request->device), "%s", device);
+	return cc_parse_mode(cc_json_text(object, "mode"), &request->writable,
+			     error);
+}
+
+int cc_request_parse(struct cc_request *request, const char *line,
+		     size_t length, struct cc_error *error)
+{
+	json_tokener *tokener;
+	json_object *object;
+	int result;
+
+	*request = (struct cc_request){ 0 };
+	if (length > CC_MAX_REQUEST_BYTES)
+		return cc_fail(error, "a request has at most %d bytes",
+			       CC_MAX_REQUEST_BYTES);
+	tokener = json_tokener_new_ex(MAX_DEPTH);
+	if (!tokener)
+		return cc_fail(error, "out of memory");
+	json_tokener_set_flags(tokener, JSON_TOKENER_STRICT);
+	object = json_tokener_parse_ex(tokener, line, (int)length);
+	json_tokener_free(tokener);
+
+	if (json_object_is_type(object, json_type_object))
+		result = take_fields(request, object, error);
+	else
+		result = cc_fail(error, "expected one JSON object on one line");
+	json_object_put(object);
+	return result;
+}
+
+int cc_request_connect(const char *path)
+{
+	struct sockaddr_un address = { .sun_family = AF_UNIX };
+	int fd, cause;
+
+	if (strlen(path) > CC_MAX_SOCKET_PATH_BYTES) {
+		errno = ENAMETOOLONG;
+		return -1;
+	}
+	memcpy(address.sun_path, path, strlen(path));
+	fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+	if (fd < 0 ||
+	    !connect(fd, (struct sockaddr *)&address, sizeof(address)))
+		return fd;
+	cause = errno;
+	close(fd);
+	errno = cause;
+	return -1;
+}
