@@ -117,6 +117,20 @@ struct cc_peer *cc_peer_random(struct cc_node *node)
 	return &members->peers[number];
 }
 
+struct cc_peer *cc_peer_with_room(struct cc_node *node)
+{
+	const struct cc_members *members = &node->members;
+	uint64_t first = (uint32_t)cc_random(node);
+
+	for (uint32_t i = 0; i < members->up_count; i++) {
+		uint16_t number = members->up[(first + i) % members->up_count];
+
+		if (members->peers[number].room)
+			return &members->peers[number];
+	}
+	return NULL;
+}
+
 static void list_up(struct cc_members *members, const struct cc_peer *peer)
 {
 	members->up[members->up_count++] = peer->number;

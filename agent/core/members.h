@@ -78,6 +78,8 @@ struct cc_peer *cc_peer_by_id(const struct cc_node *node, uint64_t id);
 struct cc_peer *cc_peer_if_up(const struct cc_node *node, uint32_t number);
 /* Any peer that is up but the server, or NULL. */
 struct cc_peer *cc_peer_random(struct cc_node *node);
+/* Any peer that is up and last said that it had room, or NULL. */
+struct cc_peer *cc_peer_with_room(struct cc_node *node);
 
 /* heartbeat.c */
 void cc_heartbeat_send(struct cc_node *node, struct cc_peer *peer);

@@ -52,7 +52,7 @@ struct cc_policy {
 	/* Part of a chunk came, so there is nothing to keep. */
 	void (*fetched_part)(struct cc_node *node, struct cc_peer *from,
 			     const struct cc_msg *data);
-	/* Whether to route a GET although @slot could answer it. */
+	/* Whether to route a GET that @slot, or if NULL a fill, could answer. */
 	bool (*divert)(struct cc_node *node, struct cc_slot *slot,
 		       const struct cc_msg *get);
 	/*
@@ -64,6 +64,9 @@ struct cc_policy {
 	/* A PUT, or a type of the policy's own. False if it is malformed. */
 	bool (*receive)(struct cc_node *node, struct cc_peer *from,
 			const struct cc_msg *msg);
+	/* A GET has a payload, which goes no further. Likewise. */
+	bool (*piggyback)(struct cc_node *node, struct cc_peer *from,
+			  const struct cc_msg *get);
 	/* Sets @room and @oldest in a message that is about to go. */
 	void (*advertise)(struct cc_node *node, struct cc_msg *msg);
 	/* The core is about to drop a cached slot, or to change its key. */

@@ -73,6 +73,12 @@ static bool is_self_reliant(const struct cc_fetch *fetch)
 				   !cc_fetch_is_part(fetch));
 }
 
+static bool diverts(struct cc_node *node, struct cc_slot *slot,
+		    const struct cc_msg *get)
+{
+	return node->policy->divert && node->policy->divert(node, slot, get);
+}
+
 static void handle(struct cc_node *node, struct cc_peer *from,
 		   struct cc_msg *get)
 {
@@ -80,13 +86,13 @@ static void handle(struct cc_node *node, struct cc_peer *from,
 		struct cc_slot *slot = cc_store_find(node, &get->key);
 		struct cc_fetch *fetch;
 
-		if (slot && !(node->policy->divert &&
-			      node->policy->divert(node, slot, get))) {
+		if (slot && !diverts(node, slot, get)) {
 			cc_get_serve(node, slot, get, false);
 			return;
 		}
 		fetch = cc_table_find_exact(&node->fetches.table, &get->key);
-		if (fetch && is_self_reliant(fetch)) {
+		if (fetch && is_self_reliant(fetch) &&
+		    !diverts(node, NULL, get)) {
 			park(node, fetch, get);
 			return;
 		}
@@ -100,8 +106,13 @@ bool cc_get_receive(struct cc_node *node, struct cc_peer *from,
 	const struct cc_peer *origin = cc_peer_by_id(node, msg->origin);
 	struct cc_msg get = *msg;
 
-	if (msg->payload_bytes || msg->hops > CC_MAX_HOPS)
+	if (msg->hops > CC_MAX_HOPS)
 		return false;
+	if (msg->payload_bytes && !(node->policy->piggyback &&
+				    node->policy->piggyback(node, from, msg)))
+		return false;
+	get.payload = NULL;
+	get.payload_bytes = 0;
 	/* We cannot answer it, but whoever passed it on may be able to. */
 	if (origin != from && (!origin || !cc_peer_up(origin))) {
 		struct cc_msg miss = { .type = CC_MSG_MISS };
@@ -137,9 +148,12 @@ void cc_get_fill(struct cc_node *node, const struct cc_msg *get)
 		cc_volume_by_generation(node, get->key.generation);
 	struct cc_fetch *fetch = NULL;
 
-	/* A fetch that is here already is this node's own, and may be asking.
+	/*
+	 * A fetch that is here already is this node's own, and may be asking.
+	 * Its GET may also come back after the fetch has ended.
 	 */
 	if (volume && cc_volume_chunk_bytes(node, volume, get->key.chunk) &&
+	    get->origin != node->config.id &&
 	    !cc_table_find_exact(&node->fetches.table, &get->key))
 		fetch = cc_fetch_get(node, volume, &get->key);
 	if (!fetch) {

@@ -3,6 +3,9 @@
 
 #include "core/node.h"
 
+/* Of 2^64: its multiples spread evenly. */
+#define GOLDEN_RATIO UINT64_C(0x9e3779b97f4a7c15)
+
 uint32_t cc_slot_number(const struct cc_node *node, const struct cc_slot *slot)
 {
 	return cc_table_index_of(&node->store.table, &slot->entry);
@@ -43,6 +46,19 @@ struct cc_slot *cc_store_find(struct cc_node *node, const struct cc_key *key)
 	struct cc_slot *slot = find_current(node, key);
 
 	return slot && slot->entry.key.version == key->version ? slot : NULL;
+}
+
+struct cc_slot *cc_store_find_cached(struct cc_node *node,
+				     const struct cc_key *key)
+{
+	struct cc_slot *slot = cc_store_find(node, key);
+
+	return slot && cc_slot_cached(slot) ? slot : NULL;
+}
+
+struct cc_slot *cc_store_oldest(const struct cc_node *node, unsigned int list)
+{
+	return cc_table_oldest(&node->store.table, list);
 }
 
 bool cc_store_has(struct cc_node *node, const struct cc_key *key)
@@ -91,6 +107,38 @@ void cc_store_touch(struct cc_node *node, struct cc_slot *slot,
 {
 	slot->used = node->now;
 	cc_table_move(&node->store.table, &slot->entry, list);
+}
+
+/*
+ * Walks from the oldest, and beside each step looks at some slot of the pool to
+ * see whether it lies further along the way.
+ */
+void cc_store_file(struct cc_node *node, struct cc_slot *slot,
+		   unsigned int list)
+{
+	struct cc_table *table = &node->store.table;
+	uint64_t draw = cc_random(node);
+	const struct cc_slot *older = NULL, *next;
+
+	cc_table_move(table, &slot->entry, CC_LIST_NONE);
+	next = cc_table_at(table, table->lists[list].newest);
+	if (!next || next->used > slot->used)
+		next = cc_table_oldest(table, list);
+	else
+		older = next;
+	for (; next && next->used < slot->used;
+	     next = cc_table_newer(table, &older->entry)) {
+		const struct cc_slot *probe =
+			cc_table_at(table, (draw >> 32) * table->size >> 32);
+
+		draw += GOLDEN_RATIO;
+		older = next;
+		if (probe->entry.list == list && probe->used > next->used &&
+		    probe->used < slot->used)
+			older = probe;
+	}
+	cc_table_move_after(table, &slot->entry, list,
+			    older ? &older->entry : NULL);
 }
 
 void cc_store_keep(struct cc_node *node, struct cc_slot *slot,
@@ -154,6 +202,12 @@ void cc_store_discard(struct cc_node *node, struct cc_slot *slot)
 	if (cc_slot_cached(slot) && node->policy->discarded)
 		node->policy->discarded(node, slot);
 	cc_store_drop(node, slot);
+}
+
+void cc_store_set_aside(struct cc_node *node, struct cc_slot *slot)
+{
+	uncache(node, slot);
+	slot->pins++;
 }
 
 void cc_store_trim(struct cc_node *node)

@@ -41,6 +41,10 @@ struct cc_store {
 
 /* Drops an older version of the chunk if it finds one. */
 struct cc_slot *cc_store_find(struct cc_node *node, const struct cc_key *key);
+/* The same, but not a leaving one. */
+struct cc_slot *cc_store_find_cached(struct cc_node *node,
+				     const struct cc_key *key);
+struct cc_slot *cc_store_oldest(const struct cc_node *node, unsigned int list);
 
 /* A free slot with one pin, or NULL. */
 struct cc_slot *cc_store_take(struct cc_node *node, const struct cc_key *key,
@@ -64,6 +68,9 @@ bool cc_store_has_room(const struct cc_node *node);
 /* Makes a cached slot the newest of @list, used now. */
 void cc_store_touch(struct cc_node *node, struct cc_slot *slot,
 		    unsigned int list);
+/* Puts a cached slot on @list by its time of use, in O(sqrt(slots)). */
+void cc_store_file(struct cc_node *node, struct cc_slot *slot,
+		   unsigned int list);
 void cc_store_set_master(struct cc_node *node, struct cc_slot *slot,
 			 bool master);
 
@@ -72,11 +79,14 @@ void cc_store_drop(struct cc_node *node, struct cc_slot *slot);
 /* The same for a chunk that is outdated; the policy is told first. */
 void cc_store_discard(struct cc_node *node, struct cc_slot *slot);
 /*
- * Takes a cached chunk out of the store and sends it with @msg, whose type and
- * policy fields the caller sets. Returns false if it was only dropped.
+ * Takes a chunk, cached or set aside, out of the store and sends it with @msg,
+ * whose type and policy fields the caller sets. False if it was only dropped.
  */
 bool cc_store_forward(struct cc_node *node, struct cc_slot *slot,
 		      struct cc_peer *to, struct cc_msg *msg);
+
+/* Makes a cached slot a leaving one, with a pin that the caller must end. */
+void cc_store_set_aside(struct cc_node *node, struct cc_slot *slot);
 
 /* Has the policy evict until the store is within its capacity. */
 void cc_store_trim(struct cc_node *node);
