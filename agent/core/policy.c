@@ -10,7 +10,21 @@
 #include <strings.h>
 
 /* The default comes first. */
-#define POLICIES(X) X(cc_policy_hint_nchance)
+/* clang-format off */
+#define POLICIES(X) \
+	X(cc_policy_hint_nchance) \
+	X(cc_policy_none) \
+	X(cc_policy_direct) \
+	X(cc_policy_greedy) \
+	X(cc_policy_central) \
+	X(cc_policy_hash) \
+	X(cc_policy_nchance) \
+	X(cc_policy_weighted_lru) \
+	X(cc_policy_hybrid) \
+	X(cc_policy_hint) \
+	X(cc_policy_ccm) \
+	X(cc_policy_space)
+/* clang-format on */
 
 #define DECLARE(policy) extern const struct cc_policy policy;
 #define ADDRESS(policy) &(policy),

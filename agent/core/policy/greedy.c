@@ -1,0 +1,35 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * greedy: Greedy Forwarding (Dahlin et al., 2.2). Each client keeps its own LRU
+ * cache, and the server sends a GET on to a client that has the chunk.
+ */
+#include "core/scheme/dahlin.h"
+
+enum param {
+	PARAM_DIRECTORY
+};
+
+static int init(struct cc_node *node)
+{
+	const struct cc_dahlin_rules rules = {
+		.max_entries = cc_param(node, PARAM_DIRECTORY),
+		.lists_private = true,
+	};
+
+	return cc_directory_init(node, rules);
+}
+
+const struct cc_policy cc_policy_greedy = {
+	.info = {
+		.name = "greedy",
+		.help = "the server forwards a read to a client that has the chunk",
+		.needs_server = true,
+		.params = {
+			[PARAM_DIRECTORY] = CC_PARAM_DIRECTORY,
+		},
+	},
+	CC_DIRECTORY_HOOKS,
+	.init = init,
+	.evict = cc_lru_evict,
+	.receive = cc_client_receive,
+};

@@ -1,0 +1,52 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * hybrid: N-Chance Forwarding with Centrally Coordinated Cache (Kapadia and
+ * Nagpal, IV.5). Half of each client's pool is run as central, half as nchance.
+ * A chunk that is also in the coordinated half of some pool is no singlet.
+ */
+#include "core/scheme/dahlin.h"
+
+enum param {
+	PARAM_SHARE,
+	PARAM_CHANCES,
+	PARAM_DIRECTORY,
+};
+
+static int init(struct cc_node *node)
+{
+	const struct cc_dahlin_rules rules = {
+		.share = cc_param(node, PARAM_SHARE),
+		.chances = cc_param(node, PARAM_CHANCES),
+		.max_entries = cc_param(node, PARAM_DIRECTORY),
+		.lists_private = true,
+		.tells_singlets = true,
+	};
+
+	return cc_directory_init(node, rules);
+}
+
+static void evict(struct cc_node *node)
+{
+	if (node->config.server)
+		cc_directory_evict(node);
+	else if (!cc_share_evict(node))
+		cc_chances_evict(node);
+}
+
+const struct cc_policy cc_policy_hybrid = {
+	.info = {
+		.name = "hybrid",
+		.help = "half of each pool as central, half as nchance",
+		.needs_server = true,
+		.params = {
+			[PARAM_SHARE] = CC_PARAM_SHARE(50),
+			[PARAM_CHANCES] = CC_PARAM_CHANCES,
+			[PARAM_DIRECTORY] = CC_PARAM_DIRECTORY,
+		},
+	},
+	CC_DIRECTORY_HOOKS,
+	.init = init,
+	.evict = evict,
+	.receive = cc_chances_receive,
+	.advertise = cc_share_advertise,
+};

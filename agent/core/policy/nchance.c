@@ -1,0 +1,39 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * nchance: N-Chance Forwarding (Dahlin et al., 2.4). As greedy, but a client
+ * that evicts a singlet forwards it to a random peer.
+ */
+#include "core/scheme/dahlin.h"
+
+enum param {
+	PARAM_CHANCES,
+	PARAM_DIRECTORY,
+};
+
+static int init(struct cc_node *node)
+{
+	const struct cc_dahlin_rules rules = {
+		.chances = cc_param(node, PARAM_CHANCES),
+		.max_entries = cc_param(node, PARAM_DIRECTORY),
+		.lists_private = true,
+		.tells_singlets = true,
+	};
+
+	return cc_directory_init(node, rules);
+}
+
+const struct cc_policy cc_policy_nchance = {
+	.info = {
+		.name = "nchance",
+		.help = "as greedy, and an evicted singlet goes to a random peer",
+		.needs_server = true,
+		.params = {
+			[PARAM_CHANCES] = CC_PARAM_CHANCES,
+			[PARAM_DIRECTORY] = CC_PARAM_DIRECTORY,
+		},
+	},
+	CC_DIRECTORY_HOOKS,
+	.init = init,
+	.evict = cc_chances_evict,
+	.receive = cc_chances_receive,
+};

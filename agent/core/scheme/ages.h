@@ -1,0 +1,40 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/*
+ * Global replacement by age hints, after Sarkar and Hartman. Every message says
+ * how much room its sender has, and how stale its stalest chunk is. An evicted
+ * chunk goes where it displaces a staler one, and keeps its age.
+ */
+#ifndef CC_CORE_SCHEME_AGES_H
+#define CC_CORE_SCHEME_AGES_H
+
+#include "core/node.h"
+
+/* Answers a PUT, for the hint that it carries. Clear of other policy types. */
+enum {
+	CC_MSG_AGE = CC_MSG_POLICY + 16
+};
+
+/* Staleness is a span, and grows at least as fast as time. */
+void cc_ages_advertise(const struct cc_node *node, struct cc_msg *msg,
+		       uint64_t staleness);
+/*
+ * Evicts @slot to a client with room, or else with something staler than its
+ * age. Returns that peer, or NULL if the chunk was dropped.
+ */
+struct cc_peer *cc_ages_forward(struct cc_node *node, struct cc_slot *slot);
+/*
+ * Caches the master in @put on @list, and answers it. If the pool is full that
+ * takes the place of @victim, which may be NULL. Returns NULL if it is not
+ * kept.
+ */
+struct cc_slot *cc_ages_accept(struct cc_node *node, struct cc_peer *from,
+			       const struct cc_msg *put, unsigned int list,
+			       struct cc_slot *victim);
+
+static inline uint64_t cc_age_of(const struct cc_node *node,
+				 const struct cc_slot *slot)
+{
+	return slot ? node->now - slot->used : 0;
+}
+
+#endif

@@ -1,0 +1,224 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * A GET follows hints: the asker's own, or else the home's, and then those that
+ * nodes left when they forwarded the master. Nobody is told of an eviction. If
+ * the chain from the home ends in nothing, the home reads storage for the
+ * asker, who gets the new master.
+ */
+#include "core/scheme/ccm.h"
+
+#include "core/scheme/ages.h"
+#include "core/scheme/lru.h"
+
+enum param {
+	PARAM_HINTS
+};
+
+/* Of a GET. */
+enum flag {
+	TO_HOME = CC_MSG_POLICY_FLAG << 0,
+	/* The home has sent it to @node, which last asked there as @count. */
+	VIA_HOME = CC_MSG_POLICY_FLAG << 1,
+};
+
+/* Lazy hints outlive their chunks, so they need more room than the core's. */
+static int grow_hints(struct cc_node *node)
+{
+	uint64_t hints = node->config.slots * cc_param(node, PARAM_HINTS);
+
+	return cc_table_grow(&node->hints.table,
+			     (uint32_t)MIN(hints, CC_MAX_SLOTS));
+}
+
+int cc_ccm_init(struct cc_node *node, bool spares_masters)
+{
+	((struct cc_ccm *)node->policy_state)->spares_masters = spares_masters;
+	return grow_hints(node);
+}
+
+void cc_ccm_tick(struct cc_node *node)
+{
+	grow_hints(node);
+}
+
+/* A link of the chain, which outlasts hints that were picked up in passing. */
+static void link_to(struct cc_node *node, const struct cc_key *key,
+		    const struct cc_peer *holder, uint32_t ticket)
+{
+	struct cc_hint *hint = cc_hint_get(node, key, CC_HINT_HOME);
+
+	if (hint) {
+		hint->holder = holder->number;
+		hint->ticket = ticket;
+	}
+}
+
+/* Replacement */
+
+static struct cc_slot *oldest_of_all(const struct cc_node *node)
+{
+	return cc_older_of(cc_store_oldest(node, CC_CCM_REPLICA),
+			   cc_store_oldest(node, CC_CCM_MASTER));
+}
+
+/* A replica that must go before any master does, or NULL. */
+static struct cc_slot *first_to_go(const struct cc_node *node)
+{
+	const struct cc_ccm *ccm = node->policy_state;
+
+	return ccm->spares_masters ? cc_store_oldest(node, CC_CCM_REPLICA) :
+				     NULL;
+}
+
+void cc_ccm_advertise(struct cc_node *node, struct cc_msg *msg)
+{
+	cc_ages_advertise(node, msg, cc_age_of(node, oldest_of_all(node)));
+}
+
+void cc_ccm_evict(struct cc_node *node)
+{
+	struct cc_slot *slot = first_to_go(node);
+	const struct cc_peer *to;
+	struct cc_key key;
+
+	if (!slot)
+		slot = oldest_of_all(node);
+	if (!slot->master) {
+		cc_store_drop(node, slot);
+		return;
+	}
+	key = slot->entry.key;
+	to = cc_ages_forward(node, slot);
+	if (to)
+		link_to(node, &key, to, 0);
+}
+
+bool cc_ccm_receive(struct cc_node *node, struct cc_peer *from,
+		    const struct cc_msg *msg)
+{
+	struct cc_slot *victim = first_to_go(node), *slot;
+
+	if (msg->type != CC_MSG_PUT)
+		return msg->type == CC_MSG_AGE;
+	if (!victim && cc_age_of(node, oldest_of_all(node)) > msg->age)
+		victim = oldest_of_all(node);
+	slot = cc_ages_accept(node, from, msg, CC_CCM_MASTER, victim);
+	/* The chain ends here, kept or not. */
+	cc_hint_forget(node, &msg->key);
+	if (slot)
+		slot->home = 0;
+	return true;
+}
+
+void cc_ccm_hit(struct cc_node *node, struct cc_slot *slot)
+{
+	cc_store_touch(node, slot, slot->entry.list);
+}
+
+/* A change of members moves homes and breaks chains. */
+void cc_ccm_sweep(struct cc_node *node, struct cc_slot *slot)
+{
+	if (slot->master)
+		cc_hint_publish(node, slot);
+}
+
+/* Finding a chunk */
+
+void cc_ccm_serve(struct cc_node *node, struct cc_slot *slot,
+		  const struct cc_msg *get, struct cc_msg *data)
+{
+	if (data->flags & CC_MSG_FILLED)
+		data->flags |= CC_MSG_MASTER;
+	if (!cc_slot_cached(slot))
+		return;
+	cc_ccm_hit(node, slot);
+	if (slot->master)
+		data->node = node->config.id;
+}
+
+void cc_ccm_fetched(struct cc_node *node, const struct cc_fetch *fetch,
+		    struct cc_slot *slot, struct cc_peer *from,
+		    const struct cc_msg *data)
+{
+	const struct cc_key *key = &fetch->entry.key;
+
+	if (fetch->for_peer)
+		return;
+	if (data && !(data->flags & CC_MSG_MASTER)) {
+		if (data->node == from->info.id)
+			cc_hint_note(node, key, from);
+		cc_store_keep(node, slot, CC_CCM_REPLICA, false);
+		return;
+	}
+	cc_hint_forget(node, key);
+	cc_store_keep(node, slot, CC_CCM_MASTER, true);
+	slot->home = (uint32_t)fetch->replier;
+	cc_hint_publish(node, slot);
+}
+
+void cc_ccm_locate(struct cc_node *node, struct cc_fetch *fetch)
+{
+	struct cc_msg get = { 0 };
+
+	cc_fetch_ask(node, fetch, cc_self(node), &get);
+}
+
+/* A chain may be longer than one GET can go: carry on from where it stopped. */
+void cc_ccm_missed(struct cc_node *node, struct cc_fetch *fetch,
+		   struct cc_peer *from, const struct cc_msg *miss)
+{
+	struct cc_msg get = { 0 };
+
+	if (miss->hops > CC_MAX_HOPS)
+		cc_fetch_ask(node, fetch, from, &get);
+	else
+		cc_fetch_fill(node, fetch);
+}
+
+/* The asker has followed its own hint already, so a chain never leads there. */
+static struct cc_peer *next_in_chain(struct cc_node *node,
+				     const struct cc_msg *get)
+{
+	struct cc_peer *to = cc_hint_holder(node, &get->key);
+
+	if (!to || to == cc_self(node) || to->info.id == get->origin)
+		return NULL;
+	return to;
+}
+
+static void act_as_home(struct cc_node *node, struct cc_msg *get)
+{
+	const struct cc_peer *origin = cc_peer_by_id(node, get->origin);
+	struct cc_peer *to = next_in_chain(node, get);
+
+	if (to && !(get->flags & VIA_HOME && to->info.id == get->node)) {
+		get->flags = (get->flags & ~TO_HOME) | VIA_HOME;
+		get->node = to->info.id;
+		get->count = cc_hint_get(node, &get->key, CC_HINT_HOME)->ticket;
+		cc_get_pass_on(node, to, get);
+		return;
+	}
+	if (origin)
+		link_to(node, &get->key, origin, get->request);
+	cc_get_fill(node, get);
+}
+
+void cc_ccm_route(struct cc_node *node, struct cc_peer *from,
+		  struct cc_msg *get)
+{
+	struct cc_peer *home = cc_home_of(node, &get->key);
+	struct cc_peer *to;
+
+	if (get->flags & TO_HOME ||
+	    (home == cc_self(node) && !(get->flags & VIA_HOME))) {
+		act_as_home(node, get);
+		return;
+	}
+	/* That GET ended at the home's storage, so it waits for no other. */
+	if (get->flags & VIA_HOME && get->node == node->config.id &&
+	    cc_get_wait_for(node, get, get->count))
+		return;
+	to = next_in_chain(node, get);
+	get->flags |= (to ? 0 : TO_HOME) | (get->hops ? CC_MSG_DETOUR : 0);
+	cc_get_pass_on(node, to ? to : home, get);
+}

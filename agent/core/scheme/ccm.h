@@ -1,0 +1,58 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/*
+ * The Cooperative Caching Middleware of Cuenca-Acuna and Nguyen (2001), less
+ * the choice of a victim, which is all that its two policies differ in.
+ */
+#ifndef CC_CORE_SCHEME_CCM_H
+#define CC_CORE_SCHEME_CCM_H
+
+#include "core/node.h"
+
+enum {
+	CC_CCM_REPLICA = CC_LIST_FIRST,
+	CC_CCM_MASTER,
+};
+
+/* The policy's state. */
+struct cc_ccm {
+	bool spares_masters; /* none is evicted while a replica is here */
+};
+
+/* The first parameter. */
+#define CC_PARAM_HINTS                                                            \
+	{                                                                         \
+		"hints",                                                          \
+			"location hints that a node keeps for each of its slots", \
+			2, 64, 8                                                  \
+	}
+
+int cc_ccm_init(struct cc_node *node, bool spares_masters);
+
+/* As the members of struct cc_policy. */
+void cc_ccm_hit(struct cc_node *node, struct cc_slot *slot);
+void cc_ccm_locate(struct cc_node *node, struct cc_fetch *fetch);
+void cc_ccm_missed(struct cc_node *node, struct cc_fetch *fetch,
+		   struct cc_peer *from, const struct cc_msg *miss);
+void cc_ccm_fetched(struct cc_node *node, const struct cc_fetch *fetch,
+		    struct cc_slot *slot, struct cc_peer *from,
+		    const struct cc_msg *data);
+void cc_ccm_route(struct cc_node *node, struct cc_peer *from,
+		  struct cc_msg *get);
+void cc_ccm_evict(struct cc_node *node);
+void cc_ccm_serve(struct cc_node *node, struct cc_slot *slot,
+		  const struct cc_msg *get, struct cc_msg *data);
+bool cc_ccm_receive(struct cc_node *node, struct cc_peer *from,
+		    const struct cc_msg *msg);
+void cc_ccm_advertise(struct cc_node *node, struct cc_msg *msg);
+void cc_ccm_sweep(struct cc_node *node, struct cc_slot *slot);
+void cc_ccm_tick(struct cc_node *node);
+
+#define CC_CCM_HOOKS                                              \
+	.state_bytes = sizeof(struct cc_ccm), .hit = cc_ccm_hit,  \
+	.locate = cc_ccm_locate, .missed = cc_ccm_missed,         \
+	.fetched = cc_ccm_fetched, .route = cc_ccm_route,         \
+	.evict = cc_ccm_evict, .serve = cc_ccm_serve,             \
+	.receive = cc_ccm_receive, .advertise = cc_ccm_advertise, \
+	.sweep = cc_ccm_sweep, .tick = cc_ccm_tick
+
+#endif

@@ -1,0 +1,214 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * A client of the server's directory. It evicts before it asks, so that its
+ * report rides on the GET. Other reports go at the next tick, all in one.
+ */
+#include "core/scheme/dahlin.h"
+
+static void attach_reports(struct cc_dahlin *dahlin, struct cc_msg *msg)
+{
+	msg->payload = dahlin->reports;
+	msg->payload_bytes = dahlin->report_count * CC_REPORT_BYTES;
+	dahlin->report_count = 0;
+}
+
+static void flush(struct cc_node *node)
+{
+	struct cc_msg msg = { .type = CC_MSG_REPORTS };
+	struct cc_peer *server = cc_server(node);
+
+	attach_reports(cc_dahlin(node), &msg);
+	if (server && msg.payload_bytes)
+		cc_send(node, server, &msg);
+}
+
+void cc_client_report(struct cc_node *node, const struct cc_key *key,
+		      enum cc_report report, const struct cc_peer *holder)
+{
+	struct cc_dahlin *dahlin = cc_dahlin(node);
+	struct cc_packer p;
+
+	if (dahlin->report_count == CC_MAX_REPORTS)
+		flush(node);
+	p = cc_pack_into(dahlin->reports + (size_t)dahlin->report_count++ *
+						   CC_REPORT_BYTES,
+			 CC_REPORT_BYTES);
+	cc_pack_key(&p, key);
+	cc_pack(&p, holder->info.id, 8);
+	cc_pack(&p, report, 1);
+	cc_tick_by(node, node->now);
+}
+
+static bool is_listed(const struct cc_node *node, const struct cc_slot *slot)
+{
+	return !node->config.server && (slot->entry.list == CC_COORDINATED ||
+					cc_dahlin(node)->rules.lists_private);
+}
+
+static void report_held(struct cc_node *node, struct cc_slot *slot)
+{
+	static const enum cc_report reports[] = {
+		[CC_PRIVATE] = CC_REPORT_DUPLICATE,
+		[CC_SINGLET] = CC_REPORT_SINGLET,
+		[CC_COORDINATED] = CC_REPORT_COORDINATED,
+		[CC_RECIRCULATING] = CC_REPORT_RECIRCULATING,
+	};
+
+	slot->home = cc_dahlin(node)->term;
+	if (is_listed(node, slot))
+		cc_client_report(
+			node, &slot->entry.key,
+			reports[MIN(slot->entry.list, CC_RECIRCULATING)],
+			cc_self(node));
+}
+
+void cc_client_discarded(struct cc_node *node, struct cc_slot *slot)
+{
+	if (is_listed(node, slot))
+		cc_client_report(node, &slot->entry.key, CC_REPORT_DROPPED,
+				 cc_self(node));
+}
+
+void cc_client_sweep(struct cc_node *node, struct cc_slot *slot)
+{
+	if (slot->home != cc_dahlin(node)->term)
+		report_held(node, slot);
+}
+
+void cc_client_peer_changed(struct cc_node *node, struct cc_peer *peer)
+{
+	if (node->config.server)
+		cc_directory_grow(node);
+	else if (peer == cc_server(node))
+		cc_dahlin(node)->term++;
+}
+
+void cc_client_tick(struct cc_node *node)
+{
+	if (node->config.server)
+		cc_directory_grow(node);
+	else
+		flush(node);
+}
+
+void cc_client_hit(struct cc_node *node, struct cc_slot *slot)
+{
+	unsigned int list = slot->entry.list;
+
+	cc_store_touch(node, slot, list < CC_RECIRCULATING ? list : CC_SINGLET);
+	if (list >= CC_COORDINATED)
+		report_held(node, slot);
+}
+
+/* As in the core, a deep queue may take up to half of the cache. */
+static void make_room(struct cc_node *node)
+{
+	const struct cc_table *fetches = &node->fetches.table;
+	uint32_t coming = cc_table_count(fetches, CC_FETCH_ASKING) +
+			  cc_table_count(fetches, CC_FETCH_FILLING);
+	uint32_t count = cc_private_count(node), limit = cc_private_limit(node);
+
+	if (count + coming >= limit && count > limit / 2)
+		node->policy->evict(node);
+}
+
+void cc_client_locate(struct cc_node *node, struct cc_fetch *fetch)
+{
+	struct cc_peer *server = cc_server(node);
+	struct cc_msg get = { 0 };
+
+	if (!server || node->config.server) {
+		cc_lru_locate(node, fetch);
+		return;
+	}
+	make_room(node);
+	attach_reports(cc_dahlin(node), &get);
+	cc_fetch_ask(node, fetch, server, &get);
+}
+
+void cc_client_fetched(struct cc_node *node, const struct cc_fetch *fetch,
+		       struct cc_slot *slot, struct cc_peer *from,
+		       const struct cc_msg *data)
+{
+	bool singlet = cc_dahlin(node)->rules.tells_singlets &&
+		       (!data || data->flags & CC_MSG_MASTER);
+
+	if (node->config.server) {
+		cc_lru_fetched(node, fetch, slot, from, data);
+		return;
+	}
+	cc_store_keep(node, slot, singlet ? CC_SINGLET : CC_PRIVATE, singlet);
+	slot->home = cc_dahlin(node)->term;
+	if (!data)
+		report_held(node, slot);
+	cc_private_trim(node);
+}
+
+void cc_client_route(struct cc_node *node, struct cc_peer *from,
+		     struct cc_msg *get)
+{
+	bool coming = cc_table_find_exact(&node->fetches.table, &get->key);
+
+	if (node->config.server) {
+		cc_directory_route(node, get);
+		return;
+	}
+	get->flags |= CC_MSG_DETOUR | (coming ? CC_GET_NOT_YET : CC_GET_GONE);
+	get->node = node->config.id;
+	cc_lru_route(node, from, get);
+}
+
+static void set_singlet(struct cc_node *node, struct cc_slot *slot,
+			bool singlet)
+{
+	if (slot->entry.list == CC_COORDINATED || slot->master == singlet)
+		return;
+	cc_store_set_master(node, slot, singlet);
+	cc_store_file(node, slot, singlet ? CC_SINGLET : CC_PRIVATE);
+}
+
+void cc_client_serve(struct cc_node *node, struct cc_slot *slot,
+		     const struct cc_msg *get, struct cc_msg *data)
+{
+	const struct cc_peer *origin = cc_peer_by_id(node, get->origin);
+
+	if (node->config.server) {
+		cc_directory_serve(node, slot, get, data);
+		return;
+	}
+	/* A copy at the server makes no duplicate. */
+	if (!cc_slot_cached(slot) || origin->info.server)
+		return;
+	if (slot->entry.list == CC_COORDINATED) {
+		cc_store_touch(node, slot, CC_COORDINATED);
+	} else if (slot->entry.list >= CC_RECIRCULATING) {
+		data->flags |= CC_MSG_MASTER;
+		cc_store_drop(node, slot);
+	} else {
+		set_singlet(node, slot, false);
+	}
+}
+
+bool cc_client_receive(struct cc_node *node, struct cc_peer *from,
+		       const struct cc_msg *msg)
+{
+	struct cc_slot *slot;
+
+	if (msg->type == CC_MSG_REPORTS)
+		return cc_directory_receive(node, from, msg);
+	if (node->config.server || !from->info.server)
+		return false;
+	if (msg->type == CC_MSG_PUT) {
+		if (!cc_share_accept(node, msg))
+			cc_client_report(node, &msg->key, CC_REPORT_DROPPED,
+					 cc_self(node));
+		return true;
+	}
+	if (msg->type != CC_MSG_NOTICE ||
+	    !cc_dahlin(node)->rules.tells_singlets)
+		return false;
+	slot = cc_store_find_cached(node, &msg->key);
+	if (slot)
+		set_singlet(node, slot, msg->flags & CC_MSG_MASTER);
+	return true;
+}
