@@ -310,6 +310,16 @@ struct rig *rig_create(const char *policy, unsigned int count,
 	return rig;
 }
 
+struct rig *rig_with_server(const char *policy, unsigned int clients,
+			    uint32_t capacity, uint32_t server_capacity)
+{
+	struct rig *rig = rig_create(policy, clients + 1, capacity);
+
+	rig->nodes[0].config.server = true;
+	rig_set_capacity(rig, 0, server_capacity);
+	return rig;
+}
+
 void rig_set(struct rig *rig, const char *param, const char *value)
 {
 	char error[256];
@@ -508,6 +518,20 @@ struct cc_slot *rig_copy(const struct rig *rig, unsigned int n, uint64_t chunk)
 		cc_table_find_exact(&rig->nodes[n].core->store.table, &key);
 
 	return slot && cc_slot_cached(slot) ? slot : NULL;
+}
+
+unsigned int rig_copies(const struct rig *rig, uint64_t chunk, bool masters)
+{
+	unsigned int count = 0;
+
+	for (unsigned int n = 0; n < rig->count; n++) {
+		const struct cc_slot *slot = rig->nodes[n].core ?
+						     rig_copy(rig, n, chunk) :
+						     NULL;
+
+		count += slot && (slot->master || !masters);
+	}
+	return count;
 }
 
 uint64_t rig_chunk_homed_at(struct rig *rig, unsigned int n, uint64_t first)

@@ -80,6 +80,9 @@ struct rig *rig_create(const char *policy, unsigned int count,
 /* The same with every node started, attached and caching. */
 struct rig *rig_cluster(const char *policy, unsigned int count,
 			uint32_t capacity);
+/* Node 0 is the server, with its own capacity. None is started yet. */
+struct rig *rig_with_server(const char *policy, unsigned int clients,
+			    uint32_t capacity, uint32_t server_capacity);
 void rig_destroy(struct rig *rig);
 
 void rig_set(struct rig *rig, const char *param, const char *value);
@@ -122,6 +125,8 @@ unsigned int rig_scan(struct rig *rig, unsigned int n, uint64_t first,
 struct cc_key rig_key(const struct rig *rig, uint64_t chunk);
 /* The node's cached copy, or NULL. */
 struct cc_slot *rig_copy(const struct rig *rig, unsigned int n, uint64_t chunk);
+/* How many of the running nodes have a copy, or a master. */
+unsigned int rig_copies(const struct rig *rig, uint64_t chunk, bool masters);
 /* The first chunk from @first on whose home is node @n. */
 uint64_t rig_chunk_homed_at(struct rig *rig, unsigned int n, uint64_t first);
 struct cc_stats rig_stats(const struct rig *rig, unsigned int n);
