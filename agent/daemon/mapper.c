@@ -93,6 +93,11 @@ static void await_udev(uint32_t cookie)
 	uint64_t deadline = cc_clock_now() + UDEV_BOUND;
 	int ready = 0;
 
+	/* Without udev the library never says "ready", and this does not wait. */
+	if (!cookie || !dm_udev_get_sync_support()) {
+		dm_udev_wait(cookie);
+		return;
+	}
 	while (dm_udev_wait_immediate(cookie, &ready) && !ready) {
 		if (cc_clock_now() > deadline)
 			dm_udev_complete(cookie);
