@@ -5,6 +5,10 @@
 
 #define POLICY "hint-nchance"
 
+enum {
+	HOT_CHUNKS = 200
+};
+
 TEST(idle_peers_hold_what_does_not_fit)
 {
 	struct rig *rig = rig_cluster(POLICY, 3, 100);
@@ -130,6 +134,25 @@ TEST(masters_are_found_after_the_homes_change)
 	rig_destroy(rig);
 }
 
+TEST(a_storm_does_not_all_wait_at_a_home_that_fills)
+{
+	struct rig *rig = rig_create(POLICY, 32, 100);
+	uint64_t chunk;
+
+	rig->nodes[0].config.max_reads = 8;
+	rig_boot(rig);
+	chunk = rig_chunk_homed_at(rig, 0, 0);
+	rig->hold_fills = true;
+	for (unsigned int n = 0; n < rig->count; n++)
+		rig_submit_chunk(rig, n, chunk);
+	rig_settle(rig);
+	rig->hold_fills = false;
+	rig_settle(rig);
+	EXPECT_EQ(1U, rig->fills);
+	EXPECT_GE(2U, rig_stats(rig, 0).served);
+	rig_destroy(rig);
+}
+
 TEST(a_storm_spreads_over_the_replicas)
 {
 	struct rig *rig = rig_cluster(POLICY, 32, 100);
@@ -146,14 +169,107 @@ TEST(a_storm_spreads_over_the_replicas)
 	rig_destroy(rig);
 }
 
-TEST(a_scan_does_not_flush_the_hot_set)
+static struct rig *cluster_with_hot_set(void)
 {
 	struct rig *rig = rig_cluster(POLICY, 3, 100);
 
 	for (unsigned int pass = 0; pass < 3; pass++)
-		rig_scan(rig, 0, 0, 150);
-	rig_scan(rig, 0, 1000, 3000);
-	EXPECT_EQ(0U, rig_scan(rig, 0, 0, 150));
+		rig_scan(rig, 0, 0, HOT_CHUNKS);
+	return rig;
+}
+
+TEST(a_scan_by_any_node_does_not_flush_the_hot_set)
+{
+	for (unsigned int n = 0; n < 3; n++) {
+		struct rig *rig = cluster_with_hot_set();
+
+		rig_scan(rig, n, 1000, 3000);
+		EXPECT_EQ(0U, rig_scan(rig, 0, 0, HOT_CHUNKS));
+		rig_destroy(rig);
+	}
+}
+
+TEST(nor_does_a_scan_in_pieces)
+{
+	struct rig *rig = cluster_with_hot_set();
+
+	for (uint64_t chunk = 1000; chunk < 2000; chunk++)
+		for (uint32_t at = 0; at < RIG_CHUNK_BYTES; at += 16) {
+			rig_submit(rig, 0, chunk, at, 16);
+			rig_pass(rig, CC_MSEC);
+		}
+	EXPECT_EQ(0U, rig_scan(rig, 0, 0, HOT_CHUNKS));
+	rig_destroy(rig);
+}
+
+TEST(nor_does_a_scan_by_all_nodes_which_is_read_once)
+{
+	struct rig *rig = cluster_with_hot_set();
+
+	for (uint64_t chunk = 1000; chunk < 2000; chunk++)
+		for (unsigned int n = 0; n < 3; n++)
+			rig_read(rig, n, chunk);
+	EXPECT_EQ(HOT_CHUNKS + 1000U, rig->fills);
+	EXPECT_EQ(0U, rig_scan(rig, 0, 0, HOT_CHUNKS));
+	rig_destroy(rig);
+}
+
+/* Fills the cluster with proven chunks; returns the fills of a new image. */
+static unsigned int read_image_in_turn(uint64_t chunks, uint64_t after)
+{
+	struct rig *rig = rig_create(POLICY, 3, 100);
+	unsigned int fills = 0;
+
+	rig_set(rig, "idle", "60");
+	rig_boot(rig);
+	for (unsigned int pass = 0; pass < 2; pass++)
+		rig_scan(rig, 0, 0, 295);
+	rig_pass(rig, after);
+	for (unsigned int n = 0; n < 3; n++)
+		fills += rig_scan(rig, n, 1000, chunks);
+	rig_destroy(rig);
+	return fills;
+}
+
+TEST(chunks_on_trial_get_their_share_of_all_nodes)
+{
+	EXPECT_EQ(45U, read_image_in_turn(45, 0));
+}
+
+TEST(idle_proven_chunks_give_way)
+{
+	EXPECT_LT(200U, read_image_in_turn(200, 30 * CC_SEC));
+	EXPECT_EQ(200U, read_image_in_turn(200, 90 * CC_SEC));
+}
+
+TEST(a_chunk_that_is_read_often_outlasts_newer_ones)
+{
+	struct rig *rig = rig_cluster(POLICY, 1, 10);
+
+	for (unsigned int i = 0; i < 5; i++) {
+		rig_read(rig, 0, 0);
+		rig_pass(rig, 2 * CC_SEC);
+	}
+	for (unsigned int pass = 0; pass < 2; pass++) {
+		rig_scan(rig, 0, 1, 9);
+		rig_pass(rig, 2 * CC_SEC);
+	}
+	rig_read(rig, 0, 10);
+	EXPECT_NE(NULL, rig_copy(rig, 0, 0));
+	EXPECT_EQ(NULL, rig_copy(rig, 0, 1));
+	rig_destroy(rig);
+}
+
+TEST(the_home_remembers_recent_evictions_alone)
+{
+	struct rig *rig = rig_cluster(POLICY, 1, 20);
+
+	rig_scan(rig, 0, 0, 100);
+	EXPECT_EQ(RIG_DISK, rig_read(rig, 0, 75));
+	EXPECT_EQ(RIG_DISK, rig_read(rig, 0, 10));
+	rig_scan(rig, 0, 1000, 100);
+	EXPECT_NE(NULL, rig_copy(rig, 0, 75));
+	EXPECT_EQ(NULL, rig_copy(rig, 0, 10));
 	rig_destroy(rig);
 }
 
@@ -161,10 +277,10 @@ TEST(the_hint_table_is_bounded)
 {
 	struct rig *rig = rig_create(POLICY, 2, 10);
 
-	rig->nodes[0].config.hints = rig->nodes[1].config.hints = 40;
+	rig->nodes[0].config.hints = rig->nodes[1].config.hints = 16;
 	rig_boot(rig);
 	rig_scan(rig, 0, 0, 1000);
-	EXPECT_EQ(40U, rig_stats(rig, 1).hints);
+	EXPECT_EQ(16U, rig_stats(rig, 1).hints);
 	EXPECT_EQ(0U, rig_scan(rig, 1, 995, 5));
 	rig_destroy(rig);
 }
