@@ -11,7 +11,7 @@
 enum {
 	VOLUME = 1,
 	GENERATION = 1,
-	NUMBER_BITS = 12, /* the low bits of a node's id are its number */
+	INDEX_BITS = 12, /* the low bits of a node's id are its index */
 	SPARE_SLOTS = 8,
 	MAX_READS = 1024,
 	/* All nodes' waiting reads together, to keep a large cluster small. */
@@ -57,9 +57,10 @@ static void put_errand(struct cc_cluster *cluster, struct cc_errand *errand)
 	cluster->free_errands = errand;
 }
 
-static uint32_t number_of(uint64_t id)
+static struct cc_member *member_of(const struct cc_cluster *cluster,
+				   uint64_t id)
 {
-	return id & ((1U << NUMBER_BITS) - 1);
+	return &cluster->members[id & ((1U << INDEX_BITS) - 1)];
 }
 
 static uint64_t now_of(const struct cc_member *member)
@@ -113,7 +114,8 @@ static enum cc_outcome outcome_of(struct cc_cluster *cluster,
 		cluster->fill_claimed = true;
 		return claimed ? CC_HIT_LOCAL : CC_MISS;
 	}
-	return number_of(answer->peer) == cluster->sim->setup->nodes ?
+	return member_of(cluster, answer->peer)->number ==
+			       cluster->sim->setup->nodes ?
 		       CC_HIT_SERVER :
 		       CC_HIT_PEER;
 }
@@ -200,13 +202,14 @@ static bool on_send(void *context, uint64_t to, const struct cc_msg *msg)
 	struct cc_errand *errand = take_errand(member);
 	enum cc_cargo cargo = CC_CARGO_CONTROL;
 
-	errand->to = &cluster->members[number_of(to)];
+	errand->to = member_of(cluster, to);
 	errand->msg = *msg;
 	if (msg->payload && msg->payload_bytes)
 		keep_payload(errand);
 	if (msg->type == CC_MSG_DATA) {
 		cargo = CC_CARGO_ANSWER;
-		cluster->sim->result->nodes[member->number].served++;
+		if (member->number <= cluster->sim->setup->nodes)
+			cluster->sim->result->nodes[member->number].served++;
 	} else if (msg->slot != CC_NO_SLOT) {
 		cargo = CC_CARGO_FORWARD;
 	}
@@ -317,7 +320,7 @@ static void configure(struct cc_member *member, struct cc_config *config)
 }
 
 /* It has the volume before it has peers, so there is nobody to wait for. */
-static void start_member(struct cc_cluster *cluster, uint32_t number)
+static void start_member(struct cc_cluster *cluster, uint32_t index)
 {
 	static const struct cc_volume_spec volume = {
 		.id = VOLUME,
@@ -326,14 +329,16 @@ static void start_member(struct cc_cluster *cluster, uint32_t number)
 			  .state = CC_VOLUME_CACHING,
 			  .fingerprint.bytes = UINT64_MAX },
 	};
-	struct cc_member *member = &cluster->members[number];
-	uint64_t random = cc_hash_pair(~cluster->sim->setup->seed, number) | 1;
+	const struct cc_sim *sim = cluster->sim;
+	struct cc_member *member = &cluster->members[index];
+	uint64_t random = cc_hash_pair(~sim->setup->seed, index) | 1;
+	bool past_gap = index >= sim->setup->nodes && !sim->result->has_server;
 	struct cc_config config;
 
 	*member = (struct cc_member){
 		.cluster = cluster,
-		.number = number,
-		.id = random << NUMBER_BITS | number,
+		.number = index + past_gap,
+		.id = random << INDEX_BITS | index,
 		.tick = { .fire = tick, .periodic = true },
 	};
 	configure(member, &config);
@@ -361,19 +366,25 @@ int cc_cluster_init(struct cc_sim *sim, struct cc_error *error)
 {
 	const struct cc_setup *setup = sim->setup;
 	struct cc_cluster *cluster = cc_zalloc(1, sizeof(*cluster));
-	uint64_t count = setup->nodes + wants_server(setup);
+	uint32_t idle = setup->scheme.policy.info->needs_idle_nodes ?
+				setup->nodes :
+				0;
+	uint64_t count = setup->nodes + wants_server(setup) + idle;
 	uint64_t slots = count * setup->cache + setup->server_cache;
 
 	sim->state = cluster;
 	cluster->sim = sim;
 	if (count > CC_MAX_NODES)
-		return cc_fail(error,
-			       "with its server, %s can have %d nodes at most",
-			       setup->scheme.label, CC_MAX_NODES - 1);
+		return cc_fail(
+			error,
+			"with its server and idle nodes, %s needs %" PRIu64
+			" nodes, and a cluster has %d at most",
+			setup->scheme.label, count, CC_MAX_NODES);
 	if (cc_sim_reserve(sim, slots * SLOT_BYTES + count * count * PEER_BYTES,
 			   error))
 		return -1;
 	sim->result->has_server = wants_server(setup);
+	sim->result->idle_nodes = idle;
 	cluster->count = (uint32_t)count;
 	cluster->members = cc_zalloc(count, sizeof(*cluster->members));
 	for (uint32_t i = 0; i < count; i++) {

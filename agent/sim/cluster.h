@@ -8,14 +8,14 @@
 struct cc_member {
 	struct cc_cluster *cluster;
 	struct cc_node *node;
-	uint32_t number;
+	uint32_t number; /* of its host */
 	uint64_t id;
 	struct cc_timer tick;
 };
 
 struct cc_cluster {
 	struct cc_sim *sim;
-	struct cc_member *members; /* the server last, if there is one */
+	struct cc_member *members; /* clients, any server, any idle nodes */
 	uint32_t count;
 	struct cc_errand *errands, *free_errands;
 	bool fill_claimed; /* a read has been charged for the DATA in hand */

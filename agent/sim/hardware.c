@@ -17,7 +17,7 @@ void cc_hardware_init(struct cc_hardware *hardware)
 {
 	const struct cc_costs *costs = hardware->costs;
 
-	hardware->hosts = cc_zalloc(hardware->nodes + 1,
+	hardware->hosts = cc_zalloc(2 * hardware->nodes + 1,
 				    sizeof(struct cc_host));
 	hardware->disk_count = costs->local_disks ? hardware->nodes :
 						    (uint32_t)costs->disks;

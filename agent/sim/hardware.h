@@ -33,7 +33,10 @@ struct cc_hardware {
 	const struct cc_costs *costs;
 	uint32_t block_bytes;
 	bool queued;
-	/* The server, which has the shared disks, is number @nodes. */
+	/*
+	 * The server, which has the shared disks, is number @nodes. As many
+	 * idle nodes as there are readers may follow it.
+	 */
 	uint32_t nodes;
 	struct cc_host *hosts;
 	struct cc_device *disks;

@@ -37,7 +37,7 @@ struct run {
 	int more; /* as from cc_input_ops.next: 1 while @next is valid */
 	uint32_t turn;
 
-	uint64_t reads, in_flight;
+	uint64_t reads, issued, in_flight;
 	uint64_t warm_at, warm_hints, warm_right_hints;
 };
 
@@ -142,6 +142,17 @@ static void advance_version(struct run *run, uint64_t block)
 		run->sim.engine->written(&run->sim, block);
 }
 
+/* The input is ahead by the requests that wait in the backlogs. */
+static void show_progress(const struct run *run)
+{
+	const struct cc_sim *sim = &run->sim;
+
+	sim->setup->progress(
+		sim->setup->context, run->reads,
+		sim->input->ops->progress(sim->input) *
+			MIN(cc_ratio(run->issued, run->next.serial), 1));
+}
+
 static void issue(struct cc_client *client, struct cc_access *access)
 {
 	struct cc_sim *sim = client->sim;
@@ -154,6 +165,7 @@ static void issue(struct cc_client *client, struct cc_access *access)
 	access->started = sim->clock.now;
 	access->counted = run->reads >= setup->warmup;
 	cc_job_begin(&access->job, &sim->hardware);
+	run->issued++;
 	run->in_flight++;
 	if (client->request.write) {
 		advance_version(run, access->block);
@@ -165,7 +177,7 @@ static void issue(struct cc_client *client, struct cc_access *access)
 	if (run->reads++ == setup->warmup && setup->warmup)
 		end_warmup(run);
 	if (setup->progress && run->reads % PROGRESS_READS == 0)
-		setup->progress(setup->context, run->reads);
+		show_progress(run);
 	sim->engine->read(sim, access);
 }
 

@@ -24,12 +24,11 @@ struct cc_setup {
 	uint32_t block_bytes;
 	/* On each node; with 0, one read ends before the next begins. */
 	uint32_t clients;
-	uint32_t depth; /* blocks of its request that a client asks for at once
-			 */
+	uint32_t depth; /* blocks that a client asks for at once */
 	uint64_t warmup; /* block reads */
 	uint64_t seed;
-	/* If set, called now and then with the block reads begun so far. */
-	void (*progress)(void *context, uint64_t reads);
+	/* If set, called now and then; @done is less than 0 if unknown. */
+	void (*progress)(void *context, uint64_t reads, double done);
 	void *context;
 };
 
@@ -64,9 +63,10 @@ struct cc_result {
 	uint64_t elapsed;
 	double disk_busy; /* the busiest one */
 	bool has_server; /* whether the scheme had any use for one */
+	uint32_t idle_nodes; /* that it was given beside those that read */
 	uint32_t highest_node; /* that a request named */
-	struct cc_node_result
-		*nodes; /* the server last; the caller frees them */
+	/* The server last. The caller frees them. */
+	struct cc_node_result *nodes;
 };
 
 /* Returns 0, or -1 with nothing to free. */

@@ -229,7 +229,7 @@ static const struct kind kinds[] = {
 	},
 	{
 		.info = { "pqrs",
-			  "p=0.4,q=0.15,r=0.15,levels=20,size=4K,reads=1000000,writes=0",
+			  "p=0.4,q=0.15,r=0.15,levels=16,size=4K,reads=1000000,writes=0",
 			  "bursts in time and space, over 2^levels objects" },
 		.settings = pqrs_settings,
 		.total = one_block_each,

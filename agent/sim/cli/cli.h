@@ -72,7 +72,6 @@ void cc_print_svg(FILE *out, const struct cc_study *study);
 /* progress.c */
 
 struct cc_progress {
-	struct cc_input *input;
 	const char *label;
 	size_t run, runs;
 	bool terminal, shown;
@@ -81,7 +80,7 @@ struct cc_progress {
 
 void cc_progress_start(struct cc_progress *progress, size_t runs);
 /* For cc_setup.progress. */
-void cc_progress_show(void *progress, uint64_t reads);
+void cc_progress_show(void *progress, uint64_t reads, double done);
 void cc_progress_clear(struct cc_progress *progress);
 
 static inline const char *cc_input_name(const struct cc_options *options)

@@ -6,6 +6,7 @@ void cc_print_usage(FILE *out)
 	fputs("Usage: coopsim run     --nodes N --cache BLOCKS|SIZE INPUT [OPTION...]\n"
 	      "       coopsim compare --nodes N,... --cache BLOCKS|SIZE,... INPUT [OPTION...]\n"
 	      "       coopsim list    policies, workloads, formats and cost profiles\n"
+	      "       coopsim --help | --version\n"
 	      "\n"
 	      "What would N nodes with this much memory do for a workload?\n"
 	      "\n"
@@ -41,7 +42,9 @@ void cc_print_usage(FILE *out)
 	      "  --metric NAME          to plot: disk, local, time, throughput, messages, load\n"
 	      "  --title TEXT           of the plot\n"
 	      "\n"
-	      "Example:\n"
+	      "Examples:\n"
+	      "  coopsim run --nodes 8 --cache 64M --costs current --trace access.log.gz\n"
+	      "  coopsim run --nodes 64 --cache 64M --workload boot-storm --concurrent\n"
 	      "  coopsim compare --nodes 8 --cache 4M,16M,64M --workload zipf --svg zipf.svg\n",
 	      out);
 }

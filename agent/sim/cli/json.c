@@ -89,6 +89,7 @@ static void put_setup(struct json_object *object, const struct cc_setup *setup)
 static void put_result(struct json_object *object,
 		       const struct cc_result *result)
 {
+	put_count(object, "idle_nodes", result->idle_nodes);
 	put_counts(object, &result->counts);
 	put_count(object, "writes", result->writes);
 	put_count(object, "requests", result->requests);

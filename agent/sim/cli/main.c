@@ -26,7 +26,6 @@ static int run_all(struct cc_study *study, struct cc_input *input, size_t runs,
 	int status = 0;
 
 	cc_progress_start(&progress, runs);
-	progress.input = input;
 	while (!status && study->count < runs) {
 		struct cc_row *row = &study->rows[study->count];
 		size_t cell = study->count / options->scheme_count;

@@ -1,35 +1,26 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* One line on a terminal, rewritten; elsewhere a new one now and then. */
-#include <time.h>
 #include <unistd.h>
 
 #include "sim/cli/cli.h"
+#include "util/clock.h"
 
 #define FIRST_AFTER CC_SEC
 #define TERMINAL_GAP (200 * CC_MSEC)
 #define LOG_GAP (5 * CC_SEC)
 
-static uint64_t real_time(void)
-{
-	struct timespec now;
-
-	clock_gettime(CLOCK_MONOTONIC, &now);
-	return (uint64_t)now.tv_sec * CC_SEC + (uint64_t)now.tv_nsec;
-}
-
 void cc_progress_start(struct cc_progress *progress, size_t runs)
 {
 	*progress = (struct cc_progress){ .runs = runs,
 					  .terminal = isatty(STDERR_FILENO) };
-	progress->due = real_time() +
+	progress->due = cc_clock_now() +
 			(progress->terminal ? FIRST_AFTER : LOG_GAP);
 }
 
-void cc_progress_show(void *context, uint64_t reads)
+void cc_progress_show(void *context, uint64_t reads, double done)
 {
 	struct cc_progress *progress = context;
-	uint64_t now = real_time();
-	double done;
+	uint64_t now = cc_clock_now();
 
 	if (now < progress->due)
 		return;
@@ -39,7 +30,6 @@ void cc_progress_show(void *context, uint64_t reads)
 		fprintf(stderr, "run %zu of %zu, ", progress->run + 1,
 			progress->runs);
 	fprintf(stderr, "%.30s: %" PRIu64 " reads", progress->label, reads);
-	done = progress->input->ops->progress(progress->input);
 	if (done >= 0)
 		fprintf(stderr, ", %.0f%%", 100 * done);
 	if (!progress->terminal)

@@ -114,6 +114,8 @@ void cc_print_run(FILE *out, const struct cc_study *study)
 	fprintf(out, "%s on %u node%s of %s", setup->scheme.label, setup->nodes,
 		setup->nodes == 1 ? "" : "s",
 		size_of(setup, setup->cache).text);
+	if (row->result.idle_nodes)
+		fprintf(out, ", %u more that are idle", row->result.idle_nodes);
 	if (row->result.has_server)
 		fprintf(out, " and a server of %s",
 			size_of(setup, setup->server_cache).text);

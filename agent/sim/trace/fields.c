@@ -9,45 +9,21 @@
 #include "core/hash.h"
 #include "sim/trace/format.h"
 
-#define NO_BREAK_SPACE "\xc2\xa0"
-
 enum {
 	/* Files start on such a boundary, so that they fill whole extents. */
 	FILE_ALIGN_BYTES = 64 << 10
 };
 
-static bool is_blank(char c)
-{
-	return c == ' ' || c == '\t';
-}
-
-static char *trim_end(char *text)
-{
-	size_t length = strlen(text);
-
-	for (;;) {
-		if (length && is_blank(text[length - 1]))
-			length--;
-		else if (length > 1 &&
-			 !memcmp(text + length - 2, NO_BREAK_SPACE, 2))
-			length -= 2;
-		else
-			break;
-	}
-	text[length] = '\0';
-	return text;
-}
-
 char *cc_trim(char *text)
 {
-	for (;;) {
-		if (is_blank(*text))
-			text++;
-		else if (!strncmp(text, NO_BREAK_SPACE, 2))
-			text += 2;
-		else
-			return trim_end(text);
-	}
+	size_t length;
+
+	text += strspn(text, " \t");
+	length = strlen(text);
+	while (length && isblank((unsigned char)text[length - 1]))
+		length--;
+	text[length] = '\0';
+	return text;
 }
 
 void cc_split_words(struct cc_parser *parser, char *line)
@@ -172,8 +148,7 @@ enum cc_verdict cc_request_blocks(struct cc_parser *parser, uint64_t space,
 	if (count > CC_MAX_REQUEST_BLOCKS)
 		return cc_malformed(
 			parser, "a request of at most 16,777,216 blocks", "");
-	/* A number this large is no address but a name, perhaps itself a hash.
-	 */
+	/* A number this large is no address but a name, perhaps a hash. */
 	if (block >= limit)
 		block = cc_hash_pair(block, 0) % limit;
 	parser->request = (struct cc_request){

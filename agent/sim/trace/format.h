@@ -56,7 +56,7 @@ extern const struct cc_format cc_format_clf, cc_format_msr,
 
 /* fields.c */
 
-/* Without blanks at either end, the no-break space among them. */
+/* Without blanks at either end. */
 char *cc_trim(char *text);
 void cc_split_words(struct cc_parser *parser, char *line);
 /* At the header's delimiter or, until there is one, the line's first. */

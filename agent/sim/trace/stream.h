@@ -1,6 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
-/* The bytes of a file, whether it is plain, compressed or a one-file archive.
- */
+/* The bytes of a file: plain, compressed or the only one in an archive. */
 #ifndef CC_SIM_TRACE_STREAM_H
 #define CC_SIM_TRACE_STREAM_H
 

@@ -50,8 +50,7 @@ static const char *column(const struct cc_parser *parser, size_t which)
 	return cc_field(parser, parser->columns[which] - 1);
 }
 
-/* CC_LINE_REQUEST if the line is a row of data, whose columns are then known.
- */
+/* CC_LINE_REQUEST for a row of data, whose columns are then known. */
 static enum cc_verdict split_table(struct cc_parser *parser, char *line,
 				   const char *const names[CC_MAX_COLUMNS])
 {
@@ -77,8 +76,7 @@ static uint32_t node_named(struct cc_parser *parser, const char *name)
 	if (!parser->names[i].number && parser->name_count < CC_MAX_NODE_NAMES)
 		parser->names[i] =
 			(struct cc_node_name){ hash, ++parser->name_count };
-	/* There are more names than any cluster has nodes, so they must share.
-	 */
+	/* With more names than any cluster has nodes, they must share. */
 	return parser->names[i].number ? parser->names[i].number - 1 :
 					 (uint32_t)(hash % CC_MAX_NODE_NAMES);
 }
@@ -88,7 +86,7 @@ static bool parse_node(struct cc_parser *parser, const char *text,
 {
 	uint64_t number;
 
-	if (!*text || *text == '-')
+	if (!*text || *text == '-' || *text == '#')
 		return false;
 	if (cc_number(text, &number) && number < CC_ANY_NODE)
 		*node = (uint32_t)number;

@@ -11,6 +11,8 @@
 #include "sim/trace/stream.h"
 #include "util/text.h"
 
+#define NO_BREAK_SPACE "\xc2\xa0"
+
 enum {
 	SAMPLE_LINES = 128,
 	MAX_TITLES = 4,
@@ -79,11 +81,40 @@ static int fail_at(const struct trace *trace, uint64_t line, const char *cause,
 		       cause);
 }
 
+/* A row may begin with what a spreadsheet shows for a bad cell, as #N/A. */
+static bool is_comment(const char *text)
+{
+	char word[16];
+
+	if (*text != '#')
+		return false;
+	snprintf(word, sizeof(word), "%.*s", (int)strcspn(text, ",;|\t "),
+		 text);
+	return !cc_is_one_of(word,
+			     "#N/A #VALUE! #REF! #DIV/0! #NAME? #NUM! #NULL!");
+}
+
 /* Blank lines, empty rows, comments, and Excel's note of its delimiter. */
 static bool says_nothing(const char *text)
 {
-	return !text[strspn(text, ",;|\t \"")] || *text == '#' ||
+	return !text[strspn(text, ",;|\t \"`")] || is_comment(text) ||
 	       (!strncasecmp(text, "sep=", 4) && strlen(text) <= 5);
+}
+
+static char *plain_spaces(char *text)
+{
+	char *out = strstr(text, NO_BREAK_SPACE);
+
+	if (!out)
+		return text;
+	for (const char *in = out; *in; in++) {
+		bool space = !strncmp(in, NO_BREAK_SPACE, 2);
+
+		*out++ = space ? ' ' : *in;
+		in += space;
+	}
+	*out = '\0';
+	return text;
 }
 
 /* A tab at the start of a row ends an empty field, so it stays. */
@@ -112,7 +143,7 @@ static int read_line(struct trace *trace, struct line *line,
 		*line = (struct line){ NULL, got.error, got.number };
 		if (result == CC_TEXT_BAD_LINE)
 			return 1;
-		line->text = trim_line(got.text);
+		line->text = trim_line(plain_spaces(got.text));
 		if (!says_nothing(line->text))
 			return 1;
 	}
@@ -250,8 +281,7 @@ static int parse_line(struct trace *trace, const struct line *line,
 	return verdict == CC_LINE_REQUEST;
 }
 
-/* Real logs have some bad lines. A file of mostly bad lines is something else.
- */
+/* Real logs have some bad lines, but not mostly. */
 static int judge_whole(const struct trace *trace, struct cc_error *error)
 {
 	const struct cc_trace_report *report = &trace->report;

@@ -12,8 +12,7 @@
 enum {
 	/* In multiples of the mean number of open requests. */
 	OVERLOAD = 3,
-	/* How many of its oldest files a node searches for a replica to drop.
-	 */
+	/* Of its oldest files, those that a node searches for a replica. */
 	REPLICA_SEARCH = 8,
 };
 
