@@ -234,6 +234,23 @@ TEST_F(trio, a_get_at_the_hop_limit_misses)
 	EXPECT_EQ(1U, rig_stats(rig, 1).hop_limits);
 }
 
+TEST_F(trio, an_own_get_that_comes_back_late_reads_no_storage)
+{
+	struct rig *rig = self->rig;
+	const struct cc_msg get = {
+		.type = CC_MSG_GET,
+		.origin = rig->nodes[0].config.id,
+		.key = rig_key(rig, 7),
+		.length = RIG_CHUNK_BYTES,
+	};
+
+	cc_get_fill(rig->nodes[0].core, &get);
+	cc_event_end(rig->nodes[0].core);
+	rig_settle(rig);
+	EXPECT_EQ(0U, rig->fills);
+	EXPECT_EQ(0U, rig->sent[CC_MSG_DATA]);
+}
+
 TEST(data_of_the_wrong_size_is_not_used)
 {
 	struct rig *rig = rig_cluster(POLICY, 2, 10);

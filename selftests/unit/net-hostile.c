@@ -13,6 +13,8 @@ struct record {
 	uint8_t data[1500];
 };
 
+size_t heap_bytes(void) asm("__sanitizer_get_current_allocated_bytes");
+
 static struct record records[MAX_RECORDS];
 static unsigned int recorded;
 
@@ -200,6 +202,7 @@ TEST_F(strangers, flood_of_old_handshakes_is_bounded_and_displaces_nothing)
 {
 	struct lan *lan = self->lan;
 	struct cc_addr addrs[600];
+	size_t before;
 
 	/* The same node's own first messages are the strongest bait. */
 	for (unsigned int i = 0; i < ARRAY_SIZE(addrs); i++) {
@@ -214,9 +217,12 @@ TEST_F(strangers, flood_of_old_handshakes_is_bounded_and_displaces_nothing)
 	ASSERT_TRUE(lan_connect(lan));
 	lan_pass(lan, 5 * CC_SEC);
 
-	for (unsigned int i = 0; i < recorded; i++) {
-		replay(lan, &records[i]);
+	before = heap_bytes();
+	for (unsigned int i = 0; i < 3 * recorded; i++) {
+		replay(lan, &records[i % recorded]);
+		lan_pass(lan, 100 * CC_USEC);
 		ASSERT_GE(256U, lan_stats(lan, 0)->half_open);
+		ASSERT_GT(before + (192 << 10), heap_bytes());
 	}
 	EXPECT_LT(0U, drops(lan, CC_DROP_HANDSHAKE_LIMIT));
 	EXPECT_TRUE(pair_works(lan));
