@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* The event loop, from the first turn to a clean stop. */
 #include <signal.h>
+#include <sys/timerfd.h>
 
 #include "daemon/agent.h"
 #include "uapi/linux/coopcache.h"
@@ -11,7 +12,7 @@
 
 struct loop {
 	struct cc_agent *agent;
-	struct event *timer;
+	int timer;
 	uint64_t timer_due;
 	uint64_t tick_due, poll_due, watchdog_due;
 	uint32_t peers_logged;
@@ -24,9 +25,9 @@ static void on_datagrams(evutil_socket_t fd, short events, void *context)
 	cc_udp_receive(agent->udp, agent->net, cc_clock_now());
 }
 
+/* The end of the turn does what is due. */
 static void on_timer(evutil_socket_t fd, short events, void *context)
 {
-	((struct loop *)context)->timer_due = UINT64_MAX;
 }
 
 static void on_hangup(evutil_socket_t number, short events, void *context)
@@ -119,23 +120,28 @@ static uint64_t end_turn(struct loop *loop)
 	return due;
 }
 
-/* A timer that fires early costs one idle turn; moving it costs every turn. */
+/*
+ * A timer that fires early costs one idle turn; moving it costs every turn.
+ * That is why this is not one of libevent's, which are set anew for each sleep.
+ */
 static int wait_until(struct loop *loop, uint64_t due)
 {
-	uint64_t now = cc_clock_now(), micros;
-	struct timeval span;
+	const struct itimerspec time = { .it_value = cc_timespec(due) };
+	struct cc_agent *agent = loop->agent;
+	uint64_t now = cc_clock_now();
 
-	if (due <= now)
-		return event_base_loop(loop->agent->base,
+	if (due <= now ||
+	    now < cc_bridge_poll_until(agent->bridge, agent->settings->poll))
+		return event_base_loop(agent->base,
 				       EVLOOP_ONCE | EVLOOP_NONBLOCK);
-	if (due < loop->timer_due) {
-		micros = (due - now) / CC_USEC + 1;
-		span.tv_sec = (time_t)(micros / 1000000);
-		span.tv_usec = (suseconds_t)(micros % 1000000);
+	/* To set a timer that has fired also clears it. */
+	if (due < loop->timer_due || now >= loop->timer_due) {
 		loop->timer_due = due;
-		event_add(loop->timer, &span);
+		if (timerfd_settime(loop->timer, TFD_TIMER_ABSTIME, &time,
+				    NULL))
+			return -1;
 	}
-	return event_base_loop(loop->agent->base, EVLOOP_ONCE);
+	return event_base_loop(agent->base, EVLOOP_ONCE);
 }
 
 static int watch(struct cc_agent *agent, int fd, short what,
@@ -152,8 +158,8 @@ int cc_loop_run(struct cc_agent *agent, struct cc_error *error)
 	struct loop loop = { .agent = agent, .timer_due = UINT64_MAX };
 	sigset_t none;
 
-	loop.timer = evtimer_new(agent->base, on_timer, &loop);
-	if (!loop.timer ||
+	loop.timer = timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC);
+	if (loop.timer < 0 || watch(agent, loop.timer, EV_READ, on_timer) ||
 	    watch(agent, cc_udp_fd(agent->udp), EV_READ, on_datagrams) ||
 	    watch(agent, SIGHUP, EV_SIGNAL, on_hangup) ||
 	    watch(agent, SIGINT, EV_SIGNAL, on_stop) ||

@@ -89,9 +89,7 @@ static int make_base(struct cc_agent *agent, struct cc_error *error)
 
 	event_set_log_callback(log_library);
 	if (config) {
-		event_config_set_flag(config,
-				      EVENT_BASE_FLAG_NOLOCK |
-					      EVENT_BASE_FLAG_PRECISE_TIMER);
+		event_config_set_flag(config, EVENT_BASE_FLAG_NOLOCK);
 		agent->base = event_base_new_with_config(config);
 		event_config_free(config);
 	}

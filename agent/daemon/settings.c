@@ -13,11 +13,13 @@
 #include "daemon/names.h"
 #include "daemon/syntax.h"
 #include "net/addr.h"
+#include "net/bridge.h"
 #include "util/size.h"
 #include "util/spelling.h"
 
 #define MAX_SPAN (60 * CC_SEC)
 #define DEFAULT_HAND_OVER (10 * CC_SEC)
+#define MAX_POLL CC_MSEC
 
 enum {
 	MAX_FILE_BYTES = 4 << 20,
@@ -41,6 +43,7 @@ enum key_index {
 	KEY_MEMORY,
 	KEY_MIN_MEMORY,
 	KEY_HAND_OVER,
+	KEY_POLL,
 	KEY_LISTEN,
 	KEY_METRICS,
 	KEY_NAME,
@@ -108,6 +111,13 @@ static int set_hand_over(struct reader *r, const char *value,
 			 struct cc_error *error)
 {
 	return set_span(&r->settings->hand_over, value);
+}
+
+static int set_poll(struct reader *r, const char *value, struct cc_error *error)
+{
+	uint64_t *poll = &r->settings->poll;
+
+	return set_span(poll, value) || *poll > MAX_POLL ? UNEXPECTED : 0;
 }
 
 static int set_metrics(struct reader *r, const char *value,
@@ -244,6 +254,8 @@ static const struct key {
 			     CC_MEMORY_EXPECTED },
 	[KEY_HAND_OVER] = { NODE, "hand_over", set_hand_over,
 			    "a time of up to 60s, such as 10s" },
+	[KEY_POLL] = { NODE, "poll", set_poll,
+		       "a time of up to 1ms, such as 200us, or 0" },
 	[KEY_METRICS] = { NODE, "metrics", set_metrics,
 			  "an address and a port, such as 127.0.0.1:7412, or off" },
 	[KEY_LISTEN] = { NODE, "listen", set_listen,
@@ -515,6 +527,7 @@ static struct cc_settings *default_settings(const struct cc_machine *machine)
 	cc_parse_listen("127.0.0.1", &settings->metrics);
 	settings->metrics.port = CC_DEFAULT_METRICS_PORT;
 	settings->hand_over = DEFAULT_HAND_OVER;
+	settings->poll = CC_DEFAULT_POLL;
 	settings->policy = core.policy;
 	settings->chunk_bytes = core.chunk_bytes;
 	settings->audit_ppm = core.audit_ppm;

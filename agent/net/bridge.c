@@ -14,14 +14,23 @@ struct cc_bridge {
 	struct cc_env env; /* what the node is given */
 	struct cc_env outer;
 	void *context; /* for @outer */
+	uint64_t id;
+	/* This node's latest GET. @asked is 0 once it has been answered. */
+	uint64_t asked, asked_at;
+	uint32_t request;
 };
 
 /* From the node to the transport */
 
 static bool on_send(void *context, uint64_t to, const struct cc_msg *msg)
 {
-	const struct cc_bridge *bridge = context;
+	struct cc_bridge *bridge = context;
 
+	if (msg->type == CC_MSG_GET && msg->origin == bridge->id) {
+		bridge->asked = to;
+		bridge->asked_at = CC_NET_NEVER;
+		bridge->request = msg->request;
+	}
 	return cc_transport_send(bridge->net, to, msg);
 }
 
@@ -94,7 +103,11 @@ static void on_meet(void *context, uint64_t id, const struct cc_addr *addr,
 static void on_receive(void *context, uint64_t from, const struct cc_msg *msg,
 		       uint64_t now)
 {
-	cc_node_receive(cc_bridge_node(context), from, msg, now);
+	struct cc_bridge *bridge = context;
+
+	if (msg->origin == bridge->id && msg->request == bridge->request)
+		bridge->asked = 0;
+	cc_node_receive(bridge->node, from, msg, now);
 }
 
 static void on_unpin(void *context, uint32_t slot, uint64_t now)
@@ -169,6 +182,7 @@ struct cc_bridge *cc_bridge_create(const struct cc_config *config,
 
 	if (!bridge)
 		return NULL;
+	bridge->id = config->id;
 	bridge->net = make_transport(bridge, config, io, now);
 	if (bridge->net)
 		bridge->node = make_node(bridge, config, now);
@@ -202,6 +216,7 @@ void cc_bridge_run(struct cc_bridge *bridge, uint64_t now)
 	if (now >= cc_node_next_tick(bridge->node))
 		cc_node_tick(bridge->node, now);
 	cc_transport_run(bridge->net, now);
+	bridge->asked_at = MIN(bridge->asked_at, now);
 }
 
 uint64_t cc_bridge_next_run(const struct cc_bridge *bridge)
@@ -210,4 +225,15 @@ uint64_t cc_bridge_next_run(const struct cc_bridge *bridge)
 	uint64_t net = cc_transport_next_run(bridge->net);
 
 	return MIN(node, net);
+}
+
+uint64_t cc_bridge_poll_until(const struct cc_bridge *bridge, uint64_t limit)
+{
+	struct cc_link_info link;
+
+	if (!bridge->asked || bridge->asked_at == CC_NET_NEVER ||
+	    !cc_transport_link(bridge->net, bridge->asked, &link) ||
+	    !link.round_trip || link.round_trip > limit)
+		return 0;
+	return bridge->asked_at + MIN(2 * link.round_trip, limit);
 }

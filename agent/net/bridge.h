@@ -14,6 +14,9 @@
 #include "core/core.h"
 #include "net/transport.h"
 
+/* For cc_bridge_poll_until(). */
+#define CC_DEFAULT_POLL (200 * CC_USEC)
+
 struct cc_bridge;
 
 /*
@@ -35,5 +38,12 @@ struct cc_transport *cc_bridge_transport(const struct cc_bridge *bridge);
 void cc_bridge_run(struct cc_bridge *bridge, uint64_t now);
 /* May lie in the past. */
 uint64_t cc_bridge_next_run(const struct cc_bridge *bridge);
+/*
+ * To wake a sleeping process can take as long as a fast network does. If this
+ * node's latest GET went to a peer that should answer within @limit, and has no
+ * answer yet, returns until when it pays to poll rather than sleep. Otherwise
+ * 0.
+ */
+uint64_t cc_bridge_poll_until(const struct cc_bridge *bridge, uint64_t limit);
 
 #endif

@@ -7,6 +7,7 @@ enum {
 	MAX_FLYING_TINY = 256,
 	/* After so many short messages, bulk gets a fragment. */
 	MAX_OVERTAKES = 4,
+	CACHE_LINE_BYTES = 64,
 };
 
 void cc_link_send(struct cc_transport *net, struct cc_link *link,
@@ -78,6 +79,19 @@ static void launch(struct cc_transport *net, struct cc_link *link,
 	cc_flight_send(net, link, flight, urgent ? CC_FRAME_ACK_NOW : 0);
 }
 
+/* A slot is seldom in the processor's cache; the next part can be on its way.
+ */
+static void prefetch_next(const struct cc_outgoing *message, uint32_t bytes)
+{
+	const size_t header_bytes = sizeof(message->header);
+	uint32_t end = MIN(message->sent + bytes, message->total);
+
+	if (!message->payload || message->sent < header_bytes)
+		return;
+	for (uint32_t at = message->sent; at < end; at += CACHE_LINE_BYTES)
+		__builtin_prefetch(message->payload + (at - header_bytes));
+}
+
 static bool send_unfinished(struct cc_transport *net, struct cc_link *link,
 			    enum cc_lane lane)
 {
@@ -92,6 +106,7 @@ static bool send_unfinished(struct cc_transport *net, struct cc_link *link,
 	flight->offset = message->sent;
 	flight->bytes = cut(link, message->total - message->sent);
 	message->sent += flight->bytes;
+	prefetch_next(message, flight->bytes);
 	last = message->sent == message->total;
 	if (last)
 		link->out.unfinished[lane] = NULL;

@@ -7,6 +7,7 @@
 
 make_network
 serve_coopcache coopcache 520
+serve_coopcache 'coopcache without polling' 520 sleepy-agent
 serve_memcacheds 16384
 serve 'raw UDP' udp 16384 "$WIRE" udp-server $SERVER "$port"
 race 4096 1
@@ -14,6 +15,8 @@ race 4096 1
 compare 'Median read, µs' coopcache 'memcached with TLS' 'at most 0.9'
 compare 'Median read, µs' coopcache 'raw UDP' 'at most 1.3'
 compare 'Median read, µs' coopcache 'plain memcached'
+compare 'Median read, µs' 'coopcache without polling' 'memcached with TLS'
+compare 'Median read, µs' 'coopcache without polling' 'raw UDP'
 for peer in 'memcached with TLS' 'raw UDP' 'plain memcached'; do
 	compare '99th percentile, µs' coopcache "$peer"
 done

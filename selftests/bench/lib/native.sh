@@ -41,8 +41,7 @@ make_network() {
 	[ ${#cpus[@]} -gt 1 ] || die "this row needs two processors"
 	start unshare --net sleep infinity
 	far_side=(nsenter --target "$pid" --net taskset -c "${cpus[1]}")
-	wait_for 10 test "/proc/$pid/ns/net" '!' -ef /proc/$$/ns/net 2>/dev/null ||
-		die "cannot make a network namespace"
+	wait_for 10 not test "/proc/$pid/ns/net" -ef /proc/$$/ns/net
 	ip link add name near mtu 1500 type veth peer name far mtu 1500 netns "$pid"
 	ip address add 192.0.2.1/24 dev near
 	ip link set near up
@@ -83,12 +82,12 @@ donor_status() {
 	coopctl --socket "$SHARED/$1.socket" status --json
 }
 
-# serve_coopcache NAME MIB: a donor that will hold nearly as much.
+# serve_coopcache NAME MIB [KIND]: a donor that will hold nearly as much.
 serve_coopcache() {
 	local own=$port
 
 	write_config $SERVER "$own" "$2M" "$SERVER:$own"
-	serve "$1" agent $(($2 * 32 - 256)) coopcached --config "$SHARED/$own.conf"
+	serve "$1" "${3:-agent}" $(($2 * 32 - 256)) coopcached --config "$SHARED/$own.conf"
 	wait_for 120 donor_status "$own"
 }
 

@@ -9,7 +9,7 @@
 #include <string.h>
 #include <sys/epoll.h>
 #include <sys/mman.h>
-#include <sys/param.h>
+#include <sys/timerfd.h>
 
 #include "net/bridge.h"
 #include "net/udp.h"
@@ -30,7 +30,9 @@ struct agent {
 	struct cc_bridge *bridge;
 	struct cc_node *node;
 	uint8_t *pool;
-	int epoll;
+	int epoll, timer;
+	uint64_t timer_due;
+	uint64_t poll; /* as in the config */
 	bool loading, caching;
 	bool finished; /* a read has, so there is no time to sleep */
 	/* What the core must be told once its action has returned. */
@@ -119,18 +121,31 @@ static void receive(struct agent *agent)
 		       cc_clock_now());
 }
 
+/* As in coopcached, the timer is only ever moved to an earlier time. */
+static void wake_by(struct agent *agent, uint64_t due, uint64_t now)
+{
+	const struct itimerspec time = { .it_value = cc_timespec(due) };
+
+	if (due >= agent->timer_due && now < agent->timer_due)
+		return;
+	agent->timer_due = due;
+	timerfd_settime(agent->timer, TFD_TIMER_ABSTIME, &time, NULL);
+}
+
 static void turn(struct client *client)
 {
 	struct agent *agent = client->state;
 	uint64_t now = cc_clock_now(), due;
 	struct epoll_event event;
-	int ms = 0;
+	bool sleeps;
 
 	send_due(agent, now);
 	due = cc_bridge_next_run(agent->bridge);
-	if (due > now && !agent->finished)
-		ms = (int)howmany(MIN(due - now, CC_SEC), CC_MSEC);
-	if (epoll_wait(agent->epoll, &event, 1, ms) > 0)
+	sleeps = due > now && !agent->finished &&
+		 now >= cc_bridge_poll_until(agent->bridge, agent->poll);
+	if (sleeps)
+		wake_by(agent, due, now);
+	if (epoll_wait(agent->epoll, &event, 1, sleeps ? -1 : 0) > 0)
 		receive(agent);
 	settle(agent, now);
 	agent->finished = false;
@@ -239,7 +254,7 @@ static void join(struct agent *agent)
 		errx(1, "no memory to join the donor");
 }
 
-static void open_agent(struct client *client)
+static void open_agent(struct client *client, uint64_t poll)
 {
 	const size_t pool_bytes = (size_t)SLOTS * CHUNK_BYTES;
 	struct agent *agent = allocate(sizeof(*agent));
@@ -247,10 +262,13 @@ static void open_agent(struct client *client)
 
 	client->state = agent;
 	agent->client = client;
+	agent->poll = poll;
 	agent->udp = cc_udp_open(&(struct cc_addr){ 0 });
 	agent->pool = aligned_alloc(2 << 20, pool_bytes);
 	agent->epoll = epoll_create1(0);
+	agent->timer = timerfd_create(CLOCK_MONOTONIC, 0);
 	if (!agent->udp || !agent->pool ||
+	    epoll_ctl(agent->epoll, EPOLL_CTL_ADD, agent->timer, &event) ||
 	    epoll_ctl(agent->epoll, EPOLL_CTL_ADD, cc_udp_fd(agent->udp),
 		      &event))
 		err(1, "%s: starting", client->name);
@@ -260,4 +278,17 @@ static void open_agent(struct client *client)
 	load(agent);
 }
 
-const struct client_kind agent_kind = { "agent", open_agent, ask, turn, tend };
+static void open_default(struct client *client)
+{
+	open_agent(client, CC_DEFAULT_POLL);
+}
+
+static void open_sleepy(struct client *client)
+{
+	open_agent(client, 0);
+}
+
+const struct client_kind agent_kind = { "agent", open_default, ask, turn,
+					tend };
+const struct client_kind sleepy_agent_kind = { "sleepy-agent", open_sleepy, ask,
+					       turn, tend };

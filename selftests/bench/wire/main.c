@@ -187,8 +187,8 @@ static struct sockaddr_in address(const char *ip, const char *port)
 static const struct client_kind *kind_named(const char *name)
 {
 	static const struct client_kind *const kinds[] = {
-		&agent_kind, &memcached_kind, &memcached_tls_kind,
-		&udp_kind,   &cipher_kind,
+		&agent_kind,	     &sleepy_agent_kind, &memcached_kind,
+		&memcached_tls_kind, &udp_kind,		 &cipher_kind,
 	};
 
 	for (size_t i = 0; i < sizeof(kinds) / sizeof(*kinds); i++)

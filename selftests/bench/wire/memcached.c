@@ -18,7 +18,7 @@ enum {
 };
 
 struct connection {
-	int fd;
+	int fd, low_water;
 	SSL *tls; /* or NULL */
 	uint32_t tickets[MAX_DEPTH]; /* a ring, in the order asked */
 	uint64_t asked, answered;
@@ -87,18 +87,32 @@ static bool take_reply(struct client *client)
 	return true;
 }
 
-/* Requests wait while replies are at hand, so that they leave in batches. */
+/* While much is on its way, one wake-up can do for many TLS records. */
+static void choose_low_water(struct client *client)
+{
+	struct connection *c = client->state;
+	uint64_t due_bytes = (c->asked - c->answered) * client->read_bytes;
+	int bytes = due_bytes > 3 * INPUT_BYTES ? INPUT_BYTES / 2 : 1;
+
+	if (bytes != c->low_water)
+		setsockopt(c->fd, SOL_SOCKET, SO_RCVLOWAT, &bytes,
+			   sizeof(bytes));
+	c->low_water = bytes;
+}
+
+/* Takes a quarter of the replies, so that the next requests go as a batch. */
 static void turn(struct client *client)
 {
 	struct connection *c = client->state;
+	uint64_t enough = c->answered + (c->asked - c->answered + 3) / 4;
 
 	flush(c);
-	do {
+	while (c->answered < enough) {
+		choose_low_water(client);
 		read_more(c);
 		while (take_reply(client))
 			;
-	} while (c->tls && SSL_has_pending(c->tls) &&
-		 client->free_count < (c->asked - c->answered) / 4);
+	}
 }
 
 static void load(struct client *client)

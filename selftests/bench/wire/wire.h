@@ -50,8 +50,8 @@ struct client {
 	uint32_t timed; /* reads in this round */
 };
 
-extern const struct client_kind agent_kind, memcached_kind, memcached_tls_kind,
-	udp_kind, cipher_kind;
+extern const struct client_kind agent_kind, sleepy_agent_kind, memcached_kind,
+	memcached_tls_kind, udp_kind, cipher_kind;
 
 /* A read that the server did not answer ends with no @data, and is not timed.
  */
