@@ -259,7 +259,7 @@ const struct cc_policy cc_policy_direct = {
 		.needs_server = true,
 		.needs_idle_nodes = true,
 		.params = {
-			[PARAM_IDLE] = { "idle", "seconds without a read that make a node idle", 1, 86400, 60 },
+			[PARAM_IDLE] = { "idle", "seconds without a read that make a node idle", 1, 86400, 60, NULL },
 		},
 	},
 	.state_bytes = sizeof(struct direct),

@@ -94,8 +94,8 @@ const struct cc_policy cc_policy_weighted_lru = {
 		.help = "as greedy, and the least value for its age is evicted",
 		.needs_server = true,
 		.params = {
-			[PARAM_DISK] = { "disk", "microseconds that a singlet is worth", 1, 10000000, 15850 },
-			[PARAM_NETWORK] = { "network", "microseconds that a duplicate is worth", 1, 10000000, 1250 },
+			[PARAM_DISK] = { "disk", "microseconds that a singlet is worth", 1, 10000000, 15850, NULL },
+			[PARAM_NETWORK] = { "network", "microseconds that a duplicate is worth", 1, 10000000, 1250, NULL },
 			[PARAM_DIRECTORY] = CC_PARAM_DIRECTORY,
 		},
 	},

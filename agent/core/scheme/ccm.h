@@ -19,12 +19,10 @@ struct cc_ccm {
 };
 
 /* The first parameter. */
-#define CC_PARAM_HINTS                                                            \
-	{                                                                         \
-		"hints",                                                          \
-			"location hints that a node keeps for each of its slots", \
-			2, 64, 8                                                  \
-	}
+/* clang-format off */
+#define CC_PARAM_HINTS \
+	{ "hints", "location hints that a node keeps for each of its slots", 2, 64, 8, NULL }
+/* clang-format on */
 
 int cc_ccm_init(struct cc_node *node, bool spares_masters);
 

@@ -68,21 +68,14 @@ struct cc_dahlin {
 	uint8_t reports[CC_MAX_REPORTS * CC_REPORT_BYTES];
 };
 
-#define CC_PARAM_SHARE(percent)                                               \
-	{                                                                     \
-		"share", "percent of a client's pool that is coordinated", 0, \
-			100, percent                                          \
-	}
-#define CC_PARAM_CHANCES                                                 \
-	{                                                                \
-		"n", "forwards of a singlet that is not read", 0, 255, 2 \
-	}
-#define CC_PARAM_DIRECTORY                                                    \
-	{                                                                     \
-		"directory",                                                  \
-			"entries that the server's directory may grow to", 1, \
-			CC_MAX_SLOTS, 1 << 20                                 \
-	}
+/* clang-format off */
+#define CC_PARAM_SHARE(percent) \
+	{ "share", "percent of a client's pool that is coordinated", 0, 100, percent, NULL }
+#define CC_PARAM_CHANCES \
+	{ "n", "forwards of a singlet that is not read", 0, 255, 2, NULL }
+#define CC_PARAM_DIRECTORY \
+	{ "directory", "entries that the server's directory may grow to", 1, CC_MAX_SLOTS, 1 << 20, NULL }
+/* clang-format on */
 
 /* Functions without a comment are as the members of struct cc_policy. */
 
