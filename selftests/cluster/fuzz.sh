@@ -10,7 +10,7 @@
 fuzz() {
 	"$ROOT/selftests/fuzz/run.sh" "$1" "$SHARED/$1" -seed=1 -runs="$2" \
 		-use_cmp=0 -verbosity=0 2>&1 | tee "$SHARED/$1.log"
-	grep -Eq "^stat::number_of_executed_units: +$2\$" "$SHARED/$1.log"
+	holds "$(sed -n 's/^stat::number_of_executed_units://p' "$SHARED/$1.log") >= $2"
 }
 
 check 'datagrams, frames and messages' fuzz wire 1500

@@ -110,8 +110,8 @@ void check_tables(const struct host *host)
 		     "its tables have grown to %u members, %u links and %u messages",
 		     node->members.count, net->peers, net->queued);
 	/* Every node here is honest, so no message is nonsense. */
-	if (node->stats.bad_messages)
-		fail(host, "it took a message for malformed");
+	if (node->stats.bad_messages || net->drops[CC_DROP_BAD_FRAME])
+		fail(host, "it took a message or a frame for malformed");
 }
 
 const char *unfinished_work(const struct host *host)

@@ -9,6 +9,8 @@ static struct host *any_host(void)
 
 static uint64_t any_pause(void)
 {
+	if (world.long_outages && chance(50))
+		return LONG_OUTAGE - below(LONG_OUTAGE / 4);
 	return span_between(20 * CC_MSEC, 5 * CC_SEC);
 }
 
@@ -130,8 +132,10 @@ static void power_cut(struct host *host)
 
 static void freeze(struct host *host)
 {
+	uint64_t until = now() + any_pause();
+
 	if (agent_awake(host))
-		host->stopped_until = now() + any_pause();
+		host->stopped_until = MIN(until, world.faults_end + CC_SEC);
 }
 
 static void hand_over(struct host *host)
@@ -362,12 +366,13 @@ void faults_begin(uint64_t span)
 		kinds[i] = below(CC_COUNT_OF(faults));
 	world.faults_end = now() + span;
 	for (uint64_t i = 4 + below(12); i; i--) {
+		uint64_t lead = span_between(CC_USEC, 5 * CC_MSEC);
+
 		if (when && chance(40))
 			when = (when + span_between(CC_USEC, CC_SEC)) % span;
 		else
 			when = below(span);
-		after(when - MIN(when, span_between(CC_USEC, 5 * CC_MSEC)),
-		      NULL, burst, 0);
+		after(when - MIN(when, lead), NULL, burst, 0);
 		after(when, any_host(), strike, 0)->fault = kinds[below(count)];
 	}
 	for (uint64_t i = 12 + below(16); i; i--)

@@ -83,6 +83,9 @@ static void check_age(const struct host *host, const struct pending_read *read)
 	if (world.storage_slow_until > read->began)
 		due = MAX(since + CC_FETCH_BOUND, host->fills_end) +
 		      USUAL_BOUND;
+	else if (now() > since)
+		tally.longest_read_ms = MAX(tally.longest_read_ms,
+					    (now() - since) / CC_MSEC);
 	if (now() > due)
 		fail(host,
 		     "a read of chunk %" PRIu64 " is overdue after %.3f s",

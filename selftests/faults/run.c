@@ -6,7 +6,7 @@
 #include "world.h"
 
 #define WATCH_EVERY (500 * CC_MSEC)
-/* A peer that kept failing is shunned for up to 16 s, and storage may hang. */
+/* A peer that kept failing is shunned for a while, and storage may hang. */
 #define HEALING_BOUND (60 * CC_SEC)
 #define QUIET_BOUND (10 * CC_SEC)
 #define HEALTHY_READ_BOUND (200 * CC_MSEC)
@@ -140,6 +140,9 @@ static void suffer(void)
 	uint64_t span = 3 * CC_SEC + below(4 * CC_SEC);
 	struct host *host;
 
+	world.long_outages = chance(3);
+	if (world.long_outages)
+		span += LONG_OUTAGE + LONG_OUTAGE / 4;
 	for_each_host(host) {
 		agent_start_after(host,
 				  below(chance(15) ? span : 100 * CC_MSEC));
@@ -245,6 +248,7 @@ static void await(bool (*done)(void), uint64_t bound, const char *what)
 
 static void heal(void)
 {
+	uint64_t began = now();
 	struct host *host;
 
 	say(NULL, "healing");
@@ -255,6 +259,9 @@ static void heal(void)
 		agent_start(host);
 	}
 	await(is_healed, HEALING_BOUND, "not healed");
+	if (world.storage_slow_until < began)
+		tally.longest_healing_ms = MAX(tally.longest_healing_ms,
+					       (now() - began) / CC_MSEC);
 }
 
 /* The examination */
@@ -289,12 +296,30 @@ static bool probe_read(struct host *host, uint64_t chunk)
 	return !host->read_count;
 }
 
+/* How long the policy may take to tell of a new copy, if that is bearable. */
+static uint64_t gossip_span(void)
+{
+	const struct cc_policy_choice *policy = &world.hosts->config.policy;
+
+	for (unsigned int i = 0; i < CC_MAX_PARAMS; i++) {
+		const char *name = policy->info->params[i].name;
+		uint64_t period = policy->values[i] * CC_MSEC;
+
+		if (name && !strcmp(name, "gossip") && period <= CC_SEC)
+			return 2 * period;
+	}
+	return 0;
+}
+
 /* Every reader reads some chunks twice. Returns how often storage was read. */
 static uint64_t probe(uint64_t first)
 {
 	uint64_t before = all_fills();
 	struct host *host;
 
+	for (uint64_t i = 0; gossip_span() && i < PROBE_CHUNKS; i++)
+		probe_read(world.hosts, first + i);
+	pass(gossip_span());
 	for (uint64_t i = 0; i < 2 * PROBE_CHUNKS; i++)
 		for_each_host(host) {
 			if (!probe_read(host, first + i / 2))

@@ -22,6 +22,9 @@ enum {
 	MAX_READS = 256, /* under way on one host */
 };
 
+/* Long enough for peers to forget each other, and for handshakes to expire. */
+#define LONG_OUTAGE (80 * CC_SEC)
+
 /* Something that is wrong for a time; what @amount means depends on what. */
 struct trouble {
 	uint64_t until, amount;
@@ -94,15 +97,15 @@ struct host {
 	uint64_t pool[MAX_SLOTS * MAX_CHUNK_BYTES / sizeof(uint64_t)];
 };
 
-/* What has happened, summed over runs: none of it may stay at 0. */
-#define TALLIES(X)                                                             \
-	X(reads)                                                               \
-	X(local_hits) X(peer_hits) X(fills) X(passes) X(writes) X(stale_fills) \
-		X(failed_fills) X(forwarded) X(timeouts) X(hop_limits)         \
-			X(refusals) X(conflicts) X(alarms) X(verifies)         \
-				X(handshakes) X(datagrams) X(retransmits)      \
-					X(given_up) X(mtu_fallbacks)           \
-						X(replayed) X(forged)
+/* What has happened, over all runs: none of it may stay at 0. */
+/* clang-format off */
+#define TALLIES(X) \
+	X(reads) X(local_hits) X(peer_hits) X(fills) X(passes) X(writes) \
+	X(stale_fills) X(failed_fills) X(forwarded) X(timeouts) X(hop_limits) \
+	X(refusals) X(conflicts) X(alarms) X(verifies) X(handshakes) \
+	X(datagrams) X(retransmits) X(given_up) X(mtu_fallbacks) X(replayed) \
+	X(forged) X(longest_read_ms) X(longest_healing_ms)
+/* clang-format on */
 
 struct tally {
 #define X(name) uint64_t name;
@@ -123,6 +126,7 @@ struct world {
 	uint64_t latency;
 
 	uint64_t faults_end;
+	bool long_outages;
 	uint64_t storage_slow_until; /* anywhere */
 };
 
@@ -139,8 +143,8 @@ struct event {
 	struct cc_timer timer;
 	void (*act)(struct event *event);
 	struct host *host;
-	uint64_t agent; /* if set, it waits while that is stopped, and dies with
-			   it */
+	/* If set, it waits while that agent is stopped, and dies with it. */
+	uint64_t agent;
 	unsigned int disk;
 	uint32_t volume, slot;
 	struct pending_read read;

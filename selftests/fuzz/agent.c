@@ -54,10 +54,28 @@ typeof(cc_transport_send) real_send asm("__real_cc_transport_send");
 
 bool watch_send(struct cc_transport *net, uint64_t to, const struct cc_msg *msg)
 {
+	struct agent_sent *sent = &agent.sent[agent.sent_count % AGENT_SENT];
+
 	assert(to != AGENT_ID);
-	if (msg->type != CC_MSG_HEARTBEAT)
-		agent.sent[agent.sent_count++ % AGENT_SENT] = *msg;
+	if (msg->type != CC_MSG_HEARTBEAT) {
+		agent.sent_count++;
+		sent->msg = *msg;
+		sent->msg.payload_bytes = MIN(msg->payload_bytes,
+					      sizeof(sent->payload));
+		if (msg->payload)
+			memcpy(sent->payload, msg->payload,
+			       sent->msg.payload_bytes);
+	}
 	return real_send(net, to, msg);
+}
+
+typeof(cc_stock_init) small_stock asm("__wrap_cc_stock_init");
+typeof(cc_stock_init) real_stock asm("__real_cc_stock_init");
+
+/* Stocks grow on demand, and their full reserves take longer than a run. */
+bool small_stock(struct cc_stock *stock, size_t item_bytes, size_t reserve)
+{
+	return real_stock(stock, item_bytes, MIN(reserve, 32));
 }
 
 struct cc_path agent_path(uint64_t peer)

@@ -21,6 +21,11 @@ enum {
 	AGENT_SENT = 4,
 };
 
+struct agent_sent {
+	struct cc_msg msg;
+	uint8_t payload[512]; /* its beginning, if it is longer */
+};
+
 struct agent {
 	struct cc_config config;
 	struct cc_bridge *bridge;
@@ -29,7 +34,7 @@ struct agent {
 	uint64_t now, draws;
 
 	uint32_t counter; /* of what the peers have sealed or numbered */
-	struct cc_msg sent[AGENT_SENT]; /* the latest, less their payloads */
+	struct agent_sent sent[AGENT_SENT]; /* the latest but heartbeats */
 	uint32_t sent_count;
 	uint64_t reads, reads_ended;
 	uint32_t copies[AGENT_MAX_SLOTS];

@@ -16,7 +16,8 @@ $(O)/san/fuzzed/%.o: %.c
 	$(call compile,$(SANITIZE) -O1 -fsanitize=fuzzer-no-link \
 		-Wno-missing-field-initializers)
 
-$(O)/fuzz/wire: LDLIBS += $(CORE_LIBS) $(NET_LIBS) -Wl,--wrap=cc_transport_send
+$(O)/fuzz/wire: LDLIBS += $(CORE_LIBS) $(NET_LIBS) \
+	-Wl,--wrap=cc_transport_send,--wrap=cc_stock_init
 $(O)/fuzz/wire: $(call instrumented,selftests/fuzz/agent.c \
 	$(CORE_SOURCES) $(NET_SOURCES))
 

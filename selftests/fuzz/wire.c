@@ -6,6 +6,7 @@
  * every read ends, and no slot leaks.
  */
 #include "agent.h"
+#include "core/node.h"
 #include "fuzz.h"
 
 enum {
@@ -152,7 +153,7 @@ static void finish_message(struct cc_unpacker *input, struct cc_msg *msg)
 {
 	static const uint8_t chunk[AGENT_CHUNK_BYTES];
 	uint64_t choice = cc_unpack(input, 1);
-	uint8_t buffer[256];
+	static uint8_t buffer[256];
 	struct cc_packer p = cc_pack_into(buffer, sizeof(buffer));
 
 	take_policy_fields(input, msg);
@@ -194,11 +195,32 @@ static void message(struct cc_unpacker *input)
 static void reply(struct cc_unpacker *input)
 {
 	uint64_t choice = cc_unpack(input, 1);
-	struct cc_msg msg = agent.sent[choice % AGENT_SENT];
+	struct cc_msg msg = agent.sent[choice % AGENT_SENT].msg;
 
 	msg.type = choice & 0x80 ? take_type(input) :
 				   msg.type + 1 + choice / AGENT_SENT % 3;
 	finish_message(input, &msg);
+}
+
+/* The agent's own messages are well formed, whatever the policy has added. */
+static void mirror(struct cc_unpacker *input)
+{
+	uint64_t choice = cc_unpack(input, 1);
+	struct agent_sent sent = agent.sent[choice % AGENT_SENT];
+	struct cc_msg *msg = &sent.msg;
+
+	for (uint64_t i = choice / AGENT_SENT % 4; i && msg->payload_bytes;
+	     i--) {
+		uint64_t at = cc_unpack(input, 1) % msg->payload_bytes;
+
+		sent.payload[at] = (uint8_t)cc_unpack(input, 1);
+	}
+	if (msg->type == CC_MSG_VOLUMES)
+		msg->request = agent.node->volumes.round;
+	if (choice >= 0xe0)
+		take_policy_fields(input, msg);
+	msg->payload = sent.payload;
+	agent_give_message(take_peer(input), msg);
 }
 
 /* The agent's own life */
@@ -269,7 +291,7 @@ static void operate(struct cc_unpacker *input)
 static void (*const steps[])(struct cc_unpacker *input) = {
 	stranger,   handshake, frame,	  message,    message,	  message,
 	reply,	    reply,     reply,	  keep_alive, local_read, local_read,
-	local_read, finish_io, pass_time, operate,
+	local_read, finish_io, pass_time, mirror,     mirror,	  operate,
 };
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

@@ -49,7 +49,7 @@ TEST(noise_matches_the_published_vector)
 
 	ASSERT_TRUE(cc_ciphers_init(&ciphers));
 	for (int n = 0; n < 2; n++) {
-		for (uint8_t i = 0; i < CC_NOISE_BYTES; i++)
+		for (int i = 0; i < CC_NOISE_BYTES; i++)
 			ephemerals[n].secret[i] = first_secret_bytes[n] + i;
 		ASSERT_TRUE(cc_ephemeral_complete(&ephemerals[n]));
 		cc_noise_begin(&sides[n], &ciphers, text(prologue),
