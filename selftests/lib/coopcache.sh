@@ -144,7 +144,7 @@ attach() {
 
 # make_cold NODES VOLUME
 make_cold() {
-	on "${1%%,*}" coopctl invalidate "$2"
+	wait_for 40 on "${1%%,*}" coopctl invalidate "$2"
 	wait_for 40 one_generation "$1" "$2"
 }
 
@@ -236,13 +236,13 @@ noise() {
 make_files() {
 	local folder=$1 seed=$2 left=$(($3 << 20)) count=0 bytes
 
+	mkdir -p "$folder"/{0..4}
 	while ((left > 0)); do
 		bytes=$((count % 3 ? count * 7919 % 30000 + 1 : count * 104729 % 900000 + 200000))
 		((bytes < left)) || bytes=$left
-		mkdir -p "$folder/$((count % 5))"
-		noise "$seed.$count" "$bytes" >"$folder/$((count % 5))/$count"
+		head -c "$bytes" >"$folder/$((count % 5))/$count"
 		left=$((left - bytes)) count=$((count + 1))
-	done
+	done < <(noise "$seed" "$left")
 	sum_files "$folder" >"$folder.md5"
 }
 

@@ -106,10 +106,10 @@ barrier() {
 
 # block_stat DEVICE FIELD: counted from 1, as in the kernel's block/stat.rst.
 block_stat() {
-	local device=$1 fields
+	local folder=/sys/class/block/$1 fields
 
-	[[ $device != /* ]] || device=$(realpath "$device")
-	read -ra fields <"/sys/class/block/${device##*/}/stat"
+	[[ $1 != /* ]] || folder=/sys/dev/block/$(stat -L -c %Hr:%Lr "$1")
+	read -ra fields <"$folder/stat"
 	echo "${fields[$2 - 1]}"
 }
 
