@@ -238,9 +238,10 @@ static void detach_everywhere(unsigned int disk)
 	}
 }
 
-static void image_change(struct host *host)
+static void replace_image(struct event *event)
 {
-	unsigned int disk = any_disk();
+	unsigned int disk = event->disk;
+	struct host *host;
 
 	detach_everywhere(disk);
 	disk_change_image(&world.disks[disk]);
@@ -249,6 +250,23 @@ static void image_change(struct host *host)
 		      0)
 			->disk = disk;
 	}
+}
+
+static void image_change(struct host *host)
+{
+	after(0, host, replace_image, 0)->disk = any_disk();
+}
+
+/* The image changes while the peers' offers of the old one are on their way. */
+static void late_offers(struct host *host)
+{
+	for (unsigned int from = 0; from < world.count; from++)
+		world.paths[from][host->number].clog = (struct trouble){
+			now() + span_between(50 * CC_MSEC, CC_SEC), 1
+		};
+	volume_detach(host, 0);
+	volume_attach(host, 0, false);
+	after(span_between(CC_MSEC, 20 * CC_MSEC), host, replace_image, 0);
 }
 
 static void new_writer(struct host *host)
@@ -298,7 +316,7 @@ static const struct fault {
 	FAULT(slow_storage), FAULT(failing_storage), FAULT(attach),
 	FAULT(detach),	     FAULT(image_change),    FAULT(new_writer),
 	FAULT(invalidate),   FAULT(verify),	     FAULT(warm),
-	FAULT(confusion),
+	FAULT(confusion),    FAULT(late_offers),
 };
 
 /* The load */
