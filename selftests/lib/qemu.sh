@@ -81,7 +81,8 @@ start_qemu() {
 	if [ -r /dev/kvm ] && [ -w /dev/kvm ]; then
 		args+=(-accel kvm)
 	fi
-	args+=(-accel tcg -cpu 'max,la57=off' -smp "$guest_cpus" -m "$guest_memory")
+	# With these two the kernel copies by "rep movsb", which is emulated bytewise.
+	args+=(-accel tcg -cpu 'max,la57=off,erms=off,fsrm=off' -smp "$guest_cpus" -m "$guest_memory")
 	for index in "${!guest_disks[@]}"; do
 		add_disk "$node" "$index" "${guest_disks[index]}"
 	done
