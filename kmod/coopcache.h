@@ -185,8 +185,20 @@ struct cc_slot {
 	u32 index;
 	u8 state;
 	u8 result;
-	struct page *pages[]; /* the first is NULL unless they are pinned */
+	bool scattered; /* in physical memory; a huge page's slots are not */
+	union { /* NULL unless the pages are pinned */
+		struct page *first;
+		struct page **pages; /* if @scattered */
+	};
 };
+
+static inline struct page *cc_slot_page(const struct cc_slot *slot,
+					unsigned int i)
+{
+	if (slot->scattered)
+		return slot->pages[i];
+	return pfn_to_page(page_to_pfn(slot->first) + i);
+}
 
 /* Referenced by the agent's open file, and by each fill. */
 struct cc_pool {

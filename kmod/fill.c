@@ -86,7 +86,7 @@ static void submit(struct cc_fill *fill)
 	fill->bio.bi_iter.bi_sector = sector;
 	fill->bio.bi_end_io = end_io;
 	for (i = 0; i < pages; i++) {
-		struct page *page = fill->slot->pages[i];
+		struct page *page = cc_slot_page(fill->slot, i);
 		unsigned int bytes = min_t(u64, left, PAGE_SIZE);
 
 		if (bytes)

@@ -14,22 +14,12 @@ enum {
 	CC_RESERVED_FILLS = 128,
 };
 
-static size_t slot_size(const struct cc_pool *pool)
-{
-	return sizeof(struct cc_slot) +
-	       cc_pool_slot_pages(pool) * sizeof(struct page *);
-}
-
-static struct cc_slot *slot_in(const struct cc_pool *pool, void *segment,
-			       u32 index)
-{
-	return segment + index % CC_SEGMENT_SLOTS * slot_size(pool);
-}
-
 static struct cc_slot *slot_at(struct cc_pool *pool, u32 index)
 {
-	return slot_in(pool, xa_load(&pool->segments, index / CC_SEGMENT_SLOTS),
-		       index);
+	struct cc_slot *segment = xa_load(&pool->segments,
+					  index / CC_SEGMENT_SLOTS);
+
+	return &segment[index % CC_SEGMENT_SLOTS];
 }
 
 /* Returns NULL if there is no such slot, or if it is under a fill. */
@@ -55,29 +45,57 @@ static bool all_anonymous(struct page **pages, int count)
 	return true;
 }
 
+static bool are_scattered(struct page **pages, int count)
+{
+	while (--count) {
+		if (page_to_pfn(pages[count]) != page_to_pfn(pages[0]) + count)
+			return true;
+	}
+	return false;
+}
+
+static int keep_pages(struct cc_slot *slot, struct page **pages, int count)
+{
+	slot->scattered = are_scattered(pages, count);
+	if (!slot->scattered) {
+		slot->first = pages[0];
+		return 0;
+	}
+	slot->pages = kmemdup(pages, count * sizeof(*pages), GFP_KERNEL);
+	return slot->pages ? 0 : -ENOMEM;
+}
+
 static int pin_slot(struct cc_pool *pool, struct cc_slot *slot,
 		    unsigned long address)
 {
-	int wanted = cc_pool_slot_pages(pool);
+	struct page *pages[COOPCACHE_MAX_CHUNK_BYTES / PAGE_SIZE];
+	int wanted = cc_pool_slot_pages(pool), err = -EFAULT;
 	int pinned = pin_user_pages_fast(address, wanted,
-					 FOLL_WRITE | FOLL_LONGTERM,
-					 slot->pages);
+					 FOLL_WRITE | FOLL_LONGTERM, pages);
 
-	if (pinned == wanted && all_anonymous(slot->pages, pinned))
-		return 0;
-	if (pinned > 0)
-		unpin_user_pages(slot->pages, pinned);
-	slot->pages[0] = NULL;
-	return pinned < 0 ? pinned : -EFAULT;
+	if (pinned < 0)
+		return pinned;
+	if (pinned == wanted && all_anonymous(pages, pinned))
+		err = keep_pages(slot, pages, pinned);
+	if (err)
+		unpin_user_pages(pages, pinned);
+	return err;
 }
 
 static void unpin_slot(struct cc_pool *pool, struct cc_slot *slot)
 {
-	if (!slot->pages[0])
+	unsigned int count = cc_pool_slot_pages(pool);
+
+	if (!slot->first)
 		return;
 	/* Fills write past the page tables, and the agent may keep the bytes. */
-	unpin_user_pages_dirty_lock(slot->pages, cc_pool_slot_pages(pool), true);
-	slot->pages[0] = NULL;
+	if (slot->scattered) {
+		unpin_user_pages_dirty_lock(slot->pages, count, true);
+		kfree(slot->pages);
+	} else {
+		unpin_user_page_range_dirty_lock(slot->first, count, true);
+	}
+	slot->first = NULL;
 	cond_resched();
 }
 
@@ -88,7 +106,7 @@ static int ensure_segment(struct cc_pool *pool, unsigned long number)
 
 	if (xa_load(&pool->segments, number))
 		return 0;
-	segment = kvcalloc(CC_SEGMENT_SLOTS, slot_size(pool), GFP_KERNEL);
+	segment = kvcalloc(CC_SEGMENT_SLOTS, sizeof(struct cc_slot), GFP_KERNEL);
 	if (!segment)
 		return -ENOMEM;
 	err = xa_insert(&pool->segments, number, segment, GFP_KERNEL);
@@ -119,8 +137,8 @@ static int add_slot(struct cc_pool *pool, unsigned long address)
 /* Keeps the first @slots. None of the others may be under a fill. */
 static void truncate_pool(struct cc_pool *pool, u32 slots)
 {
+	struct cc_slot *segment;
 	unsigned long number;
-	void *segment;
 	u32 i;
 
 	WRITE_ONCE(pool->slots, slots);
@@ -129,7 +147,7 @@ static void truncate_pool(struct cc_pool *pool, u32 slots)
 		u32 first = number * CC_SEGMENT_SLOTS;
 
 		for (i = max(first, slots); i < first + CC_SEGMENT_SLOTS; i++)
-			unpin_slot(pool, slot_in(pool, segment, i));
+			unpin_slot(pool, &segment[i - first]);
 		if (first >= slots)
 			kvfree(xa_erase(&pool->segments, number));
 	}

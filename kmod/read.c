@@ -117,7 +117,7 @@ void cc_read_copy(struct cc_io *io, const struct cc_slot *slot,
 				  PAGE_SIZE - offset_in_page(from));
 
 		memcpy_page(to.bv_page, to.bv_offset,
-			    slot->pages[from >> PAGE_SHIFT],
+			    cc_slot_page(slot, from >> PAGE_SHIFT),
 			    offset_in_page(from), bytes);
 		flush_dcache_page(to.bv_page);
 		bio_advance_iter_single(bio, &iter, bytes);
