@@ -20,6 +20,6 @@ test-programs: $(BENCH)/wire $(BENCH)/storm
 .PHONY: bench
 bench: deps
 	+$(Q)$(AGAIN) programs $(BENCH)/wire $(BENCH)/storm \
-		$(if $(filter guest-%,$(or $(ROW),guest-)),module-for-$(BENCH_KERNEL))
+		$(if $(filter-out native-% sim-%,$(or $(ROW),all)),module-for-$(BENCH_KERNEL))
 	$(Q)set -f; O=$(O) KERNEL=$(BENCH_KERNEL) selftests/bench/run.sh \
 		$(if $(PUBLISH),--publish) $(ROW)

@@ -7,10 +7,11 @@
 
 # Each request ends 1 ms after it starts, by a timer, and moves no bytes.
 make_storage() {
-	modprobe null_blk nr_devices=2 gb=256 irqmode=2 completion_nsec=1000000 hw_queue_depth=256
+	modprobe null_blk nr_devices=2 gb=400 irqmode=2 completion_nsec=1000000 hw_queue_depth=256
 	dm_linear linear /dev/nullb1
 }
 
+BUFFERED='rw=read bs=128k ioengine=psync direct=0 fadvise_hint=0'
 devices=(coopcache=/dev/mapper/disk dm-linear=/dev/mapper/linear)
 
 # timed MEASURE OPTIONS TARGET
@@ -23,12 +24,15 @@ boot --timeout 900
 on 1 load_module
 on 1 make_storage
 start_cluster 1 64M
-attach 1 disk /dev/nullb0 --mode rw
+attach 1 disk /dev/nullb0 --mode rw >&2
 
-timed 'Cold, sequential, through the page cache, MiB/s' \
-	'rw=read bs=128k ioengine=psync direct=0 fadvise_hint=0 offset=1ROUND0g' 'at least 0.9'
+timed 'Cold, sequential, through the page cache, MiB/s' "$BUFFERED offset=1ROUND0g" 'at least 0.9'
 timed 'Cold, 1 MiB sequential, direct, MiB/s' 'rw=read bs=1m offset=ROUND0g' 'at least 0.9'
 timed 'Cold, 4 KiB random, reads/s' 'rw=randread bs=4k' ''
+run_fio
+
+on 1 blockdev --setra 2048 "${devices[@]#*=}"
+timed 'Cold, sequential, with 1 MiB of read-ahead, MiB/s' "$BUFFERED offset=2ROUND0g" ''
 run_fio
 
 timed 'Writes, 4 KiB random, writes/s' 'rw=randwrite bs=4k' 'at least 0.95'

@@ -21,7 +21,7 @@ cp "$SHARED"/{disk,copy}
 boot --timeout 600 --disk "$SHARED/disk" --disk "$SHARED/copy"
 on 1 load_module
 start_cluster 1 $((MIB + 16))M
-attach 1 disk /dev/vda
+attach 1 disk /dev/vda >&2
 on 1 read_all /dev/mapper/disk
 on 1 dm_cache theirs /dev/vdb $((MIB + 16))
 on 1 wait_for 120 dm_cache_is_full

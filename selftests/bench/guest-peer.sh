@@ -8,12 +8,13 @@
 MIB=256
 declare -A NBD_PORTS=([off]=10809 [require]=10810)
 
+# /mnt is a tmpfs.
 serve_nbd() {
 	local tls
 
+	cp "$SHARED/disk" /mnt/disk
 	for tls in off require; do
-		nbdkit --tls=$tls --tls-certificates="$SHARED" -p "${NBD_PORTS[$tls]}" \
-			memory ${MIB}M allocator=malloc
+		nbdkit --tls=$tls --tls-certificates="$SHARED" -p "${NBD_PORTS[$tls]}" file /mnt/disk
 	done
 }
 
@@ -23,21 +24,19 @@ connect_nbd() {
 	nbd-client node2 "${NBD_PORTS[off]}" /dev/nbd0 -N disk -b 4096
 	nbd-client node2 "${NBD_PORTS[require]}" /dev/nbd1 -N disk -b 4096 -nonetlink \
 		-enable-tls -cacertfile "$SHARED/ca-cert.pem" -tlshostname node2
-	wait_for 30 dd if=/dev/nbd1 of=/dev/null bs=4k count=1 iflag=direct
-	dd if=/dev/vda of=/dev/nbd0 bs=1M iflag=direct oflag=direct status=none
-	dd if=/dev/vda of=/dev/nbd1 bs=1M iflag=direct oflag=direct status=none
+	wait_for 10 dd if=/dev/nbd1 of=/dev/null bs=4k count=1 iflag=direct
 }
 
 make_certificate node2
 cp "$SHARED"/{server,ca}-cert.pem
 noise disk $((MIB << 20)) >"$SHARED/disk"
-boot --nodes 2 --memory 1200M --timeout 900 --disk "$SHARED/disk,nodes=1"
+boot --nodes 2 --memory 900M --timeout 900 --disk "$SHARED/disk,nodes=1"
 on 1 load_module
 start_cluster 2 $((MIB + 32))M
 on 1 configure 8M
 on 1 start_agent
 wait_for_peers all 1
-attach 1 disk /dev/vda
+attach 1 disk /dev/vda >&2
 on 1 read_all /dev/mapper/disk
 on 2 serve_nbd
 on 1 connect_nbd >/dev/null

@@ -55,7 +55,7 @@ boot --nodes 4 --timeout 900 --disk storage
 on all load_module
 on all make_devices
 start_cluster all $((2 * MIB))M
-attach all ours /dev/mapper/backing
+attach all ours /dev/mapper/backing >&2
 
 for ((round = 0; round < STORMS; round++)); do
 	storm coopcache ours $round

@@ -5,9 +5,12 @@
 # shellcheck source=selftests/bench/lib/native.sh
 . "$(dirname "$0")/lib/native.sh"
 
-# overhead PID MIB: in percent, with the page tables and without shared code.
+OWN='Memory beyond the pool, %'
+WITH_TABLES='The same with page tables, %'
+
+# overhead PID GIB FIELDS: in percent of the pool.
 overhead() {
-	awk -v pool=$(($2 << 10)) '/^(RssAnon|VmPTE):/ { kib += $2 }
+	awk -v pool=$(($2 << 20)) -v fields="^($3):" '$0 ~ fields { kib += $2 }
 		END { print 100 * (kib - pool) / pool }' "/proc/$1/status"
 }
 
@@ -15,14 +18,18 @@ available=$(awk '/^MemAvailable:/ { print $2 }' /proc/meminfo)
 ((available > 13 << 20)) || die "this row needs 13 GiB of free memory"
 
 make_network
-serve_coopcache '1 GiB' 1024
-small=$pid
-serve_coopcache '10 GiB' 10240
-large=$pid
+for gib in 1 10; do
+	serve_coopcache "$gib GiB" $((gib << 10))
+	donors[gib]=$pid
+done
 race 4096 1
-sample 'Memory beyond the pool, %' '1 GiB' 0 "$(overhead "$small" 1024)"
-sample 'Memory beyond the pool, %' '10 GiB' 0 "$(overhead "$large" 10240)"
+for gib in 1 10; do
+	sample "$OWN" "$gib GiB" 0 "$(overhead "${donors[gib]}" $gib RssAnon)"
+	sample "$WITH_TABLES" "$gib GiB" 0 "$(overhead "${donors[gib]}" $gib 'RssAnon|VmPTE')"
+done
 
 compare 'Median read, µs' '10 GiB' '1 GiB' 'at most 1.05'
-compare 'Memory beyond the pool, %' '1 GiB' '' 'at most 1'
-compare 'Memory beyond the pool, %' '10 GiB' '' 'at most 1'
+for measure in "$OWN" "$WITH_TABLES"; do
+	compare "$measure" '1 GiB' '' 'at most 1'
+	compare "$measure" '10 GiB' '' 'at most 1'
+done

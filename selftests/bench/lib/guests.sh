@@ -3,6 +3,8 @@
 #
 # What a row that runs in guests sources.
 
+: "${KERNEL:=6.12}"
+
 # shellcheck source=selftests/lib/coopcache.sh
 . "$(dirname "${BASH_SOURCE[0]}")/../../lib/coopcache.sh"
 # shellcheck source=selftests/bench/lib/row.sh
@@ -70,12 +72,6 @@ mostly() {
 	read -ra after < <(counted 1 "$1" "$filter" | jq -r .)
 	holds "(${after[0]} - ${before[0]}) * 10 > (${after[1]} - ${before[1]}) * 9" ||
 		die "too few reads of $1 were counted as $2"
-}
-
-# attach NODES NAME DEVICE [OPTION...]
-attach() {
-	on "$1" coopctl attach "${@:2}" >/dev/null
-	wait_for_status "$1" ".volumes.$2.state == \"caching\""
 }
 
 # For the rows that time hits.

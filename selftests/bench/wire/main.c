@@ -132,6 +132,13 @@ static void print(const char *measure, const struct client *client, int round,
 	printf("%s\t%s\t%d\t%.3f\n", measure, client->name, round, value);
 }
 
+static double percentile_us(const struct client *client, uint32_t percent)
+{
+	uint32_t span = spans[client->timed * percent / 100];
+
+	return (double)span / CC_USEC;
+}
+
 static void run_round(struct client *client, uint32_t depth, int round)
 {
 	uint64_t cpu = cpu_time(client), began = cc_clock_now(), span;
@@ -155,10 +162,8 @@ static void run_round(struct client *client, uint32_t depth, int round)
 		return;
 	}
 	qsort(spans, client->timed, sizeof(*spans), compare_spans);
-	print("Median read, µs", client, round,
-	      (double)spans[client->timed / 2] / CC_USEC);
-	print("99th percentile, µs", client, round,
-	      (double)spans[client->timed * 99 / 100] / CC_USEC);
+	print("Median read, µs", client, round, percentile_us(client, 50));
+	print("99th percentile, µs", client, round, percentile_us(client, 99));
 }
 
 static uint32_t number(const char *text, uint32_t min, uint32_t max)
@@ -187,11 +192,16 @@ static struct sockaddr_in address(const char *ip, const char *port)
 static const struct client_kind *kind_named(const char *name)
 {
 	static const struct client_kind *const kinds[] = {
-		&agent_kind,	     &sleepy_agent_kind, &memcached_kind,
-		&memcached_tls_kind, &udp_kind,		 &cipher_kind,
+		&agent_kind,
+		&sleepy_agent_kind,
+		&memcached_kind,
+		&memcached_tls_kind,
+		&udp_kind,
+		&cipher_kind,
+		NULL,
 	};
 
-	for (size_t i = 0; i < sizeof(kinds) / sizeof(*kinds); i++)
+	for (size_t i = 0; kinds[i]; i++)
 		if (!strcmp(kinds[i]->name, name))
 			return kinds[i];
 	errx(2, "no kind of client is called '%s'", name);
