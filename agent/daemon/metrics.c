@@ -2,8 +2,8 @@
 /* The Prometheus endpoint. docs/metrics.md lists what it has. */
 #include <event2/buffer.h>
 #include <event2/http.h>
+#include <event2/listener.h>
 #include <inttypes.h>
-#include <arpa/inet.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -343,20 +343,36 @@ static void on_scrape(struct evhttp_request *request, void *context)
 	json_object_put(status);
 }
 
-static int listen_at(struct evhttp *http, const struct cc_addr *addr)
+/*
+ * Not evhttp_bind_socket(): its lookup refuses :: on a host whose only IPv6
+ * address is the loopback.
+ */
+static int listen_at(struct event_base *base, struct evhttp *http,
+		     const struct cc_addr *addr)
 {
-	char ip[INET6_ADDRSTRLEN];
+	char text[CC_ADDR_TEXT_BYTES];
+	struct evconnlistener *listener;
+	struct sockaddr_storage name;
+	int size = sizeof(name);
 
-	if (cc_addr_is_ipv4(addr))
-		inet_ntop(AF_INET, addr->ip + CC_ADDR_IPV4_OFFSET, ip,
-			  sizeof(ip));
-	else
-		inet_ntop(AF_INET6, addr->ip, ip, sizeof(ip));
+	if (evutil_parse_sockaddr_port(cc_addr_format(addr, text),
+				       (struct sockaddr *)&name, &size))
+		return -1;
+	listener = evconnlistener_new_bind(base, NULL, NULL,
+					   LEV_OPT_CLOSE_ON_FREE |
+						   LEV_OPT_CLOSE_ON_EXEC |
+						   LEV_OPT_REUSEABLE,
+					   -1, (struct sockaddr *)&name, size);
+	if (!listener)
+		return -1;
 	evhttp_set_allowed_methods(http, EVHTTP_REQ_GET | EVHTTP_REQ_HEAD);
 	evhttp_set_max_headers_size(http, MAX_HEADER_BYTES);
 	evhttp_set_max_body_size(http, 0);
 	evhttp_set_timeout(http, TIMEOUT_SEC);
-	return evhttp_bind_socket(http, ip, addr->port);
+	if (evhttp_bind_listener(http, listener))
+		return 0;
+	evconnlistener_free(listener);
+	return -1;
 }
 
 /* The cache matters more than its metrics, so it runs without them if need be.
@@ -372,7 +388,7 @@ void cc_metrics_open(struct cc_agent *agent)
 	agent->http = evhttp_new(agent->base);
 	if (agent->http &&
 	    !evhttp_set_cb(agent->http, "/metrics", on_scrape, agent) &&
-	    !listen_at(agent->http, addr))
+	    !listen_at(agent->base, agent->http, addr))
 		return;
 	cc_error_set(
 		&error,
