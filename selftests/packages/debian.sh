@@ -1,0 +1,116 @@
+# SPDX-License-Identifier: GPL-2.0-or-later
+# shellcheck shell=bash disable=SC2034,SC2153,SC2154 # shares variables with vm.sh
+#
+# coopcache.sh, for guests that boot a Debian root with systemd and udev.
+
+# shellcheck source=selftests/lib/coopcache.sh
+. "$(dirname "${BASH_SOURCE[0]}")/../lib/coopcache.sh"
+
+DEBIAN=$("$ROOT/selftests/packages/root.sh")
+GUEST_INIT=$ROOT/selftests/packages/initramfs.sh
+# What install.sh leaves for cluster.sh.
+INSTALLED=$O/packages/installed.img
+# udev loads the rest, and coopcache must see to device-mapper itself.
+BOOT_MODULES=(virtio_pci virtio_blk virtio_console virtio_rng 9pnet_virtio 9p
+	crc32c_generic ext4)
+
+find_kernel() {
+	KERNEL_DIR=$DEBIAN GUEST_PACKAGES='' MODULE=''
+	RELEASE=$(basename "$DEBIAN"/lib/modules/*)
+	: "${PATIENCE:=1}"
+	export KERNEL KERNEL_DIR GUEST_PACKAGES RELEASE MODULE PATIENCE
+}
+
+# These run in a guest.
+
+# Once. The test starts the servers that it needs.
+prepare_root() {
+	useradd --create-home --shell /bin/bash user
+	echo 'user ALL=(ALL) NOPASSWD: ALL' >/etc/sudoers.d/user
+	install -d -o user /home/user/.ssh
+	runuser -u user -- ssh-keygen -q -t ed25519 -N '' -f /home/user/.ssh/id_ed25519
+	cp /home/user/.ssh/{id_ed25519.pub,authorized_keys}
+	echo "node* $(</etc/ssh/ssh_host_ed25519_key.pub)" >/etc/ssh/ssh_known_hosts
+	cd /etc/systemd/system || return
+	rm -r timers.target.wants getty.target.wants
+	rm -f ./*.wants/{prometheus,tgt,e2scrub_reap,multipathd}.service ./*.wants/multipathd.socket
+	rm -f /etc/rc?.d/S*nbd-server
+	ln -s /dev/null serial-getty@ttyS0.service
+	ln -s /dev/null getty-static.service
+	ln -s ../jobs.service multi-user.target.wants
+	printf '%s\n' ForwardToConsole=yes Storage=volatile >>/etc/systemd/journald.conf
+	echo ShowStatus=no >>/etc/systemd/system.conf
+	echo '/dev/vda / ext4 defaults 0 0' >/etc/fstab
+	rm -f /etc/resolv.conf
+}
+
+# Before systemd starts, at every boot.
+prepare_boot() {
+	[ -d /home/user ] || prepare_root
+	echo "node$NODE" >/etc/hostname
+	printf '%s\n' '127.0.0.1 localhost' '192.0.2.1 node1' '192.0.2.2 node2 storage' >/etc/hosts
+	cat >/etc/systemd/system/jobs.service <<-END
+		[Service]
+		Environment=NODE=$NODE
+		ExecStartPre=mount -m -t 9p -o trans=virtio,msize=512000 shared $SHARED
+		ExecStart=bash -c '. $SHARED/state; take_jobs'
+	END
+	[[ $NODES -gt 1 && ! -e /etc/systemd/network/lan.network ]] || return 0
+	printf '%s\n' '[Match]' Type=ether '[Network]' "Address=192.0.2.$NODE/24" \
+		LinkLocalAddressing=no >/etc/systemd/network/lan.network
+	systemctl --quiet --root=/ enable systemd-networkd
+}
+
+take_jobs() {
+	local job ports=(/dev/vport*)
+
+	export HOME=/root TMPDIR=/run PATH=/usr/sbin:/usr/bin
+	shopt -s inherit_errexit
+	exec 3<"${ports[0]}"
+	: >"$SHARED/up$NODE"
+	while read -r -u 3 job; do
+		run_job "$job" 3<&- &
+	done
+}
+
+# The rest run on the host.
+
+# blocks_under PAGE HEADING LANGUAGE [NUMBER]: the code in that section of the
+# manual, or only the block of that number.
+blocks_under() {
+	awk -v heading="$2" -v fence="\`\`\`$3" -v number="${4:-0}" '
+		/^```/ { block = block ? "" : $0; count += inside && block == fence; next }
+		!block && sub(/^#+ /, "") { inside = $0 == heading }
+		inside && block == fence && (!number || count == number)
+	' "$ROOT/docs/$1.md" | grep '' || fail "docs/$1.md has no such code under '$2'"
+}
+
+# as_written NODES PAGE HEADING [NUMBER]: runs the commands, as a user who has sudo.
+as_written() {
+	local commands
+
+	commands=$(blocks_under "$2" "$3" sh "${4:-}")
+	on "$1" runuser --login user --command "set -eo pipefail; $commands"
+}
+# power_off NODE [poweroff|reboot]: either way QEMU ends.
+power_off() {
+	local log=$LOGS/console$1.log lines
+
+	lines=$(wc -l <"$log")
+	on "$1" systemd-run --quiet --on-active=1 --timer-property=AccuracySec=100ms \
+		systemctl "${2:-poweroff}"
+	wait_for 400 not guest_alive "$1"
+	tail -n "+$lines" "$log" >"$SHARED/shutdown$1"
+}
+
+# Of the node's last shutdown.
+shutdown_was_clean() {
+	grep -E 'reboot: (Power down|Restarting system)' "$SHARED/shutdown$1"
+	not grep -iE '(coopcache|mnt-).*(timed out|failed|killing)|ordering cycle|Failed unmounting mnt-' \
+		"$SHARED/shutdown$1"
+}
+
+# These kernels have no leak detector, and their guests may be off by now.
+kernels_are_clean() {
+	not grep -E -A 30 "\] ($KERNEL_TROUBLE)" "$LOGS"/console*.log
+}
