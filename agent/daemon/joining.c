@@ -211,6 +211,8 @@ static void step_outside(struct cc_agent *agent, struct cc_attached *volume)
 		stall(agent, volume, error.text);
 	else if (!agent->channel && *agent->volumes.module_problem.text)
 		stall(agent, volume, agent->volumes.module_problem.text);
+	else if (!module_is_ready(agent) && *agent->pool.problem.text)
+		stall(agent, volume, agent->pool.problem.text);
 	else if (!module_is_ready(agent) || !cc_discovery_is_done(agent))
 		return;
 	else if (volume->target.has_memo)

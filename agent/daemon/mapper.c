@@ -99,8 +99,8 @@ static void await_udev(uint32_t cookie)
 		return;
 	}
 	while (dm_udev_wait_immediate(cookie, &ready) && !ready) {
-		if (cc_clock_now() > deadline)
-			dm_udev_complete(cookie);
+		if (cc_clock_now() > deadline && !dm_udev_complete(cookie))
+			break;
 		leave();
 		cc_sleep(UDEV_POLL);
 		enter();

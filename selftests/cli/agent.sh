@@ -1,0 +1,110 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0-or-later
+#
+# The agent's life: start, discovery, reload, the control socket, and stop.
+# shellcheck source=selftests/lib/agents.sh
+. "$(dirname "$0")/../lib/agents.sh"
+
+# answers REGEX: to standard input, as a request.
+answers() {
+	local reply
+
+	# It may hang up before all has been sent.
+	reply=$(socat -t 60 - UNIX-CONNECT:a.sock 2>&1) || :
+	[[ $reply =~ $1 ]] || fail "expected /$1/, got: $reply"
+}
+
+bad_requests() {
+	echo 'status' | answers '"error":"expected one JSON object'
+	echo '{"command":"dance"}' | answers 'no command'
+	echo '{"command":"verify","volume":"../x"}' | answers 'not a valid volume name'
+	printf '%017000d' 0 | answers 'at most 16384 bytes'
+	echo '{"command":"status"}' | answers '"result".*"peers_up"'
+	equal "$(stat -c %a a.sock)" 600
+}
+
+# b and c each know only of a, and one of them by name.
+one_address_is_enough() {
+	eventually b '[.peers[] | select(.state == "up") | .name] | sort == ["a", "c"]'
+	prints 'c +127.0.0.1:[0-9]+ +up ' ctl b peers
+}
+
+refusal() {
+	eventually d '.peers_up == 0 and (.peers | any(.state == "refused"))'
+	prints 'a \(refused\): .*chunk' ctl d status
+}
+
+resize() {
+	prints 'pool has 12 MiB' ctl a resize 12M
+	eventually b '.peers | any(.name == "a" and .memory_bytes == 12582912)'
+	prints 'pool has 1 MiB' ctl a resize 1M
+	exits 1 'expected a size' ctl a resize plenty
+	exits 1 'expected 512 KiB to' ctl a resize 1K
+	status_is a '.pool.bytes == 1048576'
+}
+
+reload() {
+	coopctl keygen second.key
+	cat second.key >>key
+	signal a HUP
+	eventually a '.network.keys == 2'
+	status_is a '.pool.bytes == 1048576'
+	sed -i 's/4M/6M/' a.conf
+	signal a HUP
+	eventually a '.pool.bytes == 6291456'
+}
+
+# bad_reload REGEX LINE
+bad_reload() {
+	cp a.conf good.conf
+	sed -i "s/6M/8M/; \$a $2" a.conf
+	signal a HUP
+	eventually a ".config.problem // \"\" | test(\"$1\")"
+	status_is a '.pool.configured_bytes == 6291456'
+	mv good.conf a.conf
+	signal a HUP
+	eventually a '.config.problem == null'
+}
+
+busy_port() {
+	write_config e
+	sed -i "s/127.0.0.1:0/$(address_of a)/" e.conf
+	exits 1 'cannot listen at .*in use; stop' coopcached --config e.conf
+}
+
+notifications() {
+	wait_for 60 grep -q 'READY=1.*WATCHDOG=1.*STOPPING=1' notes
+}
+
+write_config a
+launch a
+first=$(address_of a)
+write_config b "peers = $first"
+write_config c "peers = localhost:${first#*:}"
+write_config d "peers = $first" 'chunk_size = 64K'
+setpriv --pdeathsig KILL socat -u UNIX-RECV:notify CREATE:notes &
+wait_for 60 test -S notify
+launch b
+NOTIFY_SOCKET=$SHARED/notify WATCHDOG_USEC=1000000 launch c
+launch d
+
+check 'one address or name is enough to join' one_address_is_enough
+check 'another chunk size is refused, and status says so' refusal
+check 'a second agent is refused' exits 1 'another agent' coopcached --config a.conf
+check 'a port in use is named' busy_port
+check 'bad requests get an error, and do no harm' bad_requests
+check 'an unknown volume is named' exits 1 'no volume is attached as x' ctl a invalidate x
+check 'the pool is resized' resize
+check 'keys and memory are reloaded' reload
+check 'a bad config is not reloaded' bad_reload 'a.conf:[0-9]+: audit' 'audit = always'
+check 'nor one that needs a restart' bad_reload 'chunk_size.*restart' 'chunk_size = 64K'
+
+signal c TERM
+status=0
+wait "$(<c.pid)" || status=$?
+check 'SIGTERM ends it well' equal "$status" 0
+check 'its socket is gone' not test -e c.sock
+check 'systemd has been told' notifications
+check 'and so have the peers' eventually a '[.peers[] | select(.state == "up") | .name] == ["b"]'
+check 'no sanitizer spoke' not grep -E 'Sanitizer|runtime error' ./*.log
+finish
