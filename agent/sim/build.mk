@@ -14,3 +14,8 @@ $(O)/bin/coopsim: $(call objects,$(COOPSIM_SOURCES))
 	$(call link)
 
 programs: $(O)/bin/coopsim
+
+# make papers [TRACES=FOLDER] [PAPER='dahlin akon'] [PUBLISH=1]
+.PHONY: papers
+papers: $(O)/bin/coopsim
+	$(Q)O=$(O) agent/sim/papers.sh $(if $(PUBLISH),--publish) $(PAPER)

@@ -33,7 +33,7 @@ sweep() {
 
 # The names of the policies that an agent can run.
 policies() {
-	coopsim list | awk '/^$/ { exit } /^  [a-z]/ { print $1 }'
+	coopsim list | sed -n '1,/^$/s/^  \([a-z-]\+\).*/\1/p'
 }
 
 # reads NODE FIRST COUNT [TIMES]: rows of node,block for a run of blocks, each
@@ -87,4 +87,16 @@ storm() {
 	sim '[.disk / (.reads / .nodes),
 	      ([.per_node[].served] | max / (add / length))] | @tsv' \
 		--nodes "$1" --workload boot-storm --costs current "${@:2}"
+}
+
+# row CELL...: a row of a Markdown table.
+row() {
+	printf '| %s ' "$@"
+	echo '|'
+}
+
+# heading CELL...: its first two.
+heading() {
+	row "$@"
+	row "${@/*/---}"
 }

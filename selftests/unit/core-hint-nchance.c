@@ -9,6 +9,21 @@ enum {
 	HOT_CHUNKS = 200
 };
 
+/* On node 0, an eighth of a chunk at a time; returns the fills. */
+static unsigned int scan_in_pieces(struct rig *rig, uint64_t first,
+				   uint64_t count)
+{
+	const uint32_t piece = RIG_CHUNK_BYTES / 8;
+	unsigned int before = rig->fills;
+
+	for (uint64_t chunk = first; chunk < first + count; chunk++)
+		for (uint32_t at = 0; at < RIG_CHUNK_BYTES; at += piece) {
+			rig_submit(rig, 0, chunk, at, piece);
+			rig_pass(rig, CC_MSEC);
+		}
+	return rig->fills - before;
+}
+
 TEST(idle_peers_hold_what_does_not_fit)
 {
 	struct rig *rig = rig_cluster(POLICY, 3, 100);
@@ -16,6 +31,17 @@ TEST(idle_peers_hold_what_does_not_fit)
 	EXPECT_EQ(290U, rig_scan(rig, 0, 0, 290));
 	EXPECT_EQ(0U, rig_scan(rig, 0, 0, 290));
 	EXPECT_EQ(0U, rig_scan(rig, 1, 0, 290));
+	EXPECT_EQ(0U, rig->wrong_reads);
+	rig_destroy(rig);
+}
+
+TEST(also_if_it_is_read_in_pieces)
+{
+	struct rig *rig = rig_cluster(POLICY, 3, 100);
+
+	EXPECT_EQ(240U, scan_in_pieces(rig, 0, 240));
+	EXPECT_EQ(0U, scan_in_pieces(rig, 0, 240));
+	EXPECT_EQ(0U, scan_in_pieces(rig, 0, 240));
 	EXPECT_EQ(0U, rig->wrong_reads);
 	rig_destroy(rig);
 }
@@ -193,11 +219,7 @@ TEST(nor_does_a_scan_in_pieces)
 {
 	struct rig *rig = cluster_with_hot_set();
 
-	for (uint64_t chunk = 1000; chunk < 2000; chunk++)
-		for (uint32_t at = 0; at < RIG_CHUNK_BYTES; at += 16) {
-			rig_submit(rig, 0, chunk, at, 16);
-			rig_pass(rig, CC_MSEC);
-		}
+	scan_in_pieces(rig, 1000, 1000);
 	EXPECT_EQ(0U, rig_scan(rig, 0, 0, HOT_CHUNKS));
 	rig_destroy(rig);
 }
