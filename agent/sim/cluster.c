@@ -294,8 +294,8 @@ static void configure(struct cc_member *member, struct cc_config *config)
 	const struct cc_setup *setup = sim->setup;
 	bool server = member->number == setup->nodes;
 	uint32_t everyone = (uint32_t)sim->access_count;
-	uint32_t own = howmany(everyone, setup->nodes);
-	uint32_t others = MIN(MAX_READS, CLUSTER_READS / setup->nodes);
+	uint32_t own = setup->clients ? setup->clients * setup->depth : 1;
+	uint32_t others = MIN(MAX_READS, CLUSTER_READS / MAX(setup->nodes, 1));
 	uint32_t reads = server ? everyone : MAX(own, MIN(everyone, others));
 	uint32_t cache = server ? setup->server_cache : setup->cache;
 	uint32_t spare = reads + SPARE_SLOTS;
