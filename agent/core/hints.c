@@ -76,7 +76,8 @@ static void set_holder(struct cc_node *node, const struct cc_key *key,
 
 	if (!hint)
 		return;
-	if (hint->source == hint->holder)
+	/* Only the policy may make one node both. */
+	if (hint->source == hint->holder || hint->source == holder->number)
 		hint->source = CC_NO_PEER;
 	hint->holder = holder->number;
 }

@@ -155,6 +155,32 @@ TEST_F(trio, nodes_that_disagree_never_wait_on_each_other)
 		ASSERT_NE(RIG_PENDING, rig->reads[i].outcome);
 }
 
+/* Node 1's GET comes back to the home after 2's and 3's have begun to wait. */
+TEST(a_get_that_comes_back_does_not_wait_for_those_that_wait_for_it)
+{
+	/* Meanwhile the hint has changed: to one that waits, or to another. */
+	for (unsigned int holder = 3; holder <= 5; holder += 2) {
+		struct rig *rig = rig_cluster(POLICY, 6, 100);
+		uint64_t chunk = rig_chunk_homed_at(rig, 0, 0);
+		struct cc_key key = rig_key(rig, chunk);
+
+		cc_hint_note(rig->nodes[0].core, &key, rig_peer(rig, 0, 4));
+		rig->held[4][0] = true;
+		for (unsigned int n = 1; n <= 3; n++) {
+			rig_submit_chunk(rig, n, chunk);
+			rig_settle(rig);
+		}
+		cc_hint_note(rig->nodes[0].core, &key,
+			     rig_peer(rig, 0, holder));
+		rig->held[4][0] = false;
+		rig_settle(rig);
+		for (unsigned int i = 0; i < rig->read_count; i++)
+			EXPECT_NE(RIG_PENDING, rig->reads[i].outcome);
+		EXPECT_EQ(1U, rig->fills);
+		rig_destroy(rig);
+	}
+}
+
 TEST_F(trio, a_small_read_moves_only_its_part)
 {
 	struct rig *rig = self->rig;

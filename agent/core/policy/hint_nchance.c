@@ -449,6 +449,9 @@ static void name_source(struct cc_node *node, struct cc_hint *hint,
  * Sends a GET to the master or, so that a hot chunk's load spreads, to a node
  * that has asked for it before. That node's own GET may still be under way. It
  * passed this home earlier, so waiting for it by its ticket makes no cycle.
+ *
+ * But others may be waiting for a GET that has been to a home before. It gets
+ * only the ticket of a source that is the holder, which has been told to fill.
  */
 static void direct(struct cc_node *node, struct cc_hint *hint,
 		   struct cc_peer *holder, struct cc_peer *origin,
@@ -456,7 +459,7 @@ static void direct(struct cc_node *node, struct cc_hint *hint,
 {
 	struct cc_peer *to = cc_peer_if_up(node, hint->source);
 
-	get->count = hint->ticket;
+	get->count = get->flags & DIRECTED && to != holder ? 0 : hint->ticket;
 	if (!to || to == origin ||
 	    (int32_t)(hint->source_until - now_ms(node)) < 0) {
 		to = holder;
