@@ -48,15 +48,18 @@ static __always_inline struct cc_counters *counters_of(__u32 dev)
 	return bpf_map_lookup_elem(&counters, &key);
 }
 
+/* Without branches: the verifier would walk every combination of them. */
 static __always_inline __u64 bucket_of(__u64 value, __u64 buckets)
 {
 	__u64 log = 0;
 
 	for (__u64 shift = 32; shift; shift /= 2) {
-		if (value >> shift) {
-			value >>= shift;
-			log += shift;
-		}
+		__u64 step = -(value >> shift);
+
+		barrier_var(step);
+		step = (step >> 63) * shift;
+		value >>= step;
+		log += step;
 	}
 	return log < buckets ? log : buckets - 1;
 }
