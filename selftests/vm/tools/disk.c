@@ -8,6 +8,7 @@
 #include <stdarg.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
+#include <sys/param.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <sys/sysmacros.h>
@@ -250,11 +251,15 @@ static aio_context_t context(void)
 	return made;
 }
 
+/*
+ * Whole pages. Before Linux 6.5, a store to a page after fork() parts it from a
+ * direct read that is in flight.
+ */
 static void *buffer_of(size_t bytes)
 {
 	void *buffer = NULL;
 
-	MUST(!posix_memalign(&buffer, PAGE, bytes));
+	MUST(!posix_memalign(&buffer, PAGE, roundup(bytes, PAGE)));
 	return memset(buffer, 0xee, bytes);
 }
 

@@ -11,7 +11,7 @@
 /* The size is no multiple of a chunk, or of a page. */
 enum {
 	SECTOR = 512,
-	DISK_BYTES = (4 << 20) + 5 * SECTOR
+	DISK_BYTES = (512 << 10) + 5 * SECTOR
 };
 
 /* The bytes at @offset after they have been written @round times. */

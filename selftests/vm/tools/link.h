@@ -14,7 +14,7 @@
 
 enum {
 	CHUNK = 32 << 10,
-	LINK_SLOTS = 64,
+	LINK_SLOTS = 32,
 	LINK_BACKLOG = 4096
 };
 

@@ -4,6 +4,7 @@
 #include <linux/blkpg.h>
 #include <linux/fs.h>
 #include <sys/ioctl.h>
+#include <sys/uio.h>
 
 #include "serve.h"
 #include "stack.h"
@@ -118,6 +119,18 @@ TEST_F(block, an_ro_volume_lets_no_kind_of_write_through)
 	EXPECT_NE(0, ioctl(s->fd, BLKDISCARD, range));
 	EXPECT_NE(0, ioctl(s->fd, BLKZEROOUT, range));
 	EXPECT_TRUE(read_gives(s->disk, 0, CHUNK, 0));
+}
+
+/* Otherwise io_uring would hand every read to a thread. */
+TEST_F(block, a_read_that_must_not_block_is_taken)
+{
+	static char got[4096] __attribute__((aligned(4096)));
+	struct iovec vector = { got, sizeof(got) };
+	struct stack *s = &self->stack;
+
+	cache(s->fd, 0, CHUNK, 0);
+	ASSERT_EQ(sizeof(got), preadv2(s->fd, &vector, 1, 0, RWF_NOWAIT));
+	EXPECT_TRUE(pattern_is(got, 0, sizeof(got), 0));
 }
 
 TEST_F(block, logical_blocks_of_4096_bytes)

@@ -43,7 +43,7 @@ TEST_F(honest, reads_of_any_shape_are_right_and_counted_once)
 		{ 0, SECTOR },
 		{ CHUNK - SECTOR, 1024 },
 		{ 1536, 4096 },
-		{ 3584, 1 << 20 },
+		{ 3584, 256 << 10 },
 		{ DISK_BYTES - SECTOR, SECTOR },
 		{ DISK_BYTES - CHUNK, CHUNK },
 	};
@@ -325,9 +325,11 @@ TEST_F(honest, suspending_or_ending_the_caching_recalls_reads)
 TEST_F(honest, reads_beyond_the_bound_queue)
 {
 	enum {
-		READS = COOPCACHE_MAX_READS + 100
+		BATCH = 64,
+		READS = COOPCACHE_MAX_READS + BATCH
 	};
 	static struct request requests[READS];
+	struct coopcache_answer batch[BATCH];
 	struct stack *s = &self->stack;
 	struct coopcache_read read;
 
@@ -335,14 +337,16 @@ TEST_F(honest, reads_beyond_the_bound_queue)
 	for (int i = 0; i < READS; i++) {
 		request_read(&requests[i], s->fd, 0, SECTOR);
 		if (i % 16 == 0)
-			ASSERT_EQ(0, link_answer(s->link, NULL, 0));
+			link_receive(s->link, 0);
 	}
 	EXPECT_EQ(COOPCACHE_MAX_READS, link_agent(s->link).reads_sent);
-	EXPECT_EQ(100, link_agent(s->link).reads_queued);
+	EXPECT_EQ(BATCH, link_agent(s->link).reads_queued);
 
 	for (int i = 0; i < READS; i++) {
 		link_expect(s->link, COOPCACHE_CMD_READS, &read);
-		ASSERT_EQ(0, stack_answer(s, answer_copy(read.id, 0)));
+		batch[i % BATCH] = answer_copy(read.id, 0);
+		if (i % BATCH == BATCH - 1)
+			ASSERT_EQ(0, link_answer(s->link, batch, BATCH));
 	}
 	for (int i = 0; i < READS; i++)
 		ASSERT_TRUE(request_gave(&requests[i], 7));

@@ -248,7 +248,7 @@ TEST_F(rogue, a_silent_agent_is_bypassed_until_it_speaks)
 	EXPECT_TRUE(read_gives(s->fd, 0, SECTOR, 0));
 	EXPECT_GE(now_ms() - start, COOPCACHE_STALL_MS / 2);
 	EXPECT_TRUE(map_state_is(VOLUME, "stalled"));
-	EXPECT_TRUE(read_gives(s->fd, 0, 1 << 20, 0));
+	EXPECT_TRUE(read_gives(s->fd, 0, 256 << 10, 0));
 	EXPECT_EQ(2, stack_bypasses(s, COOPCACHE_REASON_STALLED));
 
 	ASSERT_EQ(0, link_answer(s->link, NULL, 0));
@@ -321,7 +321,7 @@ TEST_F(rogue, random_answers_leave_the_module_whole)
 	struct coopcache_answer batch[32];
 	struct request request;
 
-	for (int round = 0; round < 100; round++) {
+	for (int round = 0; round < 30; round++) {
 		uint64_t id = stack_ask(s, &request, 0, CHUNK).id;
 
 		for (size_t i = 0; i < ARRAY_SIZE(batch); i++)

@@ -35,7 +35,7 @@ static inline long now_ms(void)
 }
 
 #define WAIT_UNTIL(condition)                                                  \
-	for (long until_ = now_ms() + PATIENCE_MS; !(condition); usleep(2000)) \
+	for (long until_ = now_ms() + PATIENCE_MS; !(condition); usleep(5000)) \
 	must(now_ms() < until_, "in time: " #condition, __FILE__, __LINE__)
 
 #endif

@@ -1,9 +1,20 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include "stack.h"
 
+#include <poll.h>
+#include <sys/eventfd.h>
 #include <sys/sysmacros.h>
 
 #include "coopcache.skel.h"
+
+static struct coopcache_bpf *bpf;
+
+/* Once for all tests, which inherit it. A volume's counters go with it. */
+__attribute__((constructor)) static void load_bpf(void)
+{
+	bpf = coopcache_bpf__open_and_load();
+	MUST(bpf && coopcache_bpf__attach(bpf) == 0);
+}
 
 void stack_adopt(struct stack *stack)
 {
@@ -22,8 +33,6 @@ static void remove_devices(void)
 void stack_build(struct stack *stack)
 {
 	remove_devices();
-	stack->bpf = coopcache_bpf__open_and_load();
-	MUST(stack->bpf && coopcache_bpf__attach(stack->bpf) == 0);
 	stack->pinned = pinned_pages();
 
 	stack->disk = disk_create(stack->disk_path);
@@ -41,11 +50,10 @@ void stack_build(struct stack *stack)
 static void *beat(void *arg)
 {
 	struct stack *stack = arg;
+	struct pollfd stop = { stack->stop_beating, POLLIN, 0 };
 
-	while (stack->beating) {
+	while (poll(&stop, 1, COOPCACHE_HEARTBEAT_MS / 2) <= 0)
 		MUST(link_post(stack->link, NULL, 0));
-		usleep(20000);
-	}
 	return NULL;
 }
 
@@ -53,13 +61,18 @@ void stack_start_agent(struct stack *stack)
 {
 	stack->link = link_start();
 	stack->beating = true;
+	stack->stop_beating = eventfd(0, EFD_CLOEXEC);
 	MUST(!pthread_create(&stack->heart, NULL, beat, stack));
 }
 
 void stack_stop_heartbeats(struct stack *stack)
 {
-	if (atomic_exchange(&stack->beating, false))
-		pthread_join(stack->heart, NULL);
+	if (!stack->beating)
+		return;
+	MUST(!eventfd_write(stack->stop_beating, 1));
+	pthread_join(stack->heart, NULL);
+	close(stack->stop_beating);
+	stack->beating = false;
 }
 
 void stack_stop_agent(struct stack *stack)
@@ -79,7 +92,6 @@ void stack_remove(struct stack *stack)
 	close(stack->fd);
 	remove_devices();
 	close(stack->disk);
-	coopcache_bpf__destroy(stack->bpf);
 
 	agent = link_agent(observer);
 	MUST(agent.state == COOPCACHE_AGENT_ABSENT);
@@ -122,13 +134,12 @@ bool stack_counters(struct stack *stack, dev_t dev, struct cc_counters *sum)
 	};
 	struct cc_counters_key key = { major(dev), minor(dev) };
 	size_t cpus = libbpf_num_possible_cpus();
-	uint64_t *words = calloc(cpus, sizeof(*sum));
+	uint64_t *words = calloc(cpus * WORDS, sizeof(*words));
 	bool found;
 
 	MUST(words);
-	found = !bpf_map__lookup_elem(stack->bpf->maps.counters, &key,
-				      sizeof(key), words, cpus * sizeof(*sum),
-				      0);
+	found = !bpf_map__lookup_elem(bpf->maps.counters, &key, sizeof(key),
+				      words, cpus * sizeof(*sum), 0);
 	for (size_t i = WORDS; i < cpus * WORDS; i++)
 		words[i % WORDS] += words[i];
 	memcpy(sum, words, sizeof(*sum));

@@ -8,7 +8,6 @@
 #define CC_TOOLS_STACK_H
 
 #include <pthread.h>
-#include <stdatomic.h>
 
 #include "coopcache/counters.h"
 #include "disk.h"
@@ -25,8 +24,8 @@ struct stack {
 	uint32_t id;
 	struct link *link; /* or NULL */
 	pthread_t heart;
-	atomic_bool beating;
-	struct coopcache_bpf *bpf;
+	bool beating;
+	int stop_beating; /* an eventfd */
 	long pinned; /* before the test */
 };
 
