@@ -277,6 +277,17 @@ static void new_writer(struct host *host)
 	volume_attach(host, disk, true);
 }
 
+/* The guard cannot refuse it, so the readers learn of it late. */
+static void hidden_writer(struct host *host)
+{
+	const struct trouble cut = { now() + 3 * CC_SEC, 1 };
+
+	for (unsigned int other = 0; other < world.count; other++)
+		world.paths[other][host->number].cut = cut;
+	volume_detach(host, 0);
+	volume_attach(host, 0, true);
+}
+
 static void invalidate(struct host *host)
 {
 	volume_invalidate(host, any_disk(), chance(70));
@@ -316,7 +327,7 @@ static const struct fault {
 	FAULT(slow_storage), FAULT(failing_storage), FAULT(attach),
 	FAULT(detach),	     FAULT(image_change),    FAULT(new_writer),
 	FAULT(invalidate),   FAULT(verify),	     FAULT(warm),
-	FAULT(confusion),    FAULT(late_offers),
+	FAULT(confusion),    FAULT(late_offers),     FAULT(hidden_writer),
 };
 
 /* The load */
