@@ -290,7 +290,17 @@ static void hidden_writer(struct host *host)
 
 static void invalidate(struct host *host)
 {
-	volume_invalidate(host, any_disk(), chance(70));
+	unsigned int disk = any_disk();
+
+	if (chance(70))
+		disk_write_behind_back(disk);
+	volume_invalidate(host, disk);
+}
+
+/* Nobody is told, so it is for the audit to find. */
+static void rogue_write(struct host *host)
+{
+	disk_write_behind_back(0);
 }
 
 static void verify(struct host *host)
@@ -319,15 +329,16 @@ static const struct fault {
 	const char *name;
 	void (*strike)(struct host *host);
 } faults[] = {
-	FAULT(loss),	     FAULT(duplication),     FAULT(damage),
-	FAULT(reordering),   FAULT(delay),	     FAULT(black_hole),
-	FAULT(partition),    FAULT(disagreement),    FAULT(clogging),
-	FAULT(crash),	     FAULT(power_cut),	     FAULT(freeze),
-	FAULT(hand_over),    FAULT(resize),	     FAULT(new_keys),
-	FAULT(slow_storage), FAULT(failing_storage), FAULT(attach),
-	FAULT(detach),	     FAULT(image_change),    FAULT(new_writer),
-	FAULT(invalidate),   FAULT(verify),	     FAULT(warm),
-	FAULT(confusion),    FAULT(late_offers),     FAULT(hidden_writer),
+	FAULT(loss),	      FAULT(duplication),     FAULT(damage),
+	FAULT(reordering),    FAULT(delay),	      FAULT(black_hole),
+	FAULT(partition),     FAULT(disagreement),    FAULT(clogging),
+	FAULT(crash),	      FAULT(power_cut),	      FAULT(freeze),
+	FAULT(hand_over),     FAULT(resize),	      FAULT(new_keys),
+	FAULT(slow_storage),  FAULT(failing_storage), FAULT(attach),
+	FAULT(detach),	      FAULT(image_change),    FAULT(new_writer),
+	FAULT(invalidate),    FAULT(verify),	      FAULT(warm),
+	FAULT(confusion),     FAULT(rogue_write),     FAULT(late_offers),
+	FAULT(hidden_writer),
 };
 
 /* The load */

@@ -63,7 +63,7 @@ void read_submit(struct host *host, unsigned int disk, uint64_t chunk,
 		.disk = disk,
 		.stamp = world.disks[disk].stamps[chunk],
 		.began = now(),
-		.sound_epoch = world.disks[disk].sound_epoch,
+		.breaches = world.disks[disk].breaches,
 		.sound = volume_is_sound(host, disk),
 	};
 	host->read_count++;
@@ -125,7 +125,7 @@ static void check_bytes(struct host *host, const struct pending_read *pending,
 	size_t end = (read->offset + read->length) / sizeof(*words);
 
 	if (!pending->sound || disk_of(host, read->volume) == DISKS ||
-	    pending->sound_epoch != world.disks[pending->disk].sound_epoch)
+	    pending->breaches != world.disks[pending->disk].breaches)
 		return;
 	for (size_t i = read->offset / sizeof(*words); i < end; i++) {
 		if (words[i] == word_of(pending->stamp, i))

@@ -224,8 +224,10 @@ static void tend(struct host *host)
 		volume_detach(host, 0);
 	volume_attach(host, 0, false);
 	if (spec->memo.state == CC_VOLUME_CONFLICT ||
-	    spec->memo.state == CC_VOLUME_ALARM)
-		volume_invalidate(host, 0, false);
+	    spec->memo.state == CC_VOLUME_ALARM ||
+	    (spec->memo.state == CC_VOLUME_CACHING &&
+	     !volume_is_sound(host, 0)))
+		volume_invalidate(host, 0);
 }
 
 static bool is_healed(void)

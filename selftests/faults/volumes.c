@@ -2,7 +2,8 @@
 /*
  * Disks, and the volumes that modules keep on them. Anyone may try to attach
  * in any mode, but the rule of docs/coherence.md is kept: a disk is written
- * only through its sole attachment, or while it has none.
+ * only through its sole attachment, or while it has none. The one breach of it
+ * suspends the checks until the volume has been invalidated.
  */
 #include "world.h"
 
@@ -116,23 +117,26 @@ static bool has_writer(unsigned int disk)
 	return false;
 }
 
-void volume_invalidate(struct host *host, unsigned int number, bool behind_back)
+void disk_write_behind_back(unsigned int number)
 {
-	const struct cc_volume_spec *spec = &host->volumes[number].spec;
 	struct disk *disk = &world.disks[number];
-	uint64_t highest = disk->highest_epoch;
 
-	if (!agent_awake(host) ||
-	    cc_node_invalidate(host->node, spec->id, host_now(host)))
+	if (!disk->attachments || has_writer(number))
 		return;
-	say(host, "has invalidated disk %u", number);
-	/* A clock that is behind can make an epoch that outranks nothing. */
-	if (behind_back && spec->memo.epoch > highest && !has_writer(number)) {
-		say(NULL, "that was because disk %u had been written", number);
-		for (unsigned int chunk = 0; chunk < CHUNKS; chunk++)
-			disk->stamps[chunk] = draw();
-		disk->sound_epoch = spec->memo.epoch;
-	}
+	say(NULL, "disk %u is written behind its readers' backs", number);
+	for (unsigned int chunk = 0; chunk < CHUNKS; chunk++)
+		disk->stamps[chunk] = draw();
+	disk->sound_epoch = disk->highest_epoch + 1;
+	disk->breaches++;
+}
+
+void volume_invalidate(struct host *host, unsigned int disk)
+{
+	if (!agent_awake(host) ||
+	    cc_node_invalidate(host->node, host->volumes[disk].spec.id,
+			       host_now(host)))
+		return;
+	say(host, "has invalidated disk %u", disk);
 	agent_run(host);
 }
 

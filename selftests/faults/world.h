@@ -44,7 +44,7 @@ struct disk {
 	/* Below this epoch, readers may have missed a write behind their back.
 	 */
 	uint64_t sound_epoch;
-	unsigned int attachments;
+	unsigned int attachments, breaches;
 };
 
 /* What the module keeps. The id is 0 while the disk is not attached. */
@@ -60,7 +60,7 @@ struct pending_read {
 	struct cc_read read;
 	unsigned int disk;
 	uint64_t stamp, began;
-	uint64_t sound_epoch; /* the disk's, when it began */
+	unsigned int breaches; /* the disk's, when it began */
 	bool sound; /* else no promise covers it */
 };
 
@@ -214,12 +214,12 @@ static inline bool agent_awake(const struct host *host)
 /* volumes.c */
 void volume_attach(struct host *host, unsigned int disk, bool writable);
 void volume_detach(struct host *host, unsigned int disk);
-/* With @behind_back, the disk has just been written in breach of the rules. */
-void volume_invalidate(struct host *host, unsigned int disk, bool behind_back);
+void volume_invalidate(struct host *host, unsigned int disk);
 void volume_write(struct host *host, unsigned int disk, uint64_t chunk);
 /* Tells a new agent what the module has. */
 void volumes_resume(struct host *host);
 void disk_change_image(struct disk *disk);
+void disk_write_behind_back(unsigned int disk);
 /* DISKS if the host has no such volume. */
 unsigned int disk_of(const struct host *host, uint32_t volume);
 bool volume_is_sound(const struct host *host, unsigned int disk);
