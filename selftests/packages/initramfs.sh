@@ -14,9 +14,10 @@ for module in /modules/*; do
 done
 
 mount -t ext4 /dev/vda /new
-mount -t 9p -o trans=virtio shared /new/media
+mkdir -p "/new$SHARED"
+mount -t 9p -o trans=virtio shared "/new$SHARED"
 mount --bind /dev /new/dev
-chroot /new /bin/bash -ec '. /media/state; prepare_boot'
-umount /new/media /new/dev /dev /proc
+chroot /new /bin/bash -ec ". '$SHARED/state'; prepare_boot"
+umount "/new$SHARED" /new/dev /dev /proc
 
 exec switch_root /new /sbin/init
