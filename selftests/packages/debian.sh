@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
-# shellcheck shell=bash disable=SC2034,SC2153,SC2154 # shares variables with vm.sh
+# shellcheck shell=bash disable=SC2031,SC2034,SC2153,SC2154 # shares variables with vm.sh
 #
 # coopcache.sh, for guests that boot a Debian root with systemd and udev.
 

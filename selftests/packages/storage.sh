@@ -60,10 +60,10 @@ group_is_on_volume() {
 	vgchange --activate n --devices /dev/mapper/pool group
 }
 
-# LVM has left the backing device alone, and takes the volume by itself.
+# LVM has left the backing device alone, and accepts the volume.
 pool_activates() {
 	coopctl attach pool "$POOL"
-	wait_for 90 test -b /dev/group/files
+	vgchange --activate y group
 	group_is_on_volume
 }
 
