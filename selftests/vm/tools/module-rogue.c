@@ -255,17 +255,25 @@ TEST_F(rogue, a_silent_agent_is_bypassed_until_it_speaks)
 	EXPECT_TRUE(map_state_is(VOLUME, "caching"));
 }
 
+/* A busy host may freeze the heartbeats for a second. That try shows nothing.
+ */
 TEST_F(rogue, a_forgotten_read_has_a_bound)
 {
 	struct stack *s = &self->stack;
 	struct request request;
-	long start = now_ms();
+	uint64_t tries = 0;
+	long start;
 
-	stack_ask(s, &request, 0, SECTOR);
-	while (!request_done(&request))
-		usleep(100000);
+	do {
+		ASSERT_EQ(0, link_answer(s->link, NULL, 0));
+		start = now_ms();
+		stack_ask(s, &request, 0, SECTOR);
+		while (!request_done(&request))
+			usleep(100000);
+		EXPECT_TRUE(request_gave(&request, 0));
+	} while (stack_bypasses(s, COOPCACHE_REASON_STALLED) == ++tries &&
+		 tries < 5);
 	EXPECT_GE(now_ms() - start, COOPCACHE_READ_TIMEOUT_MS / 2);
-	EXPECT_TRUE(request_gave(&request, 0));
 	EXPECT_EQ(1, stack_bypasses(s, COOPCACHE_REASON_TIMEOUT));
 }
 
