@@ -201,6 +201,18 @@ TEST_F(trio, a_small_read_moves_only_its_part)
 	EXPECT_NE(NULL, rig_copy(rig, 1, chunk));
 }
 
+TEST_F(trio, a_hint_does_not_make_a_small_read_large)
+{
+	struct rig *rig = self->rig;
+	uint64_t chunk = rig_chunk_homed_at(rig, 1, 0);
+
+	/* The home has a hint for every master. */
+	rig_read(rig, 0, chunk);
+	rig_submit(rig, 1, chunk, 16, 8);
+	rig_settle(rig);
+	EXPECT_EQ(8U, rig->chunk_bytes_sent);
+}
+
 TEST_F(trio, a_read_that_joins_a_part_gets_its_own_bytes)
 {
 	struct rig *rig = self->rig;

@@ -57,6 +57,11 @@ enum {
 	/* Points that the cluster's share on trial may stray unchecked. */
 	TRIAL_SLACK = 2,
 	RETIRE_BATCH = 1024,
+	RECENT_PARTS = 256,
+};
+
+struct state {
+	uint64_t parts[RECENT_PARTS]; /* hashes of chunks read in part */
 };
 
 /* How long a home counts on a replica that has room to stay, or has none. */
@@ -409,15 +414,26 @@ static void fetched(struct cc_node *node, const struct cc_fetch *fetch,
 	cc_hint_publish(node, slot);
 }
 
+/* A small read takes the whole chunk only when it soon comes back for more. */
+static bool take_part(struct cc_node *node, struct cc_fetch *fetch)
+{
+	struct state *state = node->policy_state;
+	uint64_t hash = cc_hash_chunk(&fetch->entry.key);
+	uint64_t *recent = &state->parts[hash % RECENT_PARTS];
+
+	if (*recent == hash || !cc_fetch_narrow(fetch))
+		return false;
+	*recent = hash;
+	return true;
+}
+
 static void locate(struct cc_node *node, struct cc_fetch *fetch)
 {
 	struct cc_peer *home = cc_home_of(node, &fetch->entry.key);
 	struct cc_peer *to = cc_hint_holder(node, &fetch->entry.key);
 	struct cc_msg get = { 0 };
 
-	/* A small read takes the whole chunk only when it comes back for more.
-	 */
-	if (to || !cc_fetch_narrow(fetch))
+	if (!take_part(node, fetch))
 		get.flags |= node->store.cached < node->store.capacity ?
 				     HAS_ROOM :
 				     0;
@@ -582,6 +598,7 @@ const struct cc_policy cc_policy_hint_nchance = {
 			[PARAM_IDLE] = { "idle", "seconds unread after which a proven master is on trial again", 1, 31536000, 3600 },
 		},
 	},
+	.state_bytes = sizeof(struct state),
 	.hit = hit,
 	.locate = locate,
 	.fetched = fetched,
