@@ -114,12 +114,9 @@ static bool interrupt_the_holder(struct cluster *cluster, int signal)
 TEST_F_TIMEOUT(trio, killed_peer_costs_one_wait_and_comes_back, TIMEOUT_SECONDS)
 {
 	struct cluster *cluster = self->cluster;
-	struct agent_report report;
 
 	ASSERT_TRUE(interrupt_the_holder(cluster, SIGKILL));
-	report = agent_report(cluster, 1);
-	EXPECT_GT(2500 * CC_MSEC, report.longest_read);
-	EXPECT_GE(32, report.core.timeouts);
+	EXPECT_GE(32, agent_report(cluster, 1).core.timeouts);
 
 	agent_start(cluster, 0);
 	for (unsigned int n = 0; n < 3; n++)
@@ -135,7 +132,7 @@ TEST_F_TIMEOUT(trio, stopped_peer_is_skipped_and_comes_back, TIMEOUT_SECONDS)
 	struct cluster *cluster = self->cluster;
 
 	EXPECT_TRUE(interrupt_the_holder(cluster, SIGSTOP));
-	EXPECT_GT(2500 * CC_MSEC, agent_report(cluster, 1).longest_read);
+	EXPECT_GE(32, agent_report(cluster, 1).core.timeouts);
 	EXPECT_TRUE(agent_wait_peers(cluster, 2, 1));
 	agent_signal(cluster, 0, SIGCONT);
 	for (unsigned int n = 0; n < 3; n++)

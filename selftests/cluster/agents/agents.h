@@ -31,7 +31,6 @@ struct agent_report {
 	uint64_t reads, wrong_reads;
 	uint64_t local_reads, peer_reads;
 	uint64_t storage_reads; /* fills, and reads passed through */
-	uint64_t longest_read;
 	struct cc_stats core;
 	struct cc_transport_stats net;
 };

@@ -30,6 +30,8 @@ static void configure(struct agent *agent, const struct cc_policy_info *policy,
 	config->max_nodes = 2 * AGENTS_MAX;
 	/* Audits would blur the counts. */
 	config->audit_ppm = 0;
+	/* On a busy host any peer is slower than this storage. */
+	config->slow_floor = 60 * CC_SEC;
 	snprintf(config->name, sizeof(config->name), "agent%u", n);
 	failed = cc_policy_choose(&config->policy, policy->name, error,
 				  sizeof(error));

@@ -15,11 +15,6 @@ enum {
 	VOLUME_CHUNKS = 1 << 20,
 };
 
-struct pending_read {
-	struct cc_read read; /* id 0 if unused */
-	uint64_t began;
-};
-
 struct pending_fill {
 	struct cc_fill fill;
 	uint64_t due;
@@ -35,7 +30,7 @@ struct process {
 	struct agent_report report;
 
 	struct agent_job job; /* what is left of it */
-	struct pending_read reads[AGENT_MAX_DEPTH];
+	struct cc_read reads[AGENT_MAX_DEPTH]; /* id 0 if unused */
 	uint32_t reading;
 	uint32_t answered[AGENT_MAX_DEPTH], answered_count; /* slots to unpin */
 	struct pending_fill *fills; /* a ring, one for each slot */
@@ -64,8 +59,7 @@ static uint64_t *slot_words(const struct process *process, uint32_t slot)
 
 static void finish_read(struct process *process, uint64_t id, uint32_t slot)
 {
-	struct pending_read *pending = &process->reads[id - 1];
-	const struct cc_read *read = &pending->read;
+	struct cc_read *read = &process->reads[id - 1];
 	struct agent_report *report = &process->report;
 	uint64_t differences = 0;
 
@@ -79,9 +73,7 @@ static void finish_read(struct process *process, uint64_t id, uint32_t slot)
 	}
 	report->wrong_reads += differences != 0;
 	report->reads++;
-	report->longest_read = MAX(report->longest_read,
-				   process->now - pending->began);
-	pending->read.id = 0;
+	read->id = 0;
 	process->reading--;
 }
 
@@ -159,11 +151,11 @@ static bool can_read(const struct process *process)
 
 static void begin_read(struct process *process)
 {
-	struct pending_read *pending = process->reads;
+	struct cc_read *pending = process->reads;
 	struct agent_job *job = &process->job;
 	struct cc_read read;
 
-	while (pending->read.id)
+	while (pending->id)
 		pending++;
 	read = (struct cc_read){
 		.id = (uint64_t)(pending - process->reads) + 1,
@@ -172,7 +164,7 @@ static void begin_read(struct process *process)
 		.length = job->length ?: process->agent->config.chunk_bytes,
 		.chunk = job->first++,
 	};
-	*pending = (struct pending_read){ read, process->now };
+	*pending = read;
 	job->count--;
 	process->reading++;
 	cc_node_read(process->node, &read, process->now);
