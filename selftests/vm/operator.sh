@@ -1,0 +1,187 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0-or-later
+#
+# What an operator does to a running cluster: warm it, restart it node by node,
+# watch it, and share its memory with jobs.
+# shellcheck source=selftests/lib/coopcache.sh
+. "$(dirname "$0")/../lib/coopcache.sh"
+
+DATA_MIB=12
+DATA_BYTES=$((DATA_MIB << 20))
+
+# from_storage WHAT NODE PERCENT: node reads the files, which must be right.
+from_storage() {
+	local bytes
+
+	bytes=$(storage_during all vda on "$2" read_data)
+	at_most "from storage, $1" "$bytes" "$DATA_BYTES" "$3"
+}
+
+all_hold_some() {
+	wait_for_status all ".pool.master_bytes >= $DATA_BYTES / 8"
+}
+
+warm_volume() {
+	make_cold 1,2,3 data
+	prints 'Loaded' on 1 coopctl warm data
+	from_storage 'after warming the volume' 2 2
+	all_hold_some
+}
+
+warm_files() {
+	make_cold 1,2,3 data
+	on 1 drop_caches
+	prints "Loaded $DATA_MIB MiB" on 1 coopctl warm data /mnt/data
+	from_storage 'after warming the files' 3 2
+	exits 1 '/run is not on volume data' on 1 coopctl warm data /run
+}
+
+record_reads() {
+	local before pid
+
+	rm -f "$SHARED/trace" /run/record.log
+	coopctl record data --output "$SHARED/trace" 2>/run/record.log &
+	pid=$!
+	wait_for 60 grep -q recording /run/record.log
+	before=$(storage_bytes /dev/mapper/data)
+	read_data
+	kill "$pid"
+	wait "$pid"
+	prints 'and lost 0' cat /run/record.log
+	echo $(($(storage_bytes /dev/mapper/data) - before))
+}
+
+warm_trace() {
+	local bytes
+
+	bytes=$(on 1 record_reads)
+	equal "$(awk '$2 == "read" { n += $4 } END { print n }' "$SHARED/trace")" "$bytes"
+	coopsim run --nodes 2 --cache 64M --trace "$SHARED/trace" --json | jq -e '.disk > 0'
+	make_cold 1,2,3 data
+	on 1 coopctl warm data --trace "$SHARED/trace"
+	from_storage 'after warming a trace' 2 2
+}
+
+rolling_restart() {
+	local node
+
+	make_cold 1,2,3 data
+	on 1 coopctl warm data /mnt/data
+	on 1 read_data
+	for node in 1 2 3; do
+		on "$node" restart_agent
+		wait_for_peers all 2
+		wait_for 40 one_generation 1,2,3 data
+	done
+	from_storage 'after a rolling restart' 2 10
+}
+
+watching() {
+	prints 'node2 +192.0.2.2:7411 +up .* 1500 +[0-9]+ MiB' on 1 coopctl peers
+	prints 'VOLUME.*data ' on 1 coopctl top --count 1 --interval 100ms
+	on 1 coopctl doctor --json | jq -e '[.checks[] | select(.result == "ok") | .check] |
+		contains(["config", "key", "module", "bpf", "peers", "mtu", "buffers", "volume"])'
+}
+
+scrape() {
+	exec 5<>/dev/tcp/127.0.0.1/7412
+	printf 'GET /metrics HTTP/1.0\r\n\r\n' >&5
+	cat <&5
+}
+
+metrics_are_the_counters() {
+	local reads
+
+	on 2 scrape >"$SHARED/metrics"
+	reads=$(counted 2 data .reads.peer)
+	holds "$reads > 0"
+	grep -x "coopcache_reads_total{volume=\"data\",outcome=\"peer\"} $reads" "$SHARED/metrics"
+	grep -x "coopcache_read_duration_seconds_bucket{volume=\"data\",outcome=\"peer\",le=\"+Inf\"} $reads" \
+		"$SHARED/metrics"
+}
+
+shrink_and_grow() {
+	make_cold 1,2,3 data
+	on 1 coopctl resize 32M
+	on 1 read_data
+	prints 'pool has 6 MiB' on 1 coopctl resize 6M
+	from_storage 'after shrinking' 1 10
+}
+
+available_mib() {
+	local kib
+
+	read -r _ kib _ < <(grep MemAvailable /proc/meminfo)
+	echo $((kib >> 10))
+}
+
+# The job asks for more than there is, unless the pool makes way.
+hungry_job() {
+	local pool job
+
+	echo 3 >/proc/sys/vm/drop_caches
+	pool=$(($(available_mib) / 2))
+	coopctl resize "${pool}M"
+	job=$(($(available_mib) + pool / 3))
+	figure "a job of $job MiB, with $(available_mib) MiB available and a pool of $pool MiB"
+	mount -m -t tmpfs -o size=100% job /mnt/job
+	dd if=/dev/zero of=/mnt/job/heap bs=1M count="$job" status=none &
+	read_data
+	wait $!
+	read_data
+}
+
+pressure() {
+	on 1 hungry_job
+	status_is 1 '.pool.shrinks > 0 and .pool.bytes < .pool.configured_bytes'
+	on 1 grep -x 'oom_kill 0' /proc/vmstat
+	on 1 umount /mnt/job
+	wait_for_status 1 '.pool.bytes == .pool.configured_bytes'
+	on 1 read_data
+}
+
+# The device of a volume in the config turns up late.
+late_device() {
+	printf '%s\n' '[volume late]' 'device = /dev/late' >>"$CONFIG"
+	signal_agent HUP
+	wait_for 40 prints 'volume late: waiting.*cannot find the device' coopctl status
+	ln -s vdb /dev/late
+	wait_for 40 prints 'volume late: caching' coopctl status
+	test -b /dev/mapper/late
+	coopctl attach late
+	coopctl detach late
+	not prints 'volume late' coopctl status
+}
+
+without_agent() {
+	stop_agent KILL
+	exits 1 'not running.*--without-agent' coopctl attach late
+	prints 'late is uncached' coopctl attach late --without-agent
+	cmp /dev/mapper/late /dev/vdb
+	prints 'no_agent: [1-9]' coopctl stats late
+	start_agent
+	wait_for 40 prints 'volume late: caching' coopctl status
+}
+
+skip_on_debug_kernel
+make_files "$SHARED/files" operator $DATA_MIB
+make_ext4 "$SHARED/disk" $((DATA_MIB + 2))M "$SHARED/files" -O ^has_journal -m 0 -N 256
+noise late $((1 << 20)) >"$SHARED/late"
+boot_three --disk "$SHARED/disk" --disk "$SHARED/late,nodes=3"
+on all load_module
+# Together they are half full.
+start_cluster all 9M "$PATIENT" '[node]' 'hand_over = 25s'
+attach 1,2,3 data /dev/vda
+on all mount_volume data
+
+measure 'a warmed volume is spread over the nodes, and read from there' warm_volume
+measure 'so are the files under a path' warm_files
+measure 'a recorded trace has every read, and warms what it names' warm_trace
+measure 'a rolling restart keeps the cache warm' rolling_restart
+check 'peers, top and doctor show the cluster' watching
+check 'the metrics are the BPF counters' metrics_are_the_counters
+measure 'a pool that shrinks gives its masters to the peers' shrink_and_grow
+check 'a job gets the memory of the pool, which takes it back afterwards' pressure
+check 'a volume in the config is attached when its device appears' on 3 late_device
+check 'a volume attached without the agent is cached once it starts' on 3 without_agent
+finish
