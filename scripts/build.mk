@@ -33,7 +33,7 @@ test: deps
 	$(Q)set -f; O=$(O) KERNELS='$(KERNELS)' selftests/run.sh $(T)
 
 test-debug: deps
-	+$(Q)$(AGAIN) programs test-tools module-for-debug
+	+$(Q)$(AGAIN) programs test-tools module-for-debug module-for-6.12
 	$(Q)set -f; O=$(O) KERNELS=debug selftests/run.sh $(or $(T),vm/*)
 
 lint: deps

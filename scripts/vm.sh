@@ -8,6 +8,7 @@
 # with --shell, there is a shell on node 1.
 #
 #   --kernel NAME      6.1 (the default), 6.12 or debug
+#   --peer-kernel NAME of all nodes but the first, if it is to be another
 #   --nodes N          1 by default
 #   --cpus N           of each guest; 1 by default
 #   --memory SIZE      of each guest; 512M by default
@@ -39,7 +40,7 @@ while [[ ${1:-} == -* ]]; do
 	case $1 in
 	--shell) shell=true ;;
 	--kernel) KERNEL=${2:-} && shift ;;
-	--nodes | --cpus | --memory | --mtu | --timeout | --disk)
+	--peer-kernel | --nodes | --cpus | --memory | --mtu | --timeout | --disk)
 		options+=("$1" "${2:-}") && shift
 		;;
 	*) usage ;;

@@ -88,6 +88,18 @@ digest() {
 
 # The rest run on the host, where jq is quick.
 
+# boot_three [OPTION...]: three debug kernels would take three times as long to
+# show the same, so node 1 alone runs it.
+boot_three() {
+	[ "$KERNEL" != debug ] || set -- "$@" --peer-kernel 6.12
+	boot --nodes 3 "$@"
+}
+
+# For a test that gives the kernel nothing to do that others do not.
+skip_on_debug_kernel() {
+	[ "$KERNEL" != debug ] || skip_all 'this tests user space, not the kernel'
+}
+
 # start_cluster NODES MEMORY [LINE...]: returns once the agents see each other.
 # Agents that run there already are killed.
 start_cluster() {

@@ -11,8 +11,8 @@ BOOT_MODULES=(virtio_pci virtio_console virtio_blk virtio_net virtio_rng
 make_initramfs() (
 	local path name count=100
 
-	mkdir -p "$SHARED"/initramfs/{bin,modules}
-	cd "$SHARED/initramfs" || exit
+	mkdir -p "$SHARED/initramfs-$RELEASE"/{bin,modules}
+	cd "$SHARED/initramfs-$RELEASE" || exit
 	cp /bin/busybox bin
 	cp "${GUEST_INIT:-$ROOT/selftests/lib/initramfs.sh}" init
 	modprobe -C /dev/null -d "$KERNEL_DIR" -S "$RELEASE" -qaD "$@" |
@@ -21,7 +21,7 @@ make_initramfs() (
 		name=$((count++))-${path##*/}
 		xz -dcf "$path" >"modules/${name%.xz}"
 	done <../modules
-	find . | cpio --quiet -o -H newc -R 0:0 >../initramfs.cpio
+	find . | cpio --quiet -o -H newc -R 0:0 >"../initramfs-$RELEASE.cpio"
 )
 
 # Replaces the calling subshell.
@@ -73,16 +73,22 @@ add_disk() {
 start_qemu() {
 	local node=$1 index args=() export=security_model=none,multidevs=remap
 	local cmdline="console=ttyS0 loglevel=5 panic=-1 oops=panic mitigations=off"
-	# The uncompressed image sorts first, if there is one.
-	local images=("$KERNEL_DIR"/boot/vmlinu[xz]-*)
+	local images
 
+	# Declarations, so they are local to this function.
+	# shellcheck source=/dev/null
+	. "$SHARED/kernel$node"
+	# The uncompressed image sorts first, if there is one.
+	images=("$KERNEL_DIR"/boot/vmlinu[xz]-*)
 	cmdline+=" no_timer_check tsc=reliable cryptomgr.notests rcupdate.rcu_expedited=1"
 	[ "$KERNEL" != debug ] || cmdline+=" acpi=noirq"
 	if [ -r /dev/kvm ] && [ -w /dev/kvm ]; then
 		args+=(-accel kvm)
 	fi
-	# With these two the kernel copies by "rep movsb", which is emulated bytewise.
-	args+=(-accel tcg -cpu 'max,la57=off,erms=off,fsrm=off' -smp "$guest_cpus" -m "$guest_memory")
+	# With erms or fsrm the kernel copies by "rep movsb", which is emulated bytewise.
+	# With cx16 a guest has died of impossible flags, near an emulated cmpxchg16b.
+	args+=(-accel tcg -cpu 'max,la57=off,erms=off,fsrm=off,cx16=off'
+		-smp "$guest_cpus" -m "$guest_memory")
 	for index in "${!guest_disks[@]}"; do
 		add_disk "$node" "$index" "${guest_disks[index]}"
 	done
@@ -93,7 +99,7 @@ start_qemu() {
 	rm -f "$SHARED/jobs$node".{in,out} "$SHARED/up$node"
 	mkfifo "$SHARED/jobs$node".{in,out}
 	exec_qemu "${args[@]}" -no-reboot -device virtio-rng-pci \
-		-kernel "${images[0]}" -initrd initramfs.cpio \
+		-kernel "${images[0]}" -initrd "initramfs-$RELEASE.cpio" \
 		-append "$cmdline NODE=$node SHARED=\"$SHARED\"" \
 		-virtfs "local,path=/,mount_tag=root,readonly=on,$export" \
 		-virtfs "local,path=$SHARED,mount_tag=shared,$export" \

@@ -35,6 +35,24 @@ kernel_has() {
 	grep -q "^CONFIG_$1=" "$KERNEL_DIR/boot/config-$RELEASE"
 }
 
+# give_kernel NODE...: those nodes are to boot $KERNEL.
+give_kernel() {
+	local node
+
+	make_initramfs "${BOOT_MODULES[@]}"
+	for node; do
+		declare -p KERNEL KERNEL_DIR RELEASE MODULE >"$SHARED/kernel$node"
+	done
+}
+
+give_peer_kernel() {
+	local KERNEL=$peer_kernel KERNEL_DIR RELEASE MODULE
+
+	find_kernel
+	# shellcheck disable=SC2046
+	give_kernel $(seq 2 "$NODES")
+}
+
 save_state() {
 	local names
 
@@ -43,19 +61,22 @@ save_state() {
 		grep -vE '^(BASH.*|FUNCNAME|PIPESTATUS|nap_fd|inherited_variables)$')
 	{
 		declare -p "${names[@]}" ROOT O CACHE PATH LC_ALL NODES LOGS \
-			KERNEL KERNEL_DIR GUEST_PACKAGES RELEASE MODULE PATIENCE
+			GUEST_PACKAGES PATIENCE
 		declare -f
+		echo ". \"\$SHARED/kernel\$NODE\""
 	} >"$SHARED/state"
 }
 
 boot_options() {
 	export NODES=1
 	guest_cpus=1 guest_memory=512M guest_mtu=1500 guest_seconds=900 guest_disks=()
+	peer_kernel=
 	[ "$KERNEL" != debug ] || guest_memory=1G
 	while [ $# -gt 0 ]; do
 		[ $# -gt 1 ] || die "$1 needs a value"
 		case $1 in
 		--nodes) NODES=$2 ;;
+		--peer-kernel) peer_kernel=$2 ;;
 		--cpus) guest_cpus=$2 ;;
 		--memory) guest_memory=$2 ;;
 		--mtu) guest_mtu=$2 ;;
@@ -77,7 +98,9 @@ boot() {
 	rm -f "$LOGS"/*.log
 	at_exit stop_guests
 	[[ ${guest_disks[*]} != *wwid=* ]] || BOOT_MODULES+=(virtio_scsi sd_mod)
-	make_initramfs "${BOOT_MODULES[@]}"
+	# shellcheck disable=SC2046
+	give_kernel $(seq "$NODES")
+	[ -z "$peer_kernel" ] || give_peer_kernel
 	save_state
 	guest_deadline=$((SECONDS + guest_seconds * PATIENCE))
 	[ "$NODES" -eq 1 ] || start_hub

@@ -162,6 +162,7 @@ growth() {
 	reads_as 1,2 grown "$SHARED/data"
 }
 
+skip_on_debug_kernel
 for edition in one two six; do
 	make_edition $edition
 done
@@ -176,7 +177,7 @@ if kernel_has SCSI; then
 	disks+=(--disk "$SHARED/data,wwid=0x5000000000000001,nodes=1")
 	disks+=(--disk "$SHARED/data,wwid=0x5000000000000002,nodes=2")
 fi
-boot --nodes 3 "${disks[@]}"
+boot_three "${disks[@]}"
 on 1,2 load_module
 
 # With no audit to catch what the generations let through.

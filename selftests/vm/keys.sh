@@ -127,9 +127,10 @@ old_key() {
 	wait_for_peers 1,2 1
 }
 
+skip_on_debug_kernel
 noise disk $DATA_BYTES >"$SHARED/disk"
 coopctl keygen "$SHARED/other.key" >/dev/null
-boot --nodes 3 --disk "$SHARED/disk"
+boot_three --disk "$SHARED/disk"
 start_cluster 1,2 8M "$PATIENT" 'audit = off'
 
 check 'a bad setting is named, with its line' on 1 bad_config

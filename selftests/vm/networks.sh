@@ -142,8 +142,9 @@ read_slowly() {
 	equal "$(on all digest /dev/mapper/slowly count=2 | sort -u)" "${sum%% *}"
 }
 
+skip_on_debug_kernel
 noise disk $DATA_BYTES >"$SHARED/disk"
-boot --nodes 3 --disk "$SHARED/disk"
+boot_three --disk "$SHARED/disk"
 on all load_module
 
 start_cluster all 8M "$PATIENT" 'audit = off'

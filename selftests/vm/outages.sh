@@ -35,6 +35,7 @@ while_reading() {
 	on 1 read_on
 	on 1 touch /run/enough
 	wait "$pid"
+	on all revive
 	stall=$(sort -n "$SHARED/slowest" | tail -n 1)
 	figure "the slowest read took $stall ms (limit $((STALL_MS * PATIENCE)))"
 	((stall <= STALL_MS * PATIENCE)) || return "$MISSED"
@@ -108,11 +109,12 @@ detach_without_agent() {
 	rmmod coopcache
 }
 
+skip_on_debug_kernel
 mkdir "$SHARED/files"
 noise blocks $DATA_BYTES >"$SHARED/files/blocks"
 sum_files "$SHARED/files" >"$SHARED/files.md5"
 make_ext4 "$SHARED/disk" 32M "$SHARED/files"
-boot --nodes 3 --disk "$SHARED/disk"
+boot_three --disk "$SHARED/disk"
 on all load_module
 start_cluster all 7M "$PATIENT"
 attach 1,2,3 data /dev/vda
@@ -120,9 +122,13 @@ on 1,2 mount_volume data
 
 measure 'the agent is killed' outage 1 KILL
 measure 'the agent is frozen' outage 1 STOP
-measure 'the agent is stopped' outage 1 TERM
-measure 'a peer is killed' outage 2 KILL
-measure 'a peer is frozen, and costs a few time-outs' frozen_peer
+if [ "$KERNEL" != debug ]; then
+	measure 'the agent is stopped' outage 1 TERM
+	measure 'a peer is killed' outage 2 KILL
+	measure 'a peer is frozen, and costs a few time-outs' frozen_peer
+else
+	skip 'a clean stop, and the loss of a peer' 'these test user space'
+fi
 measure 'a restarted agent caches again under the mount' resumes
 check 'with no agent, a node reads, detaches and unloads' on 1 detach_without_agent
 finish

@@ -25,9 +25,10 @@ crowded() {
 	on all read_data
 }
 
+skip_on_debug_kernel
 make_files "$SHARED/files" files $((DATA_BYTES >> 20))
 make_ext4 "$SHARED/disk" 16M "$SHARED/files"
-boot --nodes 3 --disk "$SHARED/disk"
+boot_three --disk "$SHARED/disk"
 on all load_module
 
 for policy in nchance ccm space; do

@@ -7,6 +7,8 @@
 
 # With less, the audit's random reads of storage could pass 2% by chance.
 DATA_MIB=36
+SETTINGS=("$PATIENT")
+[ "$KERNEL" != debug ] || DATA_MIB=12 SETTINGS=("$PATIENT" 'audit = 0.01%')
 DATA_BYTES=$((DATA_MIB << 20))
 
 read_without_cache() {
@@ -25,7 +27,7 @@ baseline() {
 
 mount_everywhere() {
 	on all load_module
-	start_cluster all 64M "$PATIENT"
+	start_cluster all $((DATA_MIB + 12))M "${SETTINGS[@]}"
 	attach 1,2,3 data /dev/vda
 	on all mount_volume data
 }
@@ -66,7 +68,7 @@ counters_add_up() {
 		equal "$(counted "$node" data '.bytes | add')" "$device"
 		equal "$(on "$node" bpftool --json map dump pinned /sys/fs/bpf/coopcache/counters |
 			jq '[.[].formatted.values[].value.outcomes[].bytes] | add')" "$device"
-		figure "node$node: $device bytes, $(counted "$node" data '.bytes | tojson | gsub("\""; "")')"
+		figure "node$node: $device bytes, $(counted "$node" data .bytes | jq -c .)"
 	done
 	prints 'peer.*\|\*+' on 2 coopctl hist data
 }
@@ -111,17 +113,18 @@ make_files "$SHARED/files" files $DATA_MIB
 make_ext4 "$SHARED/disk" 64M "$SHARED/files"
 noise left $((4 << 20)) >"$SHARED/left"
 noise right $((4 << 20)) >"$SHARED/right"
-boot --nodes 3 --disk "$SHARED/disk" --disk "$SHARED/left" --disk "$SHARED/right"
+boot_three --disk "$SHARED/disk" --disk "$SHARED/left" --disk "$SHARED/right"
 
 check 'without coopcache, each node reads everything from storage' baseline
 check 'three nodes attach and mount' mount_everywhere
 measure 'a second reader takes at most 2% from storage' second_reader
 measure 'three cold readers take at most 1.15 times the data' cold_readers
 
-start_cluster all "$((DATA_MIB * 10 / 24))M" "$PATIENT"
+start_cluster all "$((DATA_MIB * 10 / 24))M" "${SETTINGS[@]}"
 measure 'with data 2.4 times the pool, a second pass takes at most 5%' second_pass
 check 'the BPF counters add up to what the device read' counters_add_up
 
+on all coopctl resize 16M >/dev/null
 attach 1,2 left /dev/vdb
 attach 1,2 right /dev/vdc
 measure 'two more volumes share the pool, and keep their own bytes' two_volumes

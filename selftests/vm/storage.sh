@@ -85,7 +85,7 @@ veritysetup format "$SHARED/erofs" "$SHARED/erofs" --hash-offset="$hash_offset" 
 	--root-hash-file="$SHARED/root-hash" >/dev/null
 truncate -s 300M "$SHARED/xfs"
 "$GUEST_PACKAGES/sbin/mkfs.xfs" -q "$SHARED/xfs"
-boot --nodes 3 --disk "$SHARED/erofs,nodes=3" --disk "$SHARED/xfs,nodes=3"
+boot_three --disk "$SHARED/erofs,nodes=3" --disk "$SHARED/xfs,nodes=3"
 on 1,2 load_module
 start_cluster 1,2 32M "$PATIENT"
 

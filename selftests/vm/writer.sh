@@ -6,6 +6,7 @@
 . "$(dirname "$0")/../lib/coopcache.sh"
 
 DEVICE_MIB=24
+[ "$KERNEL" != debug ] || DEVICE_MIB=12
 SIZES=512/20:3k/15:4k/15:32k/15:45k/15:128k/11:300k/5:1m/4
 
 # mixed_io ROUND OPTION...: the pattern is the round's own, so that a block from
@@ -145,7 +146,7 @@ for tree in 0 1; do
 done
 mkdir "$SHARED/empty"
 make_ext4 "$SHARED/fs" 48M "$SHARED/empty"
-boot --nodes 3 --disk "$SHARED/raw,nodes=1+2" --disk "$SHARED/fs,nodes=1+2"
+boot_three --disk "$SHARED/raw,nodes=1+2" --disk "$SHARED/fs,nodes=1+2"
 on 1 load_module
 start_cluster all 16M "$PATIENT"
 on 1 configure $((DEVICE_MIB / 3))M "$PATIENT"
