@@ -18,7 +18,10 @@ $(O)/bpf/%.bpf.o: bpf/%.bpf.c $(wildcard include/coopcache/*.h) \
 	@mkdir -p $(@D)
 	$(Q)$(CLANG) $(BPF_FLAGS) -c -o $@ $<
 
+# The analyzer does not know that libbpf frees a skeleton.
 $(O)/include/%.skel.h: $(O)/bpf/%.bpf.o
 	$(call say,SKEL,$@)
 	@mkdir -p $(@D)
-	$(Q)$(BPFTOOL) gen skeleton $< name $*_bpf >$@
+	$(Q)echo '/* NOLINTBEGIN(clang-analyzer-unix.Malloc) */' >$@
+	$(Q)$(BPFTOOL) gen skeleton $< name $*_bpf >>$@
+	$(Q)echo '/* NOLINTEND(clang-analyzer-unix.Malloc) */' >>$@

@@ -36,7 +36,7 @@ struct cc_policy_info {
 	const char *name;
 	const char *help;
 	bool needs_server; /* one node must set cc_config.server */
-	bool needs_idle_nodes; /* it helps a reader only while another is idle */
+	bool needs_idle_nodes; /* it helps only while some node is idle */
 	struct cc_param params[CC_MAX_PARAMS]; /* up to the first unnamed */
 };
 

@@ -52,7 +52,7 @@ struct cc_policy {
 	/* Part of a chunk came, so there is nothing to keep. */
 	void (*fetched_part)(struct cc_node *node, struct cc_peer *from,
 			     const struct cc_msg *data);
-	/* Whether to route a GET that @slot, or if NULL a fill, could answer. */
+	/* Whether to route on a GET that @slot (if NULL, a fill) can serve. */
 	bool (*divert)(struct cc_node *node, struct cc_slot *slot,
 		       const struct cc_msg *get);
 	/*

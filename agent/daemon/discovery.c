@@ -180,7 +180,8 @@ static void start_lookups(struct cc_agent *agent)
 			.serial = discovery->serial,
 			.index = index,
 		};
-		memcpy(lookup->name, name->host->name, sizeof(lookup->name));
+		snprintf(lookup->name, sizeof(lookup->name), "%s",
+			 name->host->name);
 		name->due = UINT64_MAX;
 		discovery->lookups++;
 		cc_job_start(agent, &lookup->job);

@@ -123,7 +123,7 @@ static int make_node(struct cc_agent *agent, const struct cc_keys *keys,
 	while (!config.id)
 		arc4random_buf(&config.id, sizeof(config.id));
 	arc4random_buf(&config.seed, sizeof(config.seed));
-	memcpy(config.name, settings->name, sizeof(config.name));
+	snprintf(config.name, sizeof(config.name), "%s", settings->name);
 	config.policy = settings->policy;
 	config.server = !strcmp(settings->server, settings->name);
 	config.chunk_bytes = settings->chunk_bytes;
@@ -216,7 +216,7 @@ int main(int argc, char **argv)
 		{ "version", no_argument, NULL, 'V' },
 		{ 0 },
 	};
-	static struct cc_agent agent = { .config_path = CC_DEFAULT_CONFIG };
+	struct cc_agent agent = { .config_path = CC_DEFAULT_CONFIG };
 	struct cc_error error;
 	bool check = false;
 	int option, result;

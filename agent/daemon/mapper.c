@@ -93,7 +93,7 @@ static void await_udev(uint32_t cookie)
 	uint64_t deadline = cc_clock_now() + UDEV_BOUND;
 	int ready = 0;
 
-	/* Without udev the library never says "ready", and this does not wait. */
+	/* Without udev the library never says "ready". */
 	if (!cookie || !dm_udev_get_sync_support()) {
 		dm_udev_wait(cookie);
 		return;
@@ -199,9 +199,9 @@ int cc_mapper_require(const char *name, struct cc_mapping *mapping,
 {
 	int found = cc_mapper_find(name, mapping, error);
 
-	if (found)
-		return found < 0 ? -1 : 0;
-	return cc_no_such_volume(name, error);
+	if (!found)
+		cc_no_such_volume(name, error);
+	return found > 0 ? 0 : -1;
 }
 
 static const struct dm_names *next_name(const struct dm_names *names)

@@ -41,9 +41,9 @@ int cc_check_volume_name(const char *name, struct cc_error *error)
 	return check("volume", name, error);
 }
 
-int cc_no_such_volume(const char *name, struct cc_error *error)
+void cc_no_such_volume(const char *name, struct cc_error *error)
 {
-	return cc_fail(
+	cc_error_set(
 		error,
 		"no volume is attached as %s: \"coopctl status\" lists the volumes",
 		name);

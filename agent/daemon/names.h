@@ -12,8 +12,7 @@
 
 int cc_check_node_name(const char *name, struct cc_error *error);
 int cc_check_volume_name(const char *name, struct cc_error *error);
-/* Sets the error, and returns -1. */
-int cc_no_such_volume(const char *name, struct cc_error *error);
+void cc_no_such_volume(const char *name, struct cc_error *error);
 
 int cc_parse_mode(const char *text, bool *writable, struct cc_error *error);
 const char *cc_mode_name(bool writable);
