@@ -69,6 +69,13 @@ add_disk() {
 	args+=(-drive "$drive" -device "$model,drive=$id$device")
 }
 
+# A guest's cycle counter is the host's. Left to measure its rate on a busy host,
+# a guest can be off tenfold, and so is its clock. On x86, BogoMIPS is twice it.
+tsc_option() {
+	[ "$HOSTTYPE" != x86_64 ] ||
+		awk '/^bogomips/ { printf " tsc_early_khz=%d", $3 * 500; exit }' /proc/cpuinfo
+}
+
 # start_qemu NODE: uses the settings that boot has left.
 start_qemu() {
 	local node=$1 index args=() export=security_model=none,multidevs=remap
@@ -81,6 +88,7 @@ start_qemu() {
 	# The uncompressed image sorts first, if there is one.
 	images=("$KERNEL_DIR"/boot/vmlinu[xz]-*)
 	cmdline+=" no_timer_check tsc=reliable cryptomgr.notests rcupdate.rcu_expedited=1"
+	cmdline+=$(tsc_option)
 	[ "$KERNEL" != debug ] || cmdline+=" acpi=noirq"
 	if [ -r /dev/kvm ] && [ -w /dev/kvm ]; then
 		args+=(-accel kvm)

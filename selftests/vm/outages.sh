@@ -122,13 +122,9 @@ on 1,2 mount_volume data
 
 measure 'the agent is killed' outage 1 KILL
 measure 'the agent is frozen' outage 1 STOP
-if [ "$KERNEL" != debug ]; then
-	measure 'the agent is stopped' outage 1 TERM
-	measure 'a peer is killed' outage 2 KILL
-	measure 'a peer is frozen, and costs a few time-outs' frozen_peer
-else
-	skip 'a clean stop, and the loss of a peer' 'these test user space'
-fi
+measure 'the agent is stopped' outage 1 TERM
+measure 'a peer is killed' outage 2 KILL
+measure 'a peer is frozen, and costs a few time-outs' frozen_peer
 measure 'a restarted agent caches again under the mount' resumes
 check 'with no agent, a node reads, detaches and unloads' on 1 detach_without_agent
 finish
