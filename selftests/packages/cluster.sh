@@ -81,12 +81,12 @@ says_uncached() {
 }
 
 purge() {
-	systemctl stop mnt-datasets.mount
+	systemctl stop 'mnt-*.mount'
 	apt-get purge -y coopcache coopcache-dkms
 }
 
 nothing_is_left() {
-	not grep -i coopcache /proc/modules <(dmsetup ls -o uuid; dkms status; ps -e)
+	not grep -i coopcache /proc/modules <(dmsetup info --columns -o uuid; dkms status; ps -e)
 	not grep coopcache <(systemctl list-unit-files)
 	not grep . <(find / /run /sys/fs/bpf /dev -xdev \( -iname '*coopcache*' -o -name 'coopctl*' \
 		-o -name 'coopsim*' \) -not -path '/home/*' -not -path "$SHARED*" -prune)
@@ -145,6 +145,9 @@ operations() {
 good_reboot() {
 	# Under emulation a peer is slower than the disk, and would be skipped.
 	on 1 sed -i '/^\[cluster\]/a slow_peer = 30s' "$CONFIG"
+	# The watchdog's victim took its masters with it, and a replica is not found.
+	make_cold 2,1 datasets
+	on 2 is_mounted datasets
 	restart_node 1
 	on 1 systemctl is-system-running --wait >/dev/null || :
 	wait_for_peers all 1
