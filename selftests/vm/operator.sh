@@ -169,8 +169,9 @@ make_ext4 "$SHARED/disk" $((DATA_MIB + 2))M "$SHARED/files" -O ^has_journal -m 0
 noise late $((1 << 20)) >"$SHARED/late"
 boot_three --disk "$SHARED/disk" --disk "$SHARED/late,nodes=3"
 on all load_module
-# Together they are half full.
-start_cluster all 9M "$PATIENT" '[node]' 'hand_over = 25s'
+# Together they are half full. The first audits count, but with so little data
+# four random ones would pass 2% by chance.
+start_cluster all 9M "$PATIENT" 'audit = 0.01%' '[node]' 'hand_over = 25s'
 attach 1,2,3 data /dev/vda
 on all mount_volume data
 
