@@ -77,11 +77,6 @@ static uint32_t count_of(const struct cc_node *node, enum list list)
 	return cc_table_count(&node->store.table, list);
 }
 
-static struct cc_slot *oldest_of(const struct cc_node *node, enum list list)
-{
-	return cc_table_oldest(&node->store.table, list);
-}
-
 static uint64_t share_of(const struct cc_node *node, enum param percent)
 {
 	return node->store.capacity * cc_param(node, percent) / 100;
@@ -119,7 +114,7 @@ static struct cc_slot *stalest_proven(const struct cc_node *node)
 	struct cc_slot *stalest = NULL;
 
 	for (enum list list = PROVEN; list <= TOP_RANK; list++) {
-		struct cc_slot *slot = oldest_of(node, list);
+		struct cc_slot *slot = cc_store_oldest(node, list);
 
 		if (slot && (!stalest ||
 			     staleness(node, slot) > staleness(node, stalest)))
@@ -143,8 +138,9 @@ static bool sheds_trial(const struct cc_node *node, uint32_t percent)
 
 static struct cc_slot *worst_master(const struct cc_node *node)
 {
-	return sheds_trial(node, trial_percent(node)) ? oldest_of(node, TRIAL) :
-							stalest_proven(node);
+	return sheds_trial(node, trial_percent(node)) ?
+		       cc_store_oldest(node, TRIAL) :
+		       stalest_proven(node);
 }
 
 static struct cc_slot *victim_of(const struct cc_node *node)
@@ -152,7 +148,7 @@ static struct cc_slot *victim_of(const struct cc_node *node)
 	struct cc_slot *master = spare_replicas(node) ? NULL :
 							worst_master(node);
 
-	return master ? master : oldest_of(node, REPLICA);
+	return master ? master : cc_store_oldest(node, REPLICA);
 }
 
 static void advertise(struct cc_node *node, struct cc_msg *msg)
@@ -250,7 +246,7 @@ static void forward(struct cc_node *node, struct cc_slot *slot,
 static void evict(struct cc_node *node)
 {
 	bool draining = node->store.draining;
-	struct cc_slot *slot = draining ? oldest_of(node, REPLICA) : NULL;
+	struct cc_slot *slot = draining ? cc_store_oldest(node, REPLICA) : NULL;
 	struct cc_peer *to = NULL;
 
 	if (!slot)
