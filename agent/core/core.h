@@ -82,7 +82,7 @@ struct cc_answer {
 	uint64_t read;
 	uint32_t slot; /* holds the bytes at their offset within the chunk */
 	enum cc_source source;
-	/* With CC_FROM_PEER: who sent it, and the DATA's hops and flags. */
+	/* If it waited for a peer: which, and the DATA's hops and flags. */
 	uint64_t peer;
 	uint8_t hops;
 	uint16_t flags;
@@ -223,6 +223,7 @@ struct cc_config {
 	uint32_t hints; /* the hint table's size */
 	uint32_t max_nodes; /* this node too; up to CC_MAX_NODES */
 	uint32_t audit_ppm; /* the cluster's extra storage reads; 0 for none */
+	uint32_t read_ahead; /* the most bytes ahead of one sequential reader */
 	/* With 0, a peer is dropped only by cc_node_unreachable(). */
 	uint64_t heartbeat;
 	/* A round trip below this never counts as slower than storage. */
@@ -326,6 +327,7 @@ struct cc_stats {
 	uint32_t busy_slots; /* neither free nor cached: 0 when all is quiet */
 	uint32_t hints, fetches, waiting;
 	uint64_t reads, local_hits, peer_hits, fills, passes;
+	uint64_t fetched_ahead, used_ahead; /* in chunks */
 	uint64_t served, served_bytes;
 	uint64_t forwarded, received, evicted;
 	uint64_t first_asks, first_ask_hits; /* how often a hint was right */

@@ -131,6 +131,8 @@ static void spread_if_warming(struct cc_node *node, struct cc_fetch *fetch)
 
 void cc_fetch_finish(struct cc_node *node, struct cc_fetch *fetch)
 {
+	if (fetch->ahead)
+		fetch->slot->source = cc_fetch_source(fetch);
 	offer_to_policy(node, fetch);
 	cc_waiters_answer(node, fetch);
 	spread_if_warming(node, fetch);
@@ -302,7 +304,8 @@ void cc_fetches_run(struct cc_node *node)
 
 	while ((fetch = cc_table_oldest(&node->fetches.table,
 					CC_FETCH_QUEUED))) {
-		if (!fetch->waiters || !cc_fetch_volume(node, fetch)) {
+		if ((!fetch->waiters && !fetch->ahead) ||
+		    !cc_fetch_volume(node, fetch)) {
 			cc_fetch_fail(node, fetch, CC_PASS_NOT_CACHING);
 			continue;
 		}

@@ -50,7 +50,8 @@ struct cc_fetch {
 	uint32_t offset, length;
 	bool for_peer; /* begun by cc_get_fill(), so it goes straight to storage
 			*/
-	bool whole; /* a part has proved too little */
+	bool whole; /* a part will not do */
+	bool ahead; /* of a stream, and no read has come for it yet */
 	uint8_t asks;
 	uint16_t asked; /* the peer's number */
 	uint32_t request; /* of the latest GET */
@@ -156,6 +157,13 @@ void cc_read_answer(struct cc_node *node, struct cc_answer *answer,
 		    struct cc_slot *slot);
 void cc_read_pass(struct cc_node *node, uint64_t read,
 		  enum cc_pass_reason reason);
+
+/* Of the bytes in its slot. */
+static inline enum cc_source cc_fetch_source(const struct cc_fetch *fetch)
+{
+	return fetch->entry.list == CC_FETCH_FILLING ? CC_FROM_BACKING :
+						       CC_FROM_PEER;
+}
 
 static inline bool cc_fetch_is_part(const struct cc_fetch *fetch)
 {

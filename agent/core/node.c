@@ -138,6 +138,7 @@ void cc_node_tick(struct cc_node *node, uint64_t now)
 	node->next_tick = UINT64_MAX;
 	cc_heartbeat_tick(node, overslept);
 	cc_fetches_tick(node, overslept);
+	cc_streams_tick(node);
 	cc_volumes_settle(node);
 	cc_verify_tick(node);
 	cc_sweep_tick(node);

@@ -13,6 +13,7 @@
 #include "core/pack.h"
 #include "core/policy.h"
 #include "core/store.h"
+#include "core/streams.h"
 #include "core/volume.h"
 
 /* Enough for the longest list of members, volumes or hints. */
@@ -33,6 +34,7 @@ struct cc_node {
 
 	struct cc_store store;
 	struct cc_fetches fetches;
+	struct cc_streams streams;
 	struct cc_volumes volumes;
 	struct cc_members members;
 	struct cc_hints hints;

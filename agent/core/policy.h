@@ -18,6 +18,8 @@ struct cc_slot;
 struct cc_policy {
 	struct cc_policy_info info;
 	size_t state_bytes; /* zeroed, at cc_node.policy_state */
+	/* Set if it keeps the last cc_streams.windows chunks that came. */
+	bool reads_ahead;
 
 	/* A local read found a cached slot. */
 	void (*hit)(struct cc_node *node, struct cc_slot *slot);

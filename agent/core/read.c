@@ -22,7 +22,7 @@ void cc_read_pass(struct cc_node *node, uint64_t read,
 static bool read_from_store(struct cc_node *node, const struct cc_read *read,
 			    const struct cc_key *key, uint32_t bytes)
 {
-	struct cc_answer answer = { .read = read->id, .source = CC_FROM_LOCAL };
+	struct cc_answer answer = { .read = read->id };
 	struct cc_slot *slot = cc_store_find(node, key);
 
 	if (!slot)
@@ -32,8 +32,13 @@ static bool read_from_store(struct cc_node *node, const struct cc_read *read,
 		cc_store_discard(node, slot);
 		return false;
 	}
+	/* The first read of a chunk that was fetched ahead is still a miss. */
+	answer.source = slot->source;
+	slot->source = CC_FROM_LOCAL;
 	cc_read_answer(node, &answer, slot);
-	if (cc_slot_cached(slot))
+	if (answer.source != CC_FROM_LOCAL)
+		node->stats.used_ahead++;
+	else if (cc_slot_cached(slot))
 		node->policy->hit(node, slot);
 	return true;
 }
@@ -43,7 +48,7 @@ static void start_read(struct cc_node *node, const struct cc_read *read)
 	const struct cc_volume *volume = cc_volume_by_id(node, read->volume);
 	uint32_t bytes =
 		volume ? cc_volume_chunk_bytes(node, volume, read->chunk) : 0;
-	struct cc_fetch *fetch;
+	bool missed = false;
 	struct cc_key key;
 
 	if (!cc_range_fits(read->offset, read->length, bytes) ||
@@ -53,12 +58,14 @@ static void start_read(struct cc_node *node, const struct cc_read *read)
 	}
 	key = (struct cc_key){ volume->claim.generation, read->chunk,
 			       read->version };
-	if (read_from_store(node, read, &key, bytes))
-		return;
+	if (!read_from_store(node, read, &key, bytes)) {
+		struct cc_fetch *fetch = cc_fetch_get(node, volume, &key);
 
-	fetch = cc_fetch_get(node, volume, &key);
-	if (!fetch || !cc_waiters_add(node, fetch, read, NULL))
-		cc_read_pass(node, read->id, CC_PASS_BUSY);
+		missed = !fetch || fetch->entry.list == CC_FETCH_QUEUED;
+		if (!fetch || !cc_waiters_add(node, fetch, read, NULL))
+			cc_read_pass(node, read->id, CC_PASS_BUSY);
+	}
+	cc_streams_follow(node, volume, read, missed);
 }
 
 void cc_node_read(struct cc_node *node, const struct cc_read *read,

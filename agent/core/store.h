@@ -25,8 +25,9 @@ struct cc_slot {
 	uint32_t pins;
 	uint32_t home; /* the low half of the id of the home that knows of it */
 	bool master;
+	uint8_t source; /* enum cc_source, as the next read is to be told */
 	uint8_t chances; /* this and the next are the policy's */
-	uint16_t mark;
+	uint8_t mark;
 };
 
 struct cc_store {

@@ -46,6 +46,10 @@ bool cc_waiters_add(struct cc_node *node, struct cc_fetch *fetch,
 	else
 		waiter->get = *get;
 	append(fetch, waiter);
+	if (read && fetch->ahead) {
+		fetch->ahead = false;
+		node->stats.used_ahead++;
+	}
 	return true;
 }
 
@@ -68,14 +72,13 @@ static bool answer_read(struct cc_node *node, const struct cc_fetch *fetch,
 			const struct cc_read *read)
 {
 	struct cc_answer answer = { .read = read->id,
-				    .source = CC_FROM_BACKING };
+				    .source = cc_fetch_source(fetch) };
 
 	if (read->offset < fetch->offset ||
 	    !cc_range_fits(read->offset - fetch->offset, read->length,
 			   fetch->length))
 		return false;
-	if (fetch->entry.list != CC_FETCH_FILLING) {
-		answer.source = CC_FROM_PEER;
+	if (answer.source == CC_FROM_PEER) {
 		answer.peer = fetch->replier;
 		answer.hops = fetch->reply.hops;
 		answer.flags = fetch->reply.flags;

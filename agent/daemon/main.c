@@ -129,6 +129,7 @@ static int make_node(struct cc_agent *agent, const struct cc_keys *keys,
 	config.chunk_bytes = settings->chunk_bytes;
 	config.pool = agent->pool.base;
 	config.audit_ppm = settings->audit_ppm;
+	config.read_ahead = settings->read_ahead;
 	config.slow_floor = settings->slow_peer;
 	config.wall_offset = cc_clock_read(CLOCK_REALTIME) - cc_clock_now();
 	config.env = &env;

@@ -25,6 +25,8 @@ enum {
 	MAX_FILE_BYTES = 4 << 20,
 	MIN_MEMORY_DIVISOR = 10,
 	MAX_PARAM_BYTES = 63,
+	DEFAULT_READ_AHEAD = 2 << 20,
+	MAX_READ_AHEAD = 64 << 20,
 };
 
 enum section {
@@ -44,6 +46,7 @@ enum key_index {
 	KEY_MIN_MEMORY,
 	KEY_HAND_OVER,
 	KEY_POLL,
+	KEY_READ_AHEAD,
 	KEY_LISTEN,
 	KEY_METRICS,
 	KEY_NAME,
@@ -118,6 +121,18 @@ static int set_poll(struct reader *r, const char *value, struct cc_error *error)
 	uint64_t *poll = &r->settings->poll;
 
 	return set_span(poll, value) || *poll > MAX_POLL ? UNEXPECTED : 0;
+}
+
+static int set_read_ahead(struct reader *r, const char *value,
+			  struct cc_error *error)
+{
+	uint64_t bytes = 0;
+
+	if (strcasecmp(value, "off") != 0 &&
+	    (!cc_size_parse(value, &bytes) || bytes > MAX_READ_AHEAD))
+		return UNEXPECTED;
+	r->settings->read_ahead = (uint32_t)bytes;
+	return 0;
 }
 
 static int set_metrics(struct reader *r, const char *value,
@@ -256,6 +271,8 @@ static const struct key {
 			    "a time of up to 60s, such as 10s" },
 	[KEY_POLL] = { NODE, "poll", set_poll,
 		       "a time of up to 1ms, such as 200us, or 0" },
+	[KEY_READ_AHEAD] = { NODE, "read_ahead", set_read_ahead,
+			     "a size of up to 64M, such as 2M, or off" },
 	[KEY_METRICS] = { NODE, "metrics", set_metrics,
 			  "an address and a port, such as 127.0.0.1:7412, or off" },
 	[KEY_LISTEN] = { NODE, "listen", set_listen,
@@ -528,6 +545,7 @@ static struct cc_settings *default_settings(const struct cc_machine *machine)
 	settings->metrics.port = CC_DEFAULT_METRICS_PORT;
 	settings->hand_over = DEFAULT_HAND_OVER;
 	settings->poll = CC_DEFAULT_POLL;
+	settings->read_ahead = DEFAULT_READ_AHEAD;
 	settings->policy = core.policy;
 	settings->chunk_bytes = core.chunk_bytes;
 	settings->audit_ppm = core.audit_ppm;
@@ -668,6 +686,7 @@ const char *cc_settings_need_restart(const struct cc_settings *old,
 				     const struct cc_settings *new)
 {
 	const bool changed[KEYS] = {
+		[KEY_READ_AHEAD] = old->read_ahead != new->read_ahead,
 		[KEY_METRICS] = !cc_addr_equal(&old->metrics, &new->metrics),
 		[KEY_LISTEN] = !cc_addr_equal(&old->listen, &new->listen),
 		[KEY_NAME] = strcmp(old->name, new->name) != 0,

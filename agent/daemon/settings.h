@@ -29,6 +29,7 @@ struct cc_settings {
 	uint32_t min_slots; /* what memory pressure cannot take */
 	uint64_t hand_over;
 	uint64_t poll; /* see cc_bridge_poll_until() */
+	uint32_t read_ahead;
 	struct cc_addr listen;
 	struct cc_addr metrics; /* off if the port is 0 */
 	char control_socket[CC_MAX_SOCKET_PATH_BYTES + 1];

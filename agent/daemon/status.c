@@ -226,6 +226,8 @@ static void put_cache(json_object *object, const struct cc_stats *stats)
 	PUT_FIELD(object, stats, peer_hits);
 	PUT_FIELD(object, stats, fills);
 	PUT_FIELD(object, stats, passes);
+	PUT_FIELD(object, stats, fetched_ahead);
+	PUT_FIELD(object, stats, used_ahead);
 	PUT_FIELD(object, stats, served);
 	PUT_FIELD(object, stats, served_bytes);
 	PUT_FIELD(object, stats, forwarded);

@@ -78,6 +78,7 @@ check 'a mistyped key' refused ':2: .*did you mean memory' 's/memory/memroy/'
 check 'a key in the wrong section' refused ':6: memory.*\[node\]' 's/^chunk_size.*/memory = 1G/'
 check 'a key given twice' refused ':3: memory is already set on line 2' 2p
 check 'a chunk size that is no power of two' refused ':6: chunk_size.*4K to 256K' 's/64K/48K/'
+check 'too much read-ahead' refused ':3: read_ahead.*up to 64M' '2a read_ahead = 1G'
 check 'an unknown policy' refused ':6: .*hint-nchance' 's/^chunk_size.*/policy = best/'
 check 'a policy without its server' refused ':6: .*needs a server' 's/^chunk_size.*/policy = nchance/'
 check 'a range that runs backwards' refused ':5: .*40-01' 's/01-40/40-01/'

@@ -103,6 +103,7 @@ static void count(const struct host *host)
 	tally.peer_hits += core->peer_hits;
 	tally.fills += core->fills;
 	tally.passes += core->passes;
+	tally.used_ahead += core->used_ahead;
 	tally.forwarded += core->forwarded;
 	tally.timeouts += core->timeouts;
 	tally.hop_limits += core->hop_limits;

@@ -365,6 +365,26 @@ static void plan_use(struct host *host, unsigned int disk, uint64_t chunk,
 	event->chunk = FRESH_CHUNKS + chunk % (CHUNKS - FRESH_CHUNKS);
 }
 
+static void scan_on(struct event *event)
+{
+	read_submit(event->host, event->disk, event->chunk, false);
+}
+
+/* Whole chunks in their order, so that the agent reads ahead. */
+static void scan(struct host *host, unsigned int disk, uint64_t within)
+{
+	uint64_t first = FRESH_CHUNKS + below((CHUNKS - FRESH_CHUNKS) * 3 / 4);
+	uint64_t count = span_between(8, 24);
+
+	for (uint64_t i = 0; i < count && first + i < CHUNKS; i++) {
+		struct event *event = after(within * i / count, host, scan_on,
+					    0);
+
+		event->disk = disk;
+		event->chunk = first + i;
+	}
+}
+
 /* Many hosts after a few chunks, or one host after many. */
 static void burst(struct event *event)
 {
@@ -377,6 +397,8 @@ static void burst(struct event *event)
 	for (unsigned int i = 0; i < world.count; i++)
 		if (!host->volumes[disk].spec.id)
 			host = &world.hosts[(host->number + 1) % world.count];
+	if (chance(20))
+		scan(host, disk, within);
 	for (uint64_t i = span_between(3, 24); i; i--)
 		plan_use(crowd && !host->volumes[disk].spec.writable ?
 				 any_host() :

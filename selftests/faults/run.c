@@ -76,6 +76,7 @@ static void make_host(struct host *host, const struct cc_policy_choice *policy,
 	config->hints = (uint32_t)ANY_OF(16, 64, 128);
 	config->max_nodes = MAX_HOSTS;
 	config->audit_ppm = audit_ppm;
+	config->read_ahead = world.chunk_bytes * (uint32_t)ANY_OF(0, 2, 4, 4);
 	config->wall_offset = 1000000000 * CC_SEC - host->clock_offset +
 			      ANY_OF(0, 0, below(10 * CC_SEC));
 }
@@ -330,12 +331,16 @@ static uint64_t probe(uint64_t first)
 	return all_fills() - before;
 }
 
-/* What a full pool keeps depends on its past, and is no sign of harm. */
+/*
+ * What a full pool keeps depends on its past, and is no sign of harm. Nor is
+ * what is read ahead of a probe.
+ */
 static void make_room(void)
 {
 	struct host *host;
 
 	for_each_host(host) {
+		host->node->config.read_ahead = 0;
 		cc_node_warm(host->node, host->volumes[0].spec.id, false);
 		cc_node_resize(host->node, host->slots + PROBE_SLOTS, false,
 			       host_now(host));

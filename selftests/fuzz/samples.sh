@@ -52,6 +52,7 @@ config_text() {
 		control_socket = /run/c.sock
 		metrics = 127.0.0.1:7412
 		hand_over = 10s
+		read_ahead = 2M
 		[cluster]
 		key_file = "cluster.key"
 		peers = node[01-04], 192.0.2.7:7411,

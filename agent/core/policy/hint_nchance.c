@@ -82,12 +82,13 @@ static uint64_t share_of(const struct cc_node *node, enum param percent)
 	return node->store.capacity * cc_param(node, percent) / 100;
 }
 
-/* Replicas beyond their share, which any master may push out. */
+/* Replicas beyond their share and the streams', which masters may push out. */
 static uint32_t spare_replicas(const struct cc_node *node)
 {
 	uint32_t replicas = count_of(node, REPLICA);
+	uint64_t share = share_of(node, PARAM_REPLICAS) + node->streams.windows;
 
-	return replicas - MIN(replicas, share_of(node, PARAM_REPLICAS));
+	return replicas - MIN(replicas, share);
 }
 
 static uint32_t room_of(const struct cc_node *node)
@@ -595,6 +596,7 @@ const struct cc_policy cc_policy_hint_nchance = {
 		},
 	},
 	.state_bytes = sizeof(struct state),
+	.reads_ahead = true,
 	.hit = hit,
 	.locate = locate,
 	.fetched = fetched,

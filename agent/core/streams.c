@@ -1,0 +1,139 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * Read-ahead. A stream is a run of reads, each beginning where the last ended.
+ * Chunks ahead of it are fetched like any other, so through their homes and
+ * past the audit, but with no read waiting.
+ *
+ * Only the module knows the version of a chunk that has been written. So these
+ * fetches are all for version 0, which can outdate no copy and no hint. For a
+ * written chunk the module refuses the fill, without reading storage.
+ */
+#include "core/node.h"
+
+#define IDLE (10 * CC_SEC)
+
+enum {
+	/* What is fetched in vain is at most this part of what was read. */
+	RUN_DIVISOR = 4,
+	/* All windows together take at most this part of the pool. */
+	POOL_DIVISOR = 8,
+};
+
+static void set_window(struct cc_node *node, struct cc_stream *stream,
+		       uint32_t window)
+{
+	node->streams.windows += window - stream->window;
+	stream->window = window;
+}
+
+static void restart(struct cc_node *node, struct cc_stream *stream, uint64_t at)
+{
+	set_window(node, stream, 0);
+	stream->start = at;
+	stream->frontier = 0;
+}
+
+/* Scattered reads push out each other before a stream that has a window. */
+static bool matters_less(const struct cc_stream *a, const struct cc_stream *b)
+{
+	return !a->window != !b->window ? !a->window : a->used < b->used;
+}
+
+static struct cc_stream *stream_at(struct cc_node *node, uint32_t volume,
+				   uint64_t at)
+{
+	struct cc_stream *all = node->streams.all, *least = all;
+
+	for (struct cc_stream *s = all; s < all + CC_STREAMS; s++) {
+		if (s->end == at && s->volume == volume)
+			return s;
+		if (matters_less(s, least))
+			least = s;
+	}
+	restart(node, least, at);
+	least->volume = volume;
+	return least;
+}
+
+static uint32_t window_for(const struct cc_node *node,
+			   const struct cc_stream *stream)
+{
+	uint64_t run = stream->end - stream->start;
+	uint32_t others = node->streams.windows - stream->window;
+	uint32_t share = node->store.capacity / POOL_DIVISOR;
+
+	if (run < node->config.read_ahead || others >= share)
+		return 0;
+	return (uint32_t)MIN(MIN(run / RUN_DIVISOR, node->config.read_ahead) /
+				     node->config.chunk_bytes,
+			     share - others);
+}
+
+/* Returns false if the stream can go no further just now. */
+static bool fetch_ahead(struct cc_node *node, const struct cc_volume *volume,
+			uint64_t chunk)
+{
+	const struct cc_key key = { volume->claim.generation, chunk, 0 };
+	const struct cc_table *fetches = &node->fetches.table;
+	struct cc_fetch *fetch;
+
+	/* Half of the table is left to reads that wait. */
+	if (!cc_volume_chunk_bytes(node, volume, chunk) ||
+	    cc_table_count(fetches, CC_LIST_FREE) <= fetches->size / 2)
+		return false;
+	if (cc_store_has(node, &key) || cc_table_find(fetches, &key))
+		return true;
+	fetch = cc_fetch_get(node, volume, &key);
+	fetch->ahead = true;
+	fetch->whole = true;
+	node->stats.fetched_ahead++;
+	return true;
+}
+
+/* It waits until half of the window is used up, so that fills can merge. */
+static void advance(struct cc_node *node, const struct cc_volume *volume,
+		    struct cc_stream *stream, uint64_t next)
+{
+	stream->frontier = MAX(stream->frontier, next);
+	if (stream->frontier - next > stream->window / 2)
+		return;
+	while (stream->frontier - next < stream->window &&
+	       fetch_ahead(node, volume, stream->frontier))
+		stream->frontier++;
+}
+
+void cc_streams_follow(struct cc_node *node, const struct cc_volume *volume,
+		       const struct cc_read *read, bool missed)
+{
+	uint64_t at = read->chunk * node->config.chunk_bytes + read->offset;
+	struct cc_stream *stream;
+
+	if (!node->config.read_ahead || !node->policy->reads_ahead)
+		return;
+	stream = stream_at(node, read->volume, at);
+	stream->end = at + read->length;
+	stream->used = node->now;
+
+	/* In each of these cases, what is fetched ahead is not there to use. */
+	if ((missed && read->chunk < stream->frontier) || read->version ||
+	    volume->warming || node->store.draining)
+		restart(node, stream, stream->end);
+	set_window(node, stream, window_for(node, stream));
+	if (!stream->window)
+		return;
+	advance(node, volume, stream, read->chunk + 1);
+	cc_tick_by(node, node->now + IDLE);
+}
+
+void cc_streams_tick(struct cc_node *node)
+{
+	struct cc_stream *all = node->streams.all;
+
+	for (struct cc_stream *s = all;
+	     node->streams.windows && s < all + CC_STREAMS; s++) {
+		if (s->window && node->now - s->used >= IDLE)
+			restart(node, s, s->end);
+		else if (s->window)
+			cc_tick_by(node, s->used + IDLE);
+	}
+}

@@ -1,0 +1,180 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/* Read-ahead. */
+#include "kselftest_harness.h"
+#include "rig/rig.h"
+
+enum {
+	CAPACITY = 400,
+	WINDOW = 16,
+};
+
+static struct rig *cluster_of(const char *policy)
+{
+	struct rig *rig = rig_create(policy, 3, CAPACITY);
+
+	for (unsigned int n = 0; n < rig->count; n++)
+		rig->nodes[n].config.read_ahead = WINDOW * RIG_CHUNK_BYTES;
+	rig_boot(rig);
+	return rig;
+}
+
+/* How many of the reads had that outcome. */
+static unsigned int scan_for(struct rig *rig, unsigned int n, uint64_t first,
+			     uint64_t count, enum rig_outcome outcome)
+{
+	unsigned int found = 0;
+
+	for (uint64_t i = 0; i < count; i++)
+		found += rig_read(rig, n, first + i) == outcome;
+	return found;
+}
+
+FIXTURE(trio)
+{
+	struct rig *rig;
+};
+
+FIXTURE_SETUP(trio)
+{
+	self->rig = cluster_of("hint-nchance");
+}
+
+FIXTURE_TEARDOWN(trio)
+{
+	EXPECT_EQ(0U, self->rig->wrong_reads);
+	for (unsigned int n = 0; n < self->rig->count; n++)
+		EXPECT_EQ(0U, rig_stats(self->rig, n).busy_slots);
+	rig_destroy(self->rig);
+}
+
+TEST_F(trio, a_long_stream_does_not_wait_for_storage)
+{
+	struct rig *rig = self->rig;
+
+	rig_scan(rig, 0, 0, 100);
+	rig->hold_fills = true;
+	for (uint64_t chunk = 100; chunk < 100 + WINDOW / 2; chunk++)
+		EXPECT_EQ(RIG_DISK, rig_submit_chunk(rig, 0, chunk)->outcome);
+	rig->hold_fills = false;
+	rig_settle(rig);
+}
+
+TEST_F(trio, what_is_read_in_vain_is_bounded)
+{
+	EXPECT_EQ(WINDOW - 1U, rig_scan(self->rig, 0, 0, WINDOW - 1));
+	EXPECT_GE(WINDOW * 5U / 4, rig_scan(self->rig, 0, 100, WINDOW));
+	EXPECT_GE(200U + WINDOW, rig_scan(self->rig, 0, 200, 200));
+}
+
+TEST_F(trio, scattered_reads_fetch_nothing_ahead)
+{
+	for (uint64_t i = 0; i < 200; i++) {
+		rig_read(self->rig, 0, 2 * i);
+		rig_submit(self->rig, 0, 1000 + i, 0, RIG_CHUNK_BYTES / 8);
+		rig_settle(self->rig);
+	}
+	EXPECT_EQ(0U, rig_stats(self->rig, 0).fetched_ahead);
+}
+
+TEST_F(trio, scattered_reads_do_not_end_a_stream)
+{
+	struct rig *rig = self->rig;
+
+	rig_scan(rig, 0, 0, 100);
+	for (uint64_t i = 0; i < 4 * CC_STREAMS; i++)
+		rig_read(rig, 0, 1000 + 2 * i);
+	rig_scan(rig, 0, 100, WINDOW);
+	EXPECT_NE(NULL, rig_copy(rig, 0, 100 + WINDOW + 1));
+}
+
+TEST_F(trio, a_first_read_is_told_where_its_bytes_came_from)
+{
+	struct rig *rig = self->rig;
+
+	EXPECT_EQ(100U, scan_for(rig, 0, 0, 100, RIG_DISK));
+	EXPECT_EQ(100U, scan_for(rig, 1, 0, 100, RIG_PEER));
+	EXPECT_EQ(100U, scan_for(rig, 1, 0, 100, RIG_LOCAL));
+	EXPECT_EQ(100U - WINDOW, rig_stats(rig, 1).used_ahead);
+}
+
+TEST_F(trio, a_first_read_proves_no_master)
+{
+	struct rig *rig = self->rig;
+
+	for (uint64_t chunk = 0; chunk < 100; chunk++) {
+		rig_read(rig, 0, chunk);
+		rig_pass(rig, 2 * CC_SEC);
+	}
+	ASSERT_LT(0U, rig_stats(rig, 0).used_ahead);
+	EXPECT_EQ(rig_copy(rig, 0, 0)->entry.list,
+		  rig_copy(rig, 0, 99)->entry.list);
+}
+
+TEST_F(trio, streams_in_step_read_storage_once)
+{
+	struct rig *rig = self->rig;
+
+	for (uint64_t chunk = RIG_CHUNKS - 300; chunk < RIG_CHUNKS; chunk++) {
+		for (unsigned int n = 0; n < rig->count; n++)
+			rig_submit_chunk(rig, n, chunk);
+		rig_settle(rig);
+	}
+	EXPECT_EQ(300U, rig->fills);
+}
+
+TEST_F(trio, a_pool_of_masters_keeps_replicas_until_they_are_read)
+{
+	struct rig *rig = self->rig;
+
+	rig_scan(rig, 0, 0, CAPACITY);
+	rig_scan(rig, 1, RIG_CHUNKS - 300, 300);
+	EXPECT_EQ(300U, scan_for(rig, 0, RIG_CHUNKS - 300, 300, RIG_PEER));
+	EXPECT_EQ(300U, rig_stats(rig, 1).served);
+}
+
+TEST_F(trio, windows_share_a_part_of_the_pool_and_end_when_idle)
+{
+	struct rig *rig = self->rig;
+	const struct cc_streams *streams = &rig->nodes[0].core->streams;
+
+	for (uint64_t chunk = 0; chunk < 100; chunk++)
+		for (uint64_t reader = 0; reader < 8; reader++)
+			rig_read(rig, 0, reader * 500 + chunk);
+	EXPECT_EQ(CAPACITY / 8U, streams->windows);
+	rig_pass(rig, 11 * CC_SEC);
+	EXPECT_EQ(0U, streams->windows);
+}
+
+TEST_F(trio, a_write_after_the_fetch_is_seen)
+{
+	struct rig *rig = self->rig;
+	unsigned int fills;
+
+	rig_scan(rig, 0, 0, 100);
+	ASSERT_NE(NULL, rig_copy(rig, 0, 100));
+	rig->versions[100] = 2;
+	fills = rig->fills;
+	EXPECT_EQ(RIG_DISK, rig_read(rig, 0, 100));
+	EXPECT_EQ(fills + 1, rig->fills);
+}
+
+TEST_F(trio, a_failed_fetch_ahead_fails_no_read)
+{
+	struct rig *rig = self->rig;
+
+	rig_scan(rig, 0, 0, 100);
+	rig->fill_result = CC_FILL_ERROR;
+	EXPECT_EQ(WINDOW / 2U, scan_for(rig, 0, 100, WINDOW / 2, RIG_DISK));
+	rig->fill_result = CC_FILL_OK;
+	EXPECT_EQ(50U, scan_for(rig, 0, 100 + WINDOW / 2, 50, RIG_DISK));
+}
+
+TEST(the_published_policies_do_not_read_ahead)
+{
+	struct rig *rig = cluster_of("nchance");
+
+	EXPECT_EQ(100U, rig_scan(rig, 0, 0, 100));
+	rig_destroy(rig);
+}
+
+TEST_HARNESS_MAIN
