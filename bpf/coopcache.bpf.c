@@ -11,7 +11,6 @@
 #include "uapi/linux/coopcache.h"
 
 enum {
-	KERNEL_MINOR_BITS = 20,
 	NSEC_PER_USEC = 1000
 };
 
@@ -32,8 +31,8 @@ static const struct cc_counters zeroes;
 static struct cc_counters_key key_of(__u32 dev)
 {
 	return (struct cc_counters_key){
-		.major = dev >> KERNEL_MINOR_BITS,
-		.minor = dev & ((1U << KERNEL_MINOR_BITS) - 1),
+		.major = dev >> CC_KERNEL_MINOR_BITS,
+		.minor = dev & ((1U << CC_KERNEL_MINOR_BITS) - 1),
 	};
 }
 

@@ -6,6 +6,7 @@
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
 
+#include "coopcache/counters.h"
 #include "coopcache/record.h"
 #include "ctl/ctl.h"
 #include "ctl/iolog.h"
@@ -13,10 +14,6 @@
 #include "record.skel.h"
 
 #define POLL (50 * CC_MSEC)
-
-enum {
-	KERNEL_MINOR_BITS = 20
-};
 
 struct recording {
 	struct cc_call *call;
@@ -44,7 +41,7 @@ static int attach(struct recording *r)
 	r->bpf = record_bpf__open();
 	if (r->bpf) {
 		r->bpf->rodata->wanted_dev = major(r->volume.dev)
-						     << KERNEL_MINOR_BITS |
+						     << CC_KERNEL_MINOR_BITS |
 					     minor(r->volume.dev);
 		if (!record_bpf__load(r->bpf))
 			r->ring = ring_buffer__new(

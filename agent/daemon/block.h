@@ -8,9 +8,9 @@
 #include <sys/types.h>
 
 #include "util/error.h"
+#include "util/size.h"
 
 enum {
-	CC_SECTOR_BYTES = 512,
 	CC_BLOCK_TEXT_BYTES = 320,
 };
 

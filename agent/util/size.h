@@ -6,6 +6,10 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+enum {
+	CC_SECTOR_BYTES = 512
+};
+
 /*
  * Each parser takes a whole string: a decimal number, which may have a
  * fraction after a point, then blanks if any, then a unit in either case.

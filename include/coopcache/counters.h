@@ -19,6 +19,9 @@
 #define CC_BPF_DIR "/sys/fs/bpf/coopcache"
 #define CC_BPF_COUNTERS_PATH CC_BPF_DIR "/counters"
 
+/* Tracepoints give a device's number as the kernel packs it. */
+#define CC_KERNEL_MINOR_BITS 20
+
 enum cc_counters_limits {
 	CC_COUNTED_DEVICES = 256,
 	CC_COUNTED_OUTCOMES = 4,

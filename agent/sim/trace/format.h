@@ -4,12 +4,12 @@
 #define CC_SIM_TRACE_FORMAT_H
 
 #include "sim/input.h"
+#include "util/size.h"
 
 enum {
 	CC_MAX_FIELDS = 256,
 	CC_MAX_COLUMNS = 3,
 	CC_MAX_NODE_NAMES = 4096,
-	CC_SECTOR_BYTES = 512,
 };
 
 enum cc_verdict {
