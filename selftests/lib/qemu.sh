@@ -76,6 +76,11 @@ tsc_option() {
 		awk '/^bogomips/ { printf " tsc_early_khz=%d", $3 * 500; exit }' /proc/cpuinfo
 }
 
+# Without VT-x or AMD-V, /dev/kvm can be PVM's, on which a stock kernel never boots.
+has_kvm() {
+	[ -r /dev/kvm ] && [ -w /dev/kvm ] && grep -qwE 'vmx|svm' /proc/cpuinfo
+}
+
 # start_qemu NODE: uses the settings that boot has left.
 start_qemu() {
 	local node=$1 index args=() export=security_model=none,multidevs=remap
@@ -90,7 +95,7 @@ start_qemu() {
 	cmdline+=" no_timer_check tsc=reliable cryptomgr.notests rcupdate.rcu_expedited=1"
 	cmdline+=$(tsc_option)
 	[ "$KERNEL" != debug ] || cmdline+=" acpi=noirq"
-	if [ -r /dev/kvm ] && [ -w /dev/kvm ]; then
+	if has_kvm; then
 		args+=(-accel kvm)
 	fi
 	# With erms or fsrm the kernel copies by "rep movsb", which is emulated bytewise.
