@@ -38,16 +38,19 @@ static bool fill_serves(const struct coopcache_answer *fill,
 }
 
 /* @read is NULL if the answer names none, or is late. */
-static void run(struct cc_pool *pool, const struct coopcache_answer *answer,
-		struct cc_slot *slot, struct cc_io *read)
+static void run(struct cc_fill_batch *fills,
+		const struct coopcache_answer *answer, struct cc_slot *slot,
+		struct cc_io *read)
 {
 	if (answer->op == COOPCACHE_OP_FILL) {
 		if (read && !fill_serves(answer, read)) {
 			cc_read_bypass(read, COOPCACHE_REASON_BAD_ANSWER);
 			read = NULL;
 		}
-		cc_fill_start(pool, slot, answer, read);
+		cc_fill_start(fills, slot, answer, read);
 	} else if (read && answer->op == COOPCACHE_OP_COPY) {
+		/* Storage can work during the copy. */
+		cc_fill_submit(fills);
 		cc_read_copy(read, slot, answer->detail);
 	} else if (read) {
 		cc_read_bypass(read, answer->detail);
@@ -58,6 +61,7 @@ static void run(struct cc_pool *pool, const struct coopcache_answer *answer,
 const char *cc_answers_run(struct cc_pool *pool, const void *answers,
 			   unsigned int count)
 {
+	struct cc_fill_batch fills = { .pool = pool };
 	unsigned int late = 0, malformed = 0, i;
 	const char *first_fault = NULL;
 
@@ -81,9 +85,10 @@ const char *cc_answers_run(struct cc_pool *pool, const void *answers,
 		}
 		if (!read && (answer.read || answer.op != COOPCACHE_OP_FILL))
 			late++;
-		run(pool, &answer, slot, read);
+		run(&fills, &answer, slot, read);
 		cond_resched();
 	}
+	cc_fill_submit(&fills);
 	mutex_unlock(&pool->lock);
 
 	if (late || malformed)

@@ -120,7 +120,7 @@ void cc_volume_destroy(struct cc_volume *volume);
 void cc_volume_suspend(struct cc_volume *volume);
 void cc_volume_drain(struct cc_volume *volume);
 void cc_volume_resume(struct cc_volume *volume);
-void cc_volume_submit(struct cc_volume *volume, struct bio *bio);
+void cc_volume_submit(struct cc_volume *volume, struct bio_list *bios);
 struct cc_volume *cc_volume_begin_fill(u32 id);
 void cc_volume_end_fill(struct cc_volume *volume);
 
@@ -225,9 +225,20 @@ struct cc_slot *cc_pool_idle_slot(struct cc_pool *pool, u32 index);
 
 /* fill.c */
 
+/*
+ * Fills of one volume that are yet to be submitted. One at a time, each would
+ * wake the volume's worker, and none would merge with the next.
+ */
+struct cc_fill_batch {
+	struct cc_pool *pool;
+	struct cc_volume *volume;
+	struct bio_list bios;
+};
+
 size_t cc_fill_size(const struct cc_pool *pool);
-void cc_fill_start(struct cc_pool *pool, struct cc_slot *slot,
+void cc_fill_start(struct cc_fill_batch *batch, struct cc_slot *slot,
 		   const struct coopcache_answer *answer, struct cc_io *read);
+void cc_fill_submit(struct cc_fill_batch *batch);
 
 /* agent.c */
 

@@ -73,7 +73,13 @@ static void end_io(struct bio *bio)
 	queue_work(cc_workqueue, &container_of(bio, struct cc_fill, bio)->work);
 }
 
-static void submit(struct cc_fill *fill)
+void cc_fill_submit(struct cc_fill_batch *batch)
+{
+	if (!bio_list_empty(&batch->bios))
+		cc_volume_submit(batch->volume, &batch->bios);
+}
+
+static void add_to_batch(struct cc_fill_batch *batch, struct cc_fill *fill)
 {
 	struct cc_volume *volume = fill->volume;
 	unsigned int pages = cc_pool_slot_pages(fill->pool);
@@ -98,10 +104,14 @@ static void submit(struct cc_fill *fill)
 
 	INIT_WORK(&fill->work, finish);
 	kref_get(&fill->pool->ref);
-	cc_volume_submit(volume, &fill->bio);
+	if (batch->volume != volume)
+		cc_fill_submit(batch);
+	batch->volume = volume;
+	bio_list_add(&batch->bios, &fill->bio);
 }
 
-static enum coopcache_fill_result try_start(const struct cc_fill *plan)
+static enum coopcache_fill_result try_start(struct cc_fill_batch *batch,
+					    const struct cc_fill *plan)
 {
 	struct cc_fill *fill;
 
@@ -117,16 +127,19 @@ static enum coopcache_fill_result try_start(const struct cc_fill *plan)
 	if (!fill)
 		return COOPCACHE_FILL_ERROR;
 	*fill = *plan;
-	submit(fill);
+	add_to_batch(batch, fill);
 	return COOPCACHE_FILL_OK;
 }
 
-/* Takes the idle @slot, and @read if there is one. The end is always reported. */
-void cc_fill_start(struct cc_pool *pool, struct cc_slot *slot,
+/*
+ * Takes the idle @slot, and @read if there is one. The end is always reported,
+ * provided that the caller submits @batch.
+ */
+void cc_fill_start(struct cc_fill_batch *batch, struct cc_slot *slot,
 		   const struct coopcache_answer *answer, struct cc_io *read)
 {
 	struct cc_fill plan = {
-		.pool = pool,
+		.pool = batch->pool,
 		.slot = slot,
 		.volume = cc_volume_begin_fill(answer->volume),
 		.read = read,
@@ -135,9 +148,9 @@ void cc_fill_start(struct cc_pool *pool, struct cc_slot *slot,
 	};
 	enum coopcache_fill_result result;
 
-	lockdep_assert_held(&pool->lock);
+	lockdep_assert_held(&batch->pool->lock);
 	WRITE_ONCE(slot->state, CC_SLOT_FILLING);
-	result = try_start(&plan);
+	result = try_start(batch, &plan);
 	if (result != COOPCACHE_FILL_OK)
 		conclude(&plan, result);
 }

@@ -131,9 +131,12 @@ void cc_read_copy(struct cc_io *io, const struct cc_slot *slot,
 /* Hands the read to the backing device, without blocking. */
 void cc_read_bypass(struct cc_io *io, enum coopcache_reason reason)
 {
+	struct bio_list bios = BIO_EMPTY_LIST;
+
 	io->outcome = COOPCACHE_BYPASS;
 	io->reason = reason;
-	cc_volume_submit(io->volume, bio_of(io));
+	bio_list_add(&bios, bio_of(io));
+	cc_volume_submit(io->volume, &bios);
 }
 
 /* Every read passes here exactly once, as it ends. */

@@ -132,13 +132,13 @@ static void submit_bios(struct work_struct *work)
 /*
  * Submitting blocks while the backing device's queue is full or frozen. That
  * must hold up neither the agent nor other volumes, so each has its own worker.
- * It runs on the caller's CPU, so it tends to get a whole batch to merge.
  */
-void cc_volume_submit(struct cc_volume *volume, struct bio *bio)
+void cc_volume_submit(struct cc_volume *volume, struct bio_list *bios)
 {
 	spin_lock(&volume->submit_lock);
-	bio_list_add(&volume->to_submit, bio);
-	/* Once the lock is dropped the bio may end, and the volume with it. */
+	bio_list_merge(&volume->to_submit, bios);
+	bio_list_init(bios);
+	/* Once the lock is dropped the bios may end, and the volume with them. */
 	queue_work(volume->submit_queue, &volume->submit_work);
 	spin_unlock(&volume->submit_lock);
 }
