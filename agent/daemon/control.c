@@ -132,6 +132,33 @@ static void on_event(struct bufferevent *stream, short events, void *context)
 		drop(client);
 }
 
+/* How many user ids the process's namespace has; 0 if that cannot be told. */
+static uint64_t ids_of(pid_t pid)
+{
+	char path[sizeof("/proc//uid_map") + 11], line[64];
+	uint64_t ids = 0;
+	FILE *map;
+
+	snprintf(path, sizeof(path), "/proc/%d/uid_map", pid);
+	map = fopen(path, "re");
+	if (!map)
+		return 0;
+	while (fgets(line, sizeof(line), map) && strchr(line, ' '))
+		ids += strtoull(strrchr(line, ' '), NULL, 10);
+	fclose(map);
+	return ids;
+}
+
+/*
+ * A sandbox's root may be mapped to ours, and is then told by its having fewer
+ * ids. A client without a pid here is outside the agent's own container.
+ */
+static bool is_trusted(const struct ucred *peer)
+{
+	return (!peer->uid || peer->uid == geteuid()) &&
+	       (!peer->pid || ids_of(peer->pid) >= ids_of(getpid()));
+}
+
 static bool may_connect(const struct cc_agent *agent, int fd)
 {
 	struct ucred peer;
@@ -143,7 +170,7 @@ static bool may_connect(const struct cc_agent *agent, int fd)
 		count++;
 	return count < MAX_CLIENTS &&
 	       !getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &size) &&
-	       (!peer.uid || peer.uid == geteuid());
+	       is_trusted(&peer);
 }
 
 static void on_connection(struct evconnlistener *listener, evutil_socket_t fd,

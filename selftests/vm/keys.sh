@@ -41,6 +41,16 @@ open_key() {
 	chmod 600 "$KEY"
 }
 
+# The last is real root, but in a sandbox.
+outsiders() {
+	local nobody=(setpriv --reuid=65534 --regid=65534 --clear-groups)
+
+	coopctl status
+	exits 1 '^coopctl: ' "${nobody[@]}" coopctl status
+	exits 1 '^coopctl: ' "${nobody[@]}" unshare --map-root-user coopctl status
+	exits 1 '^coopctl: ' unshare --map-root-user coopctl status
+}
+
 busy_device() {
 	dm_create holder --table '0 8 linear /dev/vda 0'
 	exits 1 '/dev/vda.*(busy|in use|held).*;' coopctl attach data /dev/vda
@@ -127,7 +137,6 @@ old_key() {
 	wait_for_peers 1,2 1
 }
 
-skip_on_debug_kernel
 noise disk $DATA_BYTES >"$SHARED/disk"
 coopctl keygen "$SHARED/other.key" >/dev/null
 boot_three --disk "$SHARED/disk"
@@ -135,6 +144,7 @@ start_cluster 1,2 8M "$PATIENT" 'audit = off'
 
 check 'a bad setting is named, with its line' on 1 bad_config
 check 'a key that others can read is refused' on 1 open_key
+check 'the control socket is for root alone' on 1 outsiders
 check 'a missing module is named, with the remedy' on 1 missing_module
 on all load_module
 check 'a missing device is named' \
