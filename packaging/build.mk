@@ -43,3 +43,4 @@ test-packages: deb
 	$(Q)scripts/deps.sh selftests/packages/packages.txt
 	$(Q)O='$(O)' selftests/packages/install.sh
 	$(Q)O='$(O)' selftests/packages/cluster.sh
+	$(Q)O='$(O)' selftests/packages/source.sh

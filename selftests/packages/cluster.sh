@@ -130,6 +130,20 @@ dirty_journal() {
 	on all is_mounted datasets
 }
 
+rotate_key() {
+	local steps step
+
+	on 1 coopctl keygen "$SHARED/new.key"
+	on all install -m 600 "$SHARED/new.key" /etc/coopcache
+	mapfile -t steps < <(blocks_under security Rotation sh)
+	for step in "${steps[@]}"; do
+		on all eval "cd /etc/coopcache; $step"
+		wait_for_peers all 1
+	done
+	on all cmp "$KEY" "$SHARED/new.key"
+	on all is_mounted datasets
+}
+
 operations() {
 	local section
 
@@ -138,6 +152,7 @@ operations() {
 	for section in 'Changing the config' 'Rolling restart' Warm-up Resizing; do
 		check "operations: $section" as_written 1 operations "$section"
 	done
+	check 'security: Rotation' rotate_key
 	check 'a dirty journal is replayed between detach and attach' dirty_journal
 	check 'the watchdog replaces a stuck agent' on 1 watchdog_bites
 }

@@ -6,7 +6,7 @@
 # shellcheck source=selftests/lib/coopcache.sh
 . "$(dirname "${BASH_SOURCE[0]}")/../lib/coopcache.sh"
 
-DEBIAN=$("$ROOT/selftests/packages/root.sh")
+DEBIAN=$("$ROOT/selftests/packages/root.sh" "${DEBIAN_ROOT:-root}")
 GUEST_INIT=$ROOT/selftests/packages/initramfs.sh
 # What install.sh leaves for cluster.sh.
 INSTALLED=$O/packages/installed.img
