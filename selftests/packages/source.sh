@@ -10,8 +10,8 @@ DEBIAN_ROOT=source
 CLONE=/root/coopcache
 
 unpack_clone() {
-	mkdir $CLONE
-	tar -xf "$SHARED/source.tar" -C $CLONE
+	mkdir "$CLONE"
+	tar -xf "$SHARED/source.tar" -C "$CLONE"
 }
 
 # in_clone COMMANDS
