@@ -22,7 +22,6 @@ mixed_io() {
 verified_io() {
 	local before after round all peer
 
-	reads_as 1 raw "$SHARED/raw"
 	for round in 1 2; do
 		before=$(counted 1 raw .bytes)
 		on 1 mixed_io $(($1 * 2 + round)) --direct="$1"
@@ -32,6 +31,12 @@ verified_io() {
 		peer=$((${peer:-0} + $(jq -s '.[1].peer - .[0].peer' <<<"$before $after")))
 	done
 	at_most "fio's reads, not from donors" $((all - peer)) "$all" 75
+}
+
+reads_ahead() {
+	reads_as 1 raw "$SHARED/raw"
+	status_is 1 '.cache.used_ahead > 0'
+	equal "$(counted 1 raw .bytes.local)" 0
 }
 
 donors_have_nothing() {
@@ -154,6 +159,7 @@ on 1 restart_agent
 wait_for_peers all 2
 
 attach 1 raw /dev/vda --mode rw
+check 'a first pass is read ahead, and counts no local hit' reads_ahead
 measure 'fio verifies direct reads and writes' verified_io 1
 measure 'fio verifies buffered reads and writes' verified_io 0
 check 'the donors served it with no module, and one with no disk' donors_have_nothing
