@@ -20,21 +20,42 @@ timed() {
 	compare "$1" coopcache dm-linear "$3"
 }
 
-boot --timeout 900
-on 1 load_module
-on 1 make_storage
-start_cluster 1 64M
-attach 1 disk /dev/nullb0 --mode rw >&2
+# cache_disk CHUNK_SIZE
+cache_disk() {
+	on 1 eval '[ ! -e /dev/mapper/disk ] || coopctl detach disk' >&2
+	start_cluster 1 64M "chunk_size = $1"
+	attach 1 disk /dev/nullb0 --mode rw >&2
+}
 
-timed 'Cold, sequential, through the page cache, MiB/s' "$BUFFERED offset=1ROUND0g" 'at least 0.9'
-timed 'Cold, 1 MiB sequential, direct, MiB/s' 'rw=read bs=1m offset=ROUND0g' 'at least 0.9'
+# start_node BOOT-OPTION...
+start_node() {
+	boot --timeout 900 "$@"
+	on 1 load_module
+	on 1 make_storage
+	cache_disk 32K
+}
+
+# cold_sequential PREFIX
+cold_sequential() {
+	timed "$1, sequential, through the page cache, MiB/s" "$BUFFERED offset=1ROUND0g" 'at least 0.9'
+	timed "$1, 1 MiB sequential, direct, MiB/s" 'rw=read bs=1m offset=ROUND0g' 'at least 0.9'
+}
+
+start_node --cpus 2
+cold_sequential 'Cold, two processors'
+run_fio
+kill_guest 1
+
+start_node
+cold_sequential Cold
 timed 'Cold, 4 KiB random, reads/s' 'rw=randread bs=4k' ''
 run_fio
 
-on 1 blockdev --setra 2048 "${devices[@]#*=}"
-timed 'Cold, sequential, with 1 MiB of read-ahead, MiB/s' "$BUFFERED offset=2ROUND0g" ''
+cache_disk 256K
+timed 'Cold, 1 MiB sequential, direct, with chunks of 256 KiB, MiB/s' 'rw=read bs=1m offset=ROUND0g' ''
 run_fio
 
+cache_disk 32K
 timed 'Writes, 4 KiB random, writes/s' 'rw=randwrite bs=4k' 'at least 0.95'
 timed 'Writes, 1 MiB sequential, MiB/s' 'rw=write bs=1m' 'at least 0.95'
 run_fio
