@@ -10,6 +10,13 @@ set -euo pipefail
 
 config=$(dirname "$(realpath "$0")")/debug-kernel.config
 
+# KASAN and UBSAN leave out these files and folders, though not their subfolders.
+# They run all the time, and the module hands them none of its memory.
+UNCHECKED=(arch/x86/{events,kernel,kernel/apic,kernel/cpu,kernel/fpu,mm,pci}
+	drivers/{pci,tty,tty/serial,tty/serial/8250} fs/{9p,overlayfs,proc}
+	kernel/{events,rcu,sched} kernel/locking/lockdep.o lib/{maple_tree,rbtree}.o
+	mm/{memory,mmap,rmap,vma}.o net/{9p,ipv4,ipv6,netfilter})
+
 die() {
 	echo "${0##*/}: $*" >&2
 	exit 1
@@ -28,6 +35,16 @@ configure() {
 	if lost=$(settings | grep '^CONFIG_' | grep -vxFf .config); then
 		die "this kernel does not take: $lost"
 	fi
+}
+
+exempt() {
+	local path folder file
+
+	for path in "${UNCHECKED[@]}"; do
+		folder=$path file=
+		[[ $path != *.o ]] || folder=${path%/*} file=_${path##*/}
+		printf '%s := n\n' {KASAN,UBSAN}_SANITIZE"$file" >>"$folder/Makefile"
+	done
 }
 
 install_into() {
@@ -51,6 +68,7 @@ build() (
 	tar -xf "$tarball" -C "$work/source" --strip-components=1
 	cd "$work/source"
 	configure
+	exempt
 	make -s -j"$(nproc)"
 	install_into "$work/root"
 	mv "$work/root" "$result"
@@ -67,7 +85,7 @@ main() {
 	tarball=$(realpath -e "$1")
 	mkdir -p "$2"
 	cache=$(realpath "$2")
-	hash=$({ settings && stat -c %s "$tarball"; } | sha256sum)
+	hash=$({ settings && echo "${UNCHECKED[@]}" && stat -c %s "$tarball"; } | sha256sum)
 	result=$cache/debug-${hash:0:12}
 
 	exec 9>"$cache/debug.lock"

@@ -6,12 +6,15 @@
 # Runs the tests that match, such as unit/core-table, 'vm/*' or cli, or else all
 # of them; guest tests run on each kernel in $KERNELS. It prints TAP, with each
 # test's own indented, and keeps the logs in $O/logs. `make test` builds first.
+# $TEST_JOBS of them run at once, in the order of the patterns.
 set -euo pipefail
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/../scripts/lib.sh"
 
 TEST_SECONDS=${TEST_SECONDS:-1500}
-passed=0 failed=0 skipped=0 failures=()
+TEST_JOBS=${TEST_JOBS:-1}
+passed=0 failed=0 skipped=0 judged=0 failures=()
+declare -A running=() began=()
 
 all_tests() {
 	local file kernel
@@ -31,15 +34,14 @@ all_tests() {
 chosen_tests() {
 	local test pattern
 
-	for test in $(all_tests); do
-		for pattern in "${@:-*}"; do
+	for pattern in "${@:-*}"; do
+		for test in $(all_tests); do
 			# shellcheck disable=SC2053
 			if [[ ${test%@*} == $pattern || ${test%/*} == "$pattern" ]]; then
 				echo "$test"
-				break
 			fi
 		done
-	done
+	done | awk '!seen[$0]++'
 }
 
 execute() {
@@ -53,7 +55,7 @@ execute() {
 
 # Success must be said: the plan has to be there, and every result in it good.
 judge() {
-	local number=$1 test=$2 status=$3 log=$4 good bad skips plan why=
+	local test=$1 status=$2 log=$O/logs/$1.tap number=$((++judged)) good bad skips plan why=
 
 	good=$(grep -c '^ok ' "$log") || :
 	bad=$(grep -c '^not ok ' "$log") || :
@@ -68,22 +70,43 @@ judge() {
 	fi
 	passed=$((passed + (good ? good - skips : 0))) skipped=$((skipped + skips))
 	if [ -z "$why" ]; then
-		echo "ok $number - $test # $SECONDS s"
+		echo "ok $number - $test # $((SECONDS - began[$test])) s"
 	else
 		echo "not ok $number - $test # $why"
 		failed=$((failed + (bad ? bad : 1))) failures+=("$log")
 	fi
 }
 
+# show TEST: its output, from stdin.
+show() {
+	echo "# Subtest: $1"
+	sed -uE '/^# +(RUN|OK) /d; s/^/    /'
+}
+
+# Of the tests that run side by side, each is shown when it ends.
+reap() {
+	local pid test status=0
+
+	wait -n -p pid "${!running[@]}" || status=$?
+	test=${running[$pid]}
+	unset "running[$pid]"
+	show "$test" <"$O/logs/$test.tap"
+	judge "$test" "$status"
+}
+
 run() {
-	local number=$1 test=$2 log=$O/logs/$2.tap status=0
+	local test=$1 log=$O/logs/$1.tap status=0
 
 	mkdir -p "${log%/*}"
-	echo "# Subtest: $test"
-	SECONDS=0
-	execute "$test" | tee "$log" |
-		sed -uE '/^# +(RUN|OK) /d; s/^/    /' || status=$?
-	judge "$number" "$test" "$status" "$log"
+	began[$test]=$SECONDS
+	if ((TEST_JOBS > 1)); then
+		execute "$test" >"$log" &
+		running[$!]=$test
+		((${#running[@]} < TEST_JOBS)) || reap
+	else
+		execute "$test" | tee "$log" | show "$test" || status=$?
+		judge "$test" "$status"
+	fi
 }
 
 [[ ${1:-} != -* ]] || usage
@@ -94,8 +117,11 @@ mapfile -t tests < <(chosen_tests "$@")
 cd "$ROOT"
 echo 'TAP version 14'
 echo "1..${#tests[@]}"
-for index in "${!tests[@]}"; do
-	run $((index + 1)) "${tests[index]}"
+for test in "${tests[@]}"; do
+	run "$test"
+done
+while ((${#running[@]})); do
+	reap
 done
 ((failed == 0)) || printf '# Failed: %s\n' "${failures[@]}"
 echo "# $passed passed, $failed failed, $skipped skipped"

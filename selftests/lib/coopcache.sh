@@ -95,11 +95,6 @@ boot_three() {
 	boot --nodes 3 "$@"
 }
 
-# For a test that gives the kernel nothing to do that others do not.
-skip_on_debug_kernel() {
-	[ "$KERNEL" != debug ] || skip_all 'this tests user space, not the kernel'
-}
-
 # start_cluster NODES MEMORY [LINE...]: returns once the agents see each other.
 # Agents that run there already are killed.
 start_cluster() {

@@ -94,14 +94,14 @@ start_qemu() {
 	images=("$KERNEL_DIR"/boot/vmlinu[xz]-*)
 	cmdline+=" no_timer_check tsc=reliable cryptomgr.notests rcupdate.rcu_expedited=1"
 	cmdline+=$(tsc_option)
-	[ "$KERNEL" != debug ] || cmdline+=" acpi=noirq"
 	if has_kvm; then
 		args+=(-accel kvm)
 	fi
 	# With erms or fsrm the kernel copies by "rep movsb", which is emulated bytewise.
 	# With cx16 a guest has died of impossible flags, near an emulated cmpxchg16b.
+	# Without ACPI, a kernel is told of only one processor in each socket.
 	args+=(-accel tcg -cpu 'max,la57=off,erms=off,fsrm=off,cx16=off'
-		-smp "$guest_cpus" -m "$guest_memory")
+		-smp "$guest_cpus,sockets=$guest_cpus" -m "$guest_memory")
 	for index in "${!guest_disks[@]}"; do
 		add_disk "$node" "$index" "${guest_disks[index]}"
 	done

@@ -85,11 +85,6 @@ skip() {
 	result ok "$1 # SKIP $2"
 }
 
-skip_all() {
-	echo "1..0 # SKIP $1"
-	exit 0
-}
-
 # A library may replace this.
 last_checks() {
 	:

@@ -162,7 +162,6 @@ growth() {
 	reads_as 1,2 grown "$SHARED/data"
 }
 
-skip_on_debug_kernel
 for edition in one two six; do
 	make_edition $edition
 done

@@ -142,7 +142,6 @@ read_slowly() {
 	equal "$(on all digest /dev/mapper/slowly count=2 | sort -u)" "${sum%% *}"
 }
 
-skip_on_debug_kernel
 noise disk $DATA_BYTES >"$SHARED/disk"
 boot_three --disk "$SHARED/disk"
 on all load_module

@@ -163,7 +163,6 @@ without_agent() {
 	wait_for 40 prints 'volume late: caching' coopctl status
 }
 
-skip_on_debug_kernel
 make_files "$SHARED/files" operator $DATA_MIB
 make_ext4 "$SHARED/disk" $((DATA_MIB + 2))M "$SHARED/files" -O ^has_journal -m 0 -N 256
 noise late $((1 << 20)) >"$SHARED/late"

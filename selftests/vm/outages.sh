@@ -109,7 +109,6 @@ detach_without_agent() {
 	rmmod coopcache
 }
 
-skip_on_debug_kernel
 mkdir "$SHARED/files"
 noise blocks $DATA_BYTES >"$SHARED/files/blocks"
 sum_files "$SHARED/files" >"$SHARED/files.md5"

@@ -25,7 +25,6 @@ crowded() {
 	on all read_data
 }
 
-skip_on_debug_kernel
 make_files "$SHARED/files" files $((DATA_BYTES >> 20))
 make_ext4 "$SHARED/disk" 16M "$SHARED/files"
 boot_three --disk "$SHARED/disk"
