@@ -133,6 +133,7 @@ void cc_fetch_finish(struct cc_node *node, struct cc_fetch *fetch)
 {
 	if (fetch->ahead)
 		fetch->slot->source = cc_fetch_source(fetch);
+	cc_streams_fetched(node, fetch);
 	offer_to_policy(node, fetch);
 	cc_waiters_answer(node, fetch);
 	spread_if_warming(node, fetch);
@@ -193,7 +194,16 @@ void cc_fetch_filled(struct cc_node *node, struct cc_fetch *fetch,
 static void give_up_asking(struct cc_node *node, struct cc_fetch *fetch)
 {
 	fetch->reply = (struct cc_msg){ 0 };
-	cc_fetch_fill(node, fetch);
+	if (fetch->ahead && !fetch->waiters)
+		cc_fetch_fail(node, fetch, CC_PASS_BUSY);
+	else
+		cc_fetch_fill(node, fetch);
+}
+
+static void locate(struct cc_node *node, struct cc_fetch *fetch)
+{
+	fetch->peek &= fetch->ahead;
+	node->policy->locate(node, fetch);
 }
 
 void cc_fetch_ask(struct cc_node *node, struct cc_fetch *fetch,
@@ -215,6 +225,7 @@ void cc_fetch_ask(struct cc_node *node, struct cc_fetch *fetch,
 	get->type = CC_MSG_GET;
 	get->hops = 0;
 	get->flags |= cc_fetch_is_part(fetch) ? CC_MSG_PART : 0;
+	get->flags |= fetch->peek ? CC_MSG_PEEK : 0;
 	get->request = fetch->request;
 	get->origin = node->config.id;
 	get->key = fetch->entry.key;
@@ -261,7 +272,11 @@ bool cc_fetch_reply(struct cc_node *node, struct cc_peer *from,
 		return take_data(node, fetch, msg);
 
 	node->stats.first_asks += !!(msg->flags & CC_MSG_DETOUR);
-	if (node->policy->missed)
+	if (fetch->peek && fetch->ahead)
+		cc_fetch_fail(node, fetch, CC_PASS_BUSY);
+	else if (fetch->peek)
+		locate(node, fetch);
+	else if (node->policy->missed)
 		node->policy->missed(node, fetch, from, msg);
 	else
 		cc_fetch_fill(node, fetch);
@@ -314,7 +329,7 @@ void cc_fetches_run(struct cc_node *node)
 		if (fetch->slot && fetch->for_peer)
 			cc_fetch_fill(node, fetch);
 		else if (fetch->slot)
-			node->policy->locate(node, fetch);
+			locate(node, fetch);
 		else if (!borrow_slot(node))
 			return;
 	}

@@ -52,6 +52,7 @@ struct cc_fetch {
 			*/
 	bool whole; /* a part will not do */
 	bool ahead; /* of a stream, and no read has come for it yet */
+	bool peek; /* it asks for a copy, and not for leave to fill */
 	uint8_t asks;
 	uint16_t asked; /* the peer's number */
 	uint32_t request; /* of the latest GET */

@@ -66,6 +66,7 @@ enum cc_msg_flags {
 	CC_MSG_PART = 1 << 1, /* only @offset and @length, and no copy kept */
 	CC_MSG_FILLED = 1 << 2, /* the sender read storage for this answer */
 	CC_MSG_DETOUR = 1 << 3, /* a hint was wrong on the way; only counted */
+	CC_MSG_PEEK = 1 << 4, /* after a MISS, the origin will not fill */
 	CC_MSG_POLICY_FLAG = 1 << 8, /* this bit and above are the policy's */
 };
 

@@ -18,7 +18,10 @@ struct cc_slot;
 struct cc_policy {
 	struct cc_policy_info info;
 	size_t state_bytes; /* zeroed, at cc_node.policy_state */
-	/* Set if it keeps the last cc_streams.windows chunks that came. */
+	/*
+	 * Set if it keeps the last cc_streams.windows chunks that came, and
+	 * leaves no fill to a GET with CC_MSG_PEEK.
+	 */
 	bool reads_ahead;
 
 	/* A local read found a cached slot. */

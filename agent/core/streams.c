@@ -4,17 +4,22 @@
  * Chunks ahead of it are fetched like any other, so through their homes and
  * past the audit, but with no read waiting.
  *
+ * A stream that peers serve only peeks: what they lack is left until it is
+ * read. Otherwise every reader of a warm file would read storage past its end.
+ *
  * Only the module knows the version of a chunk that has been written. So these
  * fetches are all for version 0, which can outdate no copy and no hint. For a
  * written chunk the module refuses the fill, without reading storage.
  */
+#include <stdlib.h>
+
 #include "core/node.h"
 
 #define IDLE (10 * CC_SEC)
 
 enum {
-	/* What is fetched in vain is at most this part of what was read. */
-	RUN_DIVISOR = 4,
+	/* A window is at most this part of what its stream has fetched. */
+	BALANCE_DIVISOR = 4,
 	/* All windows together take at most this part of the pool. */
 	POOL_DIVISOR = 8,
 };
@@ -30,6 +35,7 @@ static void restart(struct cc_node *node, struct cc_stream *stream, uint64_t at)
 {
 	set_window(node, stream, 0);
 	stream->start = at;
+	stream->balance = 0;
 	stream->frontier = 0;
 }
 
@@ -55,24 +61,30 @@ static struct cc_stream *stream_at(struct cc_node *node, uint32_t volume,
 	return least;
 }
 
+static uint32_t largest_window(const struct cc_node *node)
+{
+	if (!node->policy->reads_ahead)
+		return 0;
+	return node->config.read_ahead / node->config.chunk_bytes;
+}
+
 static uint32_t window_for(const struct cc_node *node,
 			   const struct cc_stream *stream)
 {
-	uint64_t run = stream->end - stream->start;
+	uint32_t fetched = (uint32_t)abs(stream->balance);
 	uint32_t others = node->streams.windows - stream->window;
 	uint32_t share = node->store.capacity / POOL_DIVISOR;
 
-	if (run < node->config.read_ahead || others >= share)
+	if (fetched < largest_window(node) || others >= share)
 		return 0;
-	return (uint32_t)MIN(MIN(run / RUN_DIVISOR, node->config.read_ahead) /
-				     node->config.chunk_bytes,
-			     share - others);
+	return MIN(fetched / BALANCE_DIVISOR, share - others);
 }
 
 /* Returns false if the stream can go no further just now. */
 static bool fetch_ahead(struct cc_node *node, const struct cc_volume *volume,
-			uint64_t chunk)
+			const struct cc_stream *stream)
 {
+	const uint64_t chunk = stream->frontier;
 	const struct cc_key key = { volume->claim.generation, chunk, 0 };
 	const struct cc_table *fetches = &node->fetches.table;
 	struct cc_fetch *fetch;
@@ -85,6 +97,7 @@ static bool fetch_ahead(struct cc_node *node, const struct cc_volume *volume,
 		return true;
 	fetch = cc_fetch_get(node, volume, &key);
 	fetch->ahead = true;
+	fetch->peek = stream->balance < 0;
 	fetch->whole = true;
 	node->stats.fetched_ahead++;
 	return true;
@@ -98,7 +111,7 @@ static void advance(struct cc_node *node, const struct cc_volume *volume,
 	if (stream->frontier - next > stream->window / 2)
 		return;
 	while (stream->frontier - next < stream->window &&
-	       fetch_ahead(node, volume, stream->frontier))
+	       fetch_ahead(node, volume, stream))
 		stream->frontier++;
 }
 
@@ -108,7 +121,7 @@ void cc_streams_follow(struct cc_node *node, const struct cc_volume *volume,
 	uint64_t at = read->chunk * node->config.chunk_bytes + read->offset;
 	struct cc_stream *stream;
 
-	if (!node->config.read_ahead || !node->policy->reads_ahead)
+	if (!largest_window(node))
 		return;
 	stream = stream_at(node, read->volume, at);
 	stream->end = at + read->length;
@@ -123,6 +136,31 @@ void cc_streams_follow(struct cc_node *node, const struct cc_volume *volume,
 		return;
 	advance(node, volume, stream, read->chunk + 1);
 	cc_tick_by(node, node->now + IDLE);
+}
+
+static bool covers(const struct cc_node *node, const struct cc_stream *stream,
+		   uint64_t chunk)
+{
+	uint64_t bytes = node->config.chunk_bytes;
+
+	return (chunk + 1) * bytes > stream->start &&
+	       (chunk * bytes < stream->end || chunk < stream->frontier);
+}
+
+void cc_streams_fetched(struct cc_node *node, const struct cc_fetch *fetch)
+{
+	int32_t bound = (int32_t)largest_window(node) * BALANCE_DIVISOR;
+	int32_t step = cc_fetch_source(fetch) == CC_FROM_BACKING ? 1 : -1;
+	struct cc_stream *all = node->streams.all;
+
+	if (!bound || cc_fetch_is_part(fetch))
+		return;
+	for (struct cc_stream *s = all; s < all + CC_STREAMS; s++) {
+		if (s->volume == fetch->volume &&
+		    covers(node, s, fetch->entry.key.chunk) &&
+		    abs(s->balance + step) <= bound)
+			s->balance += step;
+	}
 }
 
 void cc_streams_tick(struct cc_node *node)

@@ -5,6 +5,7 @@
 
 #include "core/core.h"
 
+struct cc_fetch;
 struct cc_volume;
 
 enum {
@@ -13,7 +14,8 @@ enum {
 
 struct cc_stream {
 	uint32_t volume;
-	uint32_t window; /* in chunks; 0 until it has read enough */
+	uint32_t window; /* in chunks; 0 until it has fetched enough */
+	int32_t balance; /* chunks from storage, less those from peers */
 	uint64_t start, end; /* the bytes of the volume that it has read */
 	uint64_t frontier; /* the first chunk that is yet to be asked for */
 	uint64_t used;
@@ -27,6 +29,7 @@ struct cc_streams {
 /* @missed: the read found its chunk neither here nor on its way. */
 void cc_streams_follow(struct cc_node *node, const struct cc_volume *volume,
 		       const struct cc_read *read, bool missed);
+void cc_streams_fetched(struct cc_node *node, const struct cc_fetch *fetch);
 void cc_streams_tick(struct cc_node *node);
 
 #endif

@@ -61,9 +61,57 @@ TEST_F(trio, a_long_stream_does_not_wait_for_storage)
 
 TEST_F(trio, what_is_read_in_vain_is_bounded)
 {
-	EXPECT_EQ(WINDOW - 1U, rig_scan(self->rig, 0, 0, WINDOW - 1));
-	EXPECT_GE(WINDOW * 5U / 4, rig_scan(self->rig, 0, 100, WINDOW));
+	EXPECT_EQ(WINDOW + 0U, rig_scan(self->rig, 0, 0, WINDOW));
+	EXPECT_GE(30U * 4 / 3, rig_scan(self->rig, 0, 100, 30));
 	EXPECT_GE(200U + WINDOW, rig_scan(self->rig, 0, 200, 200));
+}
+
+/* Backwards, so that nothing is read ahead. */
+static void warm(struct rig *rig, unsigned int n, uint64_t count)
+{
+	while (count--)
+		rig_read(rig, n, count);
+}
+
+TEST_F(trio, a_stream_that_peers_serve_reads_no_storage_past_its_end)
+{
+	struct rig *rig = self->rig;
+
+	warm(rig, 0, 100);
+	EXPECT_EQ(0U, rig_scan(rig, 1, 0, 100));
+	ASSERT_LT(rig_stats(rig, 1).used_ahead,
+		  rig_stats(rig, 1).fetched_ahead);
+
+	/* No home has been left to believe in a copy. */
+	for (unsigned int n = 0; n < rig->count; n++) {
+		struct cc_key key = rig_key(rig, 100);
+
+		EXPECT_EQ(NULL, cc_hint_find(rig->nodes[n].core, &key));
+	}
+}
+
+TEST_F(trio, a_stream_goes_on_from_peers_to_storage)
+{
+	struct rig *rig = self->rig;
+
+	warm(rig, 0, 100);
+	rig_scan(rig, 1, 0, 200);
+	EXPECT_NE(NULL, rig_copy(rig, 1, 200));
+}
+
+TEST_F(trio, reads_that_join_a_peek_still_read_storage_once)
+{
+	struct rig *rig = self->rig;
+
+	warm(rig, 0, 100);
+	rig_scan(rig, 1, 0, 80);
+	rig_scan(rig, 2, 0, 80);
+	for (uint64_t chunk = 80; chunk < 130; chunk++) {
+		rig_submit_chunk(rig, 1, chunk);
+		rig_submit_chunk(rig, 2, chunk);
+	}
+	rig_settle(rig);
+	EXPECT_EQ(130U, rig->fills);
 }
 
 TEST_F(trio, scattered_reads_fetch_nothing_ahead)
@@ -94,7 +142,7 @@ TEST_F(trio, a_first_read_is_told_where_its_bytes_came_from)
 	EXPECT_EQ(100U, scan_for(rig, 0, 0, 100, RIG_DISK));
 	EXPECT_EQ(100U, scan_for(rig, 1, 0, 100, RIG_PEER));
 	EXPECT_EQ(100U, scan_for(rig, 1, 0, 100, RIG_LOCAL));
-	EXPECT_EQ(100U - WINDOW, rig_stats(rig, 1).used_ahead);
+	EXPECT_EQ(100U - WINDOW - 1, rig_stats(rig, 1).used_ahead);
 }
 
 TEST_F(trio, a_first_read_proves_no_master)

@@ -502,21 +502,33 @@ static bool remembers(struct cc_node *node, const struct cc_key *key)
 	return hint && hint->entry.list == CC_HINT_HISTORY;
 }
 
+/* NULL if the hint names the asker, or a node just found to lack the chunk. */
+static struct cc_peer *holder_for(struct cc_node *node,
+				  const struct cc_msg *get)
+{
+	struct cc_peer *holder = cc_hint_holder(node, &get->key);
+
+	if (!holder || holder->info.id == get->origin ||
+	    (get->flags & STALE && holder->info.id == get->node))
+		return NULL;
+	return holder;
+}
+
 /* A node that is asked as the home acts as it, whatever its own list says. */
 static void act_as_home(struct cc_node *node, struct cc_msg *get)
 {
 	struct cc_peer *origin = cc_peer_by_id(node, get->origin);
 	bool remembered = remembers(node, &get->key);
-	struct cc_hint *hint = cc_hint_get(node, &get->key, CC_HINT_HOME);
-	struct cc_peer *holder;
+	struct cc_peer *holder = holder_for(node, get);
+	struct cc_hint *hint = NULL;
 
+	if (holder || !(get->flags & CC_MSG_PEEK))
+		hint = cc_hint_get(node, &get->key, CC_HINT_HOME);
 	if (!hint || !origin) {
 		cc_get_miss(node, get, 0);
 		return;
 	}
-	holder = cc_peer_if_up(node, hint->holder);
-	if (holder && holder != origin &&
-	    !(get->flags & STALE && holder->info.id == get->node)) {
+	if (holder) {
 		direct(node, hint, holder, origin, get);
 		return;
 	}
