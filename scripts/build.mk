@@ -8,6 +8,8 @@
 
 KERNELS ?= 6.1 6.12
 DEMO_KERNEL ?= 6.1
+# The other guest tests exercise the agent more than the kernel.
+DEBUG_TESTS := vm/module-* vm/sharing vm/storage vm/writer
 T ?=
 FILES ?=
 
@@ -34,7 +36,7 @@ test: deps
 
 test-debug: deps
 	+$(Q)$(AGAIN) programs test-tools module-for-debug module-for-6.12
-	$(Q)set -f; O=$(O) KERNELS=debug selftests/run.sh $(or $(T),vm/*)
+	$(Q)set -f; O=$(O) KERNELS=debug selftests/run.sh $(or $(T),$(DEBUG_TESTS))
 
 lint: deps
 	+$(Q)$(AGAIN) lint-files

@@ -13,6 +13,9 @@ set -euo pipefail
 
 TEST_SECONDS=${TEST_SECONDS:-1500}
 TEST_JOBS=${TEST_JOBS:-1}
+# Their subject is what the agents say to each other, so the last kernel will do.
+ON_ONE_KERNEL='vm/networks.sh|vm/policies.sh'
+read -ra kernels <<<"${KERNELS:-6.1 6.12}"
 passed=0 failed=0 skipped=0 judged=0 failures=()
 declare -A running=() began=()
 
@@ -24,8 +27,9 @@ all_tests() {
 	for file in unit/*.c cluster/*.c {cli,cluster}/*.sh; do
 		echo "${file%.*}"
 	done
-	for kernel in ${KERNELS:-6.1 6.12}; do
+	for kernel in "${kernels[@]}"; do
 		for file in vm/*.sh; do
+			[[ $kernel == "${kernels[-1]}" || $file != @($ON_ONE_KERNEL) ]] || continue
 			echo "${file%.sh}@$kernel"
 		done
 	done
