@@ -16,10 +16,18 @@
 #include "core/node.h"
 
 #define IDLE (10 * CC_SEC)
+/* A window's queue must stay well short of the time-out of a GET. */
+#define LATE (300 * CC_MSEC)
 
 enum {
-	/* A window is at most this part of what its stream has fetched. */
-	BALANCE_DIVISOR = 4,
+	/*
+	 * A window is this part of what its stream has fetched. It is also what
+	 * the stream's end wastes, which costs most when it is storage's.
+	 */
+	PEER_DIVISOR = 4,
+	STORAGE_DIVISOR = 16,
+	/* A late chunk takes this part off the window. */
+	LATE_DIVISOR = 16,
 	/* All windows together take at most this part of the pool. */
 	POOL_DIVISOR = 8,
 };
@@ -68,6 +76,12 @@ static uint32_t largest_window(const struct cc_node *node)
 	return node->config.read_ahead / node->config.chunk_bytes;
 }
 
+static uint32_t earned_by(int32_t balance)
+{
+	return (uint32_t)abs(balance) /
+	       (balance < 0 ? PEER_DIVISOR : STORAGE_DIVISOR);
+}
+
 static uint32_t window_for(const struct cc_node *node,
 			   const struct cc_stream *stream)
 {
@@ -77,7 +91,7 @@ static uint32_t window_for(const struct cc_node *node,
 
 	if (fetched < largest_window(node) || others >= share)
 		return 0;
-	return MIN(fetched / BALANCE_DIVISOR, share - others);
+	return MIN(earned_by(stream->balance), share - others);
 }
 
 /* Returns false if the stream can go no further just now. */
@@ -149,16 +163,18 @@ static bool covers(const struct cc_node *node, const struct cc_stream *stream,
 
 void cc_streams_fetched(struct cc_node *node, const struct cc_fetch *fetch)
 {
-	int32_t bound = (int32_t)largest_window(node) * BALANCE_DIVISOR;
 	int32_t step = cc_fetch_source(fetch) == CC_FROM_BACKING ? 1 : -1;
 	struct cc_stream *all = node->streams.all;
 
-	if (!bound || cc_fetch_is_part(fetch))
+	if (!largest_window(node) || cc_fetch_is_part(fetch))
 		return;
 	for (struct cc_stream *s = all; s < all + CC_STREAMS; s++) {
-		if (s->volume == fetch->volume &&
-		    covers(node, s, fetch->entry.key.chunk) &&
-		    abs(s->balance + step) <= bound)
+		if (s->volume != fetch->volume ||
+		    !covers(node, s, fetch->entry.key.chunk))
+			continue;
+		if (node->now - fetch->started > LATE)
+			s->balance -= s->balance / LATE_DIVISOR;
+		else if (earned_by(s->balance + step) <= largest_window(node))
 			s->balance += step;
 	}
 }

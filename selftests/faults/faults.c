@@ -373,8 +373,8 @@ static void scan_on(struct event *event)
 /* Whole chunks in their order, so that the agent reads ahead. */
 static void scan(struct host *host, unsigned int disk, uint64_t within)
 {
-	uint64_t first = FRESH_CHUNKS + below((CHUNKS - FRESH_CHUNKS) * 3 / 4);
-	uint64_t count = span_between(8, 24);
+	uint64_t first = FRESH_CHUNKS + below((CHUNKS - FRESH_CHUNKS) / 2);
+	uint64_t count = span_between(16, 40);
 
 	for (uint64_t i = 0; i < count && first + i < CHUNKS; i++) {
 		struct event *event = after(within * i / count, host, scan_on,

@@ -6,6 +6,7 @@
 enum {
 	CAPACITY = 400,
 	WINDOW = 16,
+	LONG = 300, /* enough for a whole window from storage */
 };
 
 static struct rig *cluster_of(const char *policy)
@@ -51,9 +52,9 @@ TEST_F(trio, a_long_stream_does_not_wait_for_storage)
 {
 	struct rig *rig = self->rig;
 
-	rig_scan(rig, 0, 0, 100);
+	rig_scan(rig, 0, 0, LONG);
 	rig->hold_fills = true;
-	for (uint64_t chunk = 100; chunk < 100 + WINDOW / 2; chunk++)
+	for (uint64_t chunk = LONG; chunk < LONG + WINDOW / 2; chunk++)
 		EXPECT_EQ(RIG_DISK, rig_submit_chunk(rig, 0, chunk)->outcome);
 	rig->hold_fills = false;
 	rig_settle(rig);
@@ -62,8 +63,8 @@ TEST_F(trio, a_long_stream_does_not_wait_for_storage)
 TEST_F(trio, what_is_read_in_vain_is_bounded)
 {
 	EXPECT_EQ(WINDOW + 0U, rig_scan(self->rig, 0, 0, WINDOW));
-	EXPECT_GE(30U * 4 / 3, rig_scan(self->rig, 0, 100, 30));
-	EXPECT_GE(200U + WINDOW, rig_scan(self->rig, 0, 200, 200));
+	EXPECT_GE(60U * 16 / 15, rig_scan(self->rig, 0, 100, 60));
+	EXPECT_GE(900U + WINDOW, rig_scan(self->rig, 0, 200, 900));
 }
 
 /* Backwards, so that nothing is read ahead. */
@@ -185,12 +186,27 @@ TEST_F(trio, windows_share_a_part_of_the_pool_and_end_when_idle)
 	struct rig *rig = self->rig;
 	const struct cc_streams *streams = &rig->nodes[0].core->streams;
 
-	for (uint64_t chunk = 0; chunk < 100; chunk++)
+	for (uint64_t chunk = 0; chunk < 200; chunk++)
 		for (uint64_t reader = 0; reader < 8; reader++)
 			rig_read(rig, 0, reader * 500 + chunk);
 	EXPECT_EQ(CAPACITY / 8U, streams->windows);
 	rig_pass(rig, 11 * CC_SEC);
 	EXPECT_EQ(0U, streams->windows);
+}
+
+TEST_F(trio, late_chunks_close_the_window)
+{
+	struct rig *rig = self->rig;
+
+	rig_scan(rig, 0, 0, LONG);
+	for (uint64_t chunk = LONG; chunk < LONG + 6 * WINDOW; chunk++) {
+		rig->hold_fills = true;
+		rig_submit_chunk(rig, 0, chunk);
+		rig_pass(rig, CC_SEC / 2);
+		rig->hold_fills = false;
+		rig_settle(rig);
+	}
+	EXPECT_EQ(0U, rig->nodes[0].core->streams.windows);
 }
 
 TEST_F(trio, a_write_after_the_fetch_is_seen)
@@ -210,11 +226,11 @@ TEST_F(trio, a_failed_fetch_ahead_fails_no_read)
 {
 	struct rig *rig = self->rig;
 
-	rig_scan(rig, 0, 0, 100);
+	rig_scan(rig, 0, 0, LONG);
 	rig->fill_result = CC_FILL_ERROR;
-	EXPECT_EQ(WINDOW / 2U, scan_for(rig, 0, 100, WINDOW / 2, RIG_DISK));
+	EXPECT_EQ(WINDOW / 2U, scan_for(rig, 0, LONG, WINDOW / 2, RIG_DISK));
 	rig->fill_result = CC_FILL_OK;
-	EXPECT_EQ(50U, scan_for(rig, 0, 100 + WINDOW / 2, 50, RIG_DISK));
+	EXPECT_EQ(50U, scan_for(rig, 0, LONG + WINDOW / 2, 50, RIG_DISK));
 }
 
 TEST(the_published_policies_do_not_read_ahead)
