@@ -25,7 +25,7 @@ enum {
 	 * the stream's end wastes, which costs most when it is storage's.
 	 */
 	PEER_DIVISOR = 4,
-	STORAGE_DIVISOR = 16,
+	STORAGE_DIVISOR = 32,
 	/* A late chunk takes this part off the window. */
 	LATE_DIVISOR = 16,
 	/* All windows together take at most this part of the pool. */

@@ -6,7 +6,8 @@
 . "$(dirname "$0")/lib/guests.sh"
 
 MIB=24
-STORAGE_MIB_PER_SECOND=4
+# Any faster, and emulated encryption can be the bottleneck.
+STORAGE_MIB_PER_SECOND=2
 STORMS=3
 PART=$((MIB * STORMS))
 

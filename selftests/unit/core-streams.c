@@ -6,7 +6,7 @@
 enum {
 	CAPACITY = 400,
 	WINDOW = 16,
-	LONG = 300, /* enough for a whole window from storage */
+	LONG = 600, /* enough for a whole window from storage */
 };
 
 static struct rig *cluster_of(const char *policy)
@@ -63,7 +63,7 @@ TEST_F(trio, a_long_stream_does_not_wait_for_storage)
 TEST_F(trio, what_is_read_in_vain_is_bounded)
 {
 	EXPECT_EQ(WINDOW + 0U, rig_scan(self->rig, 0, 0, WINDOW));
-	EXPECT_GE(60U * 16 / 15, rig_scan(self->rig, 0, 100, 60));
+	EXPECT_GE(96U * 32 / 31, rig_scan(self->rig, 0, 100, 96));
 	EXPECT_GE(900U + WINDOW, rig_scan(self->rig, 0, 200, 900));
 }
 
@@ -186,7 +186,7 @@ TEST_F(trio, windows_share_a_part_of_the_pool_and_end_when_idle)
 	struct rig *rig = self->rig;
 	const struct cc_streams *streams = &rig->nodes[0].core->streams;
 
-	for (uint64_t chunk = 0; chunk < 200; chunk++)
+	for (uint64_t chunk = 0; chunk < 300; chunk++)
 		for (uint64_t reader = 0; reader < 8; reader++)
 			rig_read(rig, 0, reader * 500 + chunk);
 	EXPECT_EQ(CAPACITY / 8U, streams->windows);
