@@ -2,7 +2,8 @@
 
 CTL_SOURCES := $(wildcard agent/ctl/*.c) \
 	$(addprefix agent/daemon/,block.c counters.c hosts.c json.c keyfile.c \
-		machine.c mapper.c names.c request.c settings.c syntax.c) \
+		machine.c mapper.c names.c request.c setting_keys.c settings.c \
+		syntax.c) \
 	agent/net/addr.c $(CORE_SOURCES) $(UTIL_SOURCES)
 
 $(call objects,agent/ctl/record.c) \

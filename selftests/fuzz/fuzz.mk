@@ -30,7 +30,8 @@ $(O)/fuzz/request: $(call instrumented,$(UTIL_SOURCES) \
 $(O)/fuzz/config: LDLIBS += -linih $(CORE_LIBS)
 $(O)/fuzz/config: $(call instrumented,$(UTIL_SOURCES) $(CORE_SOURCES) \
 	agent/net/addr.c \
-	$(patsubst %,agent/daemon/%.c,settings syntax hosts names machine))
+	$(patsubst %,agent/daemon/%.c,settings setting_keys syntax hosts names \
+		machine))
 
 $(O)/fuzz/trace: LDLIBS += $(TRACE_LIBS)
 $(O)/fuzz/trace: $(call instrumented,$(UTIL_SOURCES) $(TRACE_SOURCES))
