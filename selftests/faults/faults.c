@@ -365,9 +365,24 @@ static void plan_use(struct host *host, unsigned int disk, uint64_t chunk,
 	event->chunk = FRESH_CHUNKS + chunk % (CHUNKS - FRESH_CHUNKS);
 }
 
+/* The disks are too small for a stream to earn a window on storage. */
+static void credit_stream(struct cc_node *node, uint64_t end)
+{
+	const int32_t chunks_from_storage = 64;
+
+	for (unsigned int i = 0; i < CC_STREAMS; i++)
+		if (node->streams.all[i].end == end)
+			node->streams.all[i].balance = chunks_from_storage;
+}
+
 static void scan_on(struct event *event)
 {
-	read_submit(event->host, event->disk, event->chunk, false);
+	struct host *host = event->host;
+
+	read_submit(host, event->disk, event->chunk, false);
+	if (host->node && chance(5))
+		credit_stream(host->node,
+			      (event->chunk + 1) * world.chunk_bytes);
 }
 
 /* Whole chunks in their order, so that the agent reads ahead. */

@@ -206,6 +206,13 @@ static void end_fill(struct event *event)
 	cc_node_filled(host->node, fill->slot, result, host_now(host));
 }
 
+static bool is_ahead(struct cc_node *node, const struct cc_key *key)
+{
+	const struct cc_fetch *fetch = cc_table_find(&node->fetches.table, key);
+
+	return fetch && fetch->ahead;
+}
+
 void on_fill(void *context, const struct cc_fill *fill)
 {
 	struct host *host = context;
@@ -214,6 +221,7 @@ void on_fill(void *context, const struct cc_fill *fill)
 	struct event *event = for_agent(span, host, end_fill);
 	uint64_t *words = slot_words(host, fill->slot);
 
+	tally.fills_ahead += is_ahead(host->node, &fill->key);
 	event->fill = *fill;
 	if (fill->read)
 		event->read = take_read(host, fill->read);

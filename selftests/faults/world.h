@@ -104,7 +104,8 @@ struct host {
 	X(stale_fills) X(failed_fills) X(forwarded) X(timeouts) X(hop_limits) \
 	X(refusals) X(conflicts) X(alarms) X(verifies) X(handshakes) \
 	X(datagrams) X(retransmits) X(given_up) X(mtu_fallbacks) X(replayed) \
-	X(forged) X(used_ahead) X(longest_read_ms) X(longest_healing_ms)
+	X(forged) X(used_ahead) X(fills_ahead) X(longest_read_ms) \
+	X(longest_healing_ms)
 /* clang-format on */
 
 struct tally {
