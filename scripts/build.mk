@@ -8,8 +8,8 @@
 
 KERNELS ?= 6.1 6.12
 DEMO_KERNEL ?= 6.1
-# The other guest tests exercise the agent more than the kernel.
-DEBUG_TESTS := vm/module-* vm/sharing vm/storage vm/writer
+# All guest tests. They run side by side, so the longest start first.
+DEBUG_TESTS := vm/operator vm/writer vm/networks vm/coherence vm/outages vm/policies vm
 T ?=
 FILES ?=
 
@@ -36,7 +36,8 @@ test: deps
 
 test-debug: deps
 	+$(Q)$(AGAIN) programs test-tools module-for-debug module-for-6.12
-	$(Q)set -f; O=$(O) KERNELS=debug selftests/run.sh $(or $(T),$(DEBUG_TESTS))
+	$(Q)set -f; O=$(O) KERNELS=debug TEST_JOBS=$${TEST_JOBS:-3} \
+		selftests/run.sh $(or $(T),$(DEBUG_TESTS))
 
 lint: deps
 	+$(Q)$(AGAIN) lint-files

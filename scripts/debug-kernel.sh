@@ -16,6 +16,14 @@ UNCHECKED=(arch/x86/{events,kernel,kernel/apic,kernel/cpu,kernel/fpu,mm,pci}
 	drivers/{pci,tty,tty/serial,tty/serial/8250} fs/{9p,overlayfs,proc}
 	kernel/{events,rcu,sched} kernel/locking/lockdep.o lib/{maple_tree,rbtree}.o
 	mm/{memory,mmap,rmap,vma}.o net/{9p,ipv4,ipv6,netfilter})
+# Under emulation it is calls that cost. These make the most, so they are built
+# for speed. The rest is built for size, which takes less time.
+BUSY=(arch/x86/kernel/{stacktrace,unwind_frame,dumpstack_64}.o
+	kernel/{extable,stacktrace}.o kernel/{locking,rcu} lib/stackdepot.o
+	mm/{kmemleak,slub,memory}.o mm/kasan)
+# Each allocation records its stack twice, and kmemleak scans the stacks' table.
+LOWERED=('mm/kasan/kasan.h KASAN_STACK_DEPTH 8' 'mm/kmemleak.c MAX_TRACE 5'
+	'lib/stackdepot.c STACK_BUCKET_NUMBER_ORDER_MAX 16')
 
 die() {
 	echo "${0##*/}: $*" >&2
@@ -47,6 +55,23 @@ exempt() {
 	done
 }
 
+speed_up() {
+	local path entry name value
+
+	for path in "${BUSY[@]}"; do
+		if [[ $path == *.o ]]; then
+			echo "CFLAGS_${path##*/} += -O2" >>"${path%/*}/Makefile"
+		else
+			echo 'ccflags-y += -O2' >>"$path/Makefile"
+		fi
+	done
+	for entry in "${LOWERED[@]}"; do
+		read -r path name value <<<"$entry"
+		grep -q "^#define $name\b" "$path" || die "$path does not define $name"
+		sed -i "s/^#define $name\b.*/#define $name $value/" "$path"
+	done
+}
+
 install_into() {
 	local root=$1 release
 
@@ -65,10 +90,12 @@ build() (
 	unset MAKEFLAGS MFLAGS MAKELEVEL O V KDIR DESTDIR
 	rm -rf "$work"
 	mkdir -p "$work/source"
-	tar -xf "$tarball" -C "$work/source" --strip-components=1
+	xz -dc -T0 "$tarball" | tar -x -C "$work/source" --strip-components=1 \
+		--exclude={'Documentation/devicetree','drivers/gpu/drm/amd/include','*.dts'{,i}}
 	cd "$work/source"
 	configure
 	exempt
+	speed_up
 	make -s -j"$(nproc)"
 	install_into "$work/root"
 	mv "$work/root" "$result"
@@ -85,7 +112,11 @@ main() {
 	tarball=$(realpath -e "$1")
 	mkdir -p "$2"
 	cache=$(realpath "$2")
-	hash=$({ settings && echo "${UNCHECKED[@]}" && stat -c %s "$tarball"; } | sha256sum)
+	hash=$({
+		settings
+		echo "${UNCHECKED[@]}" "${BUSY[@]}" "${LOWERED[@]}"
+		stat -c %s "$tarball"
+	} | sha256sum)
 	result=$cache/debug-${hash:0:12}
 
 	exec 9>"$cache/debug.lock"

@@ -8,6 +8,7 @@
 #
 #   6.1, 6.12, debug  a kernel: boot/vmlinuz-*, lib/modules/* and its build/
 #   source            linux.tar.xz, and from it kselftest/ and checkpatch/
+#   qemu              QEMU from Debian's backports, and its firmware
 #   guest             the packages in guest-packages.txt
 #   bench             those in selftests/bench/packages.txt
 #
@@ -101,6 +102,22 @@ make_source() {
 	mv scripts/* root/checkpatch
 }
 
+# Debian 12's own QEMU can run code that another processor has just rewritten,
+# and a guest then dies of a stray int3 when it turns a tracepoint on. That one
+# is installed all the same, for the libraries that both need.
+make_qemu() {
+	local mirror
+
+	# shellcheck disable=SC2016 # apt expands it
+	mirror=$(apt-get indextargets --no-release-info --format '$(RELEASE) $(REPO_URI)' |
+		sed -nE 's/^(bookworm|oldstable) //p' | sed -n 1p)
+	[ -n "$mirror" ] || die 'apt has no source for Debian 12'
+	echo "deb $mirror bookworm-backports main" >backports.list
+	apt_options+=(-o "Dir::Etc::SourceList=$PWD/backports.list" -o Dir::Etc::SourceParts=-)
+	use_own_lists
+	unpack echo {qemu-system-{x86,common,data},seabios}/bookworm-backports
+}
+
 make_packages() {
 	unpack listed "$2"
 }
@@ -141,6 +158,7 @@ case $#:${1:-} in
 1:6.1) cached linux-6.1 make_kernel amd64 ;;
 1:6.12) cached linux-6.12 make_kernel 6.12-amd64 ;;
 1:source) cached linux-source make_source ;;
+1:qemu) cached qemu make_qemu ;;
 1:guest) cached_packages guest "$ROOT/scripts/guest-packages.txt" ;;
 1:bench) cached_packages bench "$ROOT/selftests/bench/packages.txt" ;;
 1:debug)

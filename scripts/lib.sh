@@ -31,8 +31,8 @@ nap() {
 	read -r -t "$1" -u "$nap_fd" || :
 }
 
-# wait_for SECONDS COMMAND...: until COMMAND succeeds. Only the output of the
-# last try is shown, and only if it failed.
+# wait_for SECONDS COMMAND...: tries every 0.2 s until COMMAND succeeds. $PATIENCE
+# multiplies both times. Only the last try's output is shown, and only if it failed.
 wait_for() {
 	local limit=$((SECONDS + $1 * ${PATIENCE:-1})) output
 
@@ -42,6 +42,6 @@ wait_for() {
 			echo "gave up waiting for: $*${output:+$'\n'$output}" >&2
 			return 1
 		fi
-		nap 0.2
+		nap "$((${PATIENCE:-1} / 5)).$((${PATIENCE:-1} * 2 % 10))"
 	done
 }

@@ -123,6 +123,10 @@ drop_caches() {
 	echo 3 >/proc/sys/vm/drop_caches
 }
 
+as_nobody() {
+	setpriv --reuid=65534 --regid=65534 --clear-groups "$@"
+}
+
 # No udev runs, so the device's node has to be made too.
 dm_create() {
 	dmsetup create "$@"

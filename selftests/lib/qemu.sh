@@ -24,10 +24,20 @@ make_initramfs() (
 	find . | cpio --quiet -o -H newc -R 0:0 >"../initramfs-$RELEASE.cpio"
 )
 
+find_qemu() {
+	local root
+
+	qemu=("${QEMU:-}")
+	[ -z "${qemu[0]}" ] || return 0
+	root=$("$ROOT/scripts/fetch.sh" qemu)
+	qemu=("$root/usr/bin/qemu-system-x86_64"
+		-L "$root/usr/share/qemu" -L "$root/usr/share/seabios")
+}
+
 # Replaces the calling subshell.
 exec_qemu() {
 	cd "$SHARED" || exit
-	exec setpriv --pdeathsig KILL qemu-system-x86_64 \
+	exec setpriv --pdeathsig KILL "${qemu[@]}" \
 		-nodefaults -no-user-config -display none "$@"
 }
 
@@ -71,9 +81,13 @@ add_disk() {
 
 # A guest's cycle counter is the host's. Left to measure its rate on a busy host,
 # a guest can be off tenfold, and so is its clock. On x86, BogoMIPS is twice it.
+# An emulated guest that is told a higher rate has a clock that many times slower.
 tsc_option() {
-	[ "$HOSTTYPE" != x86_64 ] ||
-		awk '/^bogomips/ { printf " tsc_early_khz=%d", $3 * 500; exit }' /proc/cpuinfo
+	local slower=$guest_slow_motion
+
+	! has_kvm || slower=1
+	[ "$HOSTTYPE" != x86_64 ] || awk -v slower="$slower" \
+		'/^bogomips/ { printf " tsc_early_khz=%d", $3 * 500 * slower; exit }' /proc/cpuinfo
 }
 
 # Without VT-x or AMD-V, /dev/kvm can be PVM's, on which a stock kernel never boots.

@@ -70,8 +70,9 @@ save_state() {
 boot_options() {
 	export NODES=1
 	guest_cpus=1 guest_memory=512M guest_mtu=1500 guest_seconds=900 guest_disks=()
-	peer_kernel=
-	[ "$KERNEL" != debug ] || guest_memory=1G
+	guest_slow_motion=1 peer_kernel=
+	# Its clock is slowed too, or the agents would time out, as on no real machine.
+	[ "$KERNEL" != debug ] || guest_memory=1G guest_slow_motion=3
 	while [ $# -gt 0 ]; do
 		[ $# -gt 1 ] || die "$1 needs a value"
 		case $1 in
@@ -93,6 +94,7 @@ boot_options() {
 boot() {
 	boot_options "$@"
 	find_kernel
+	find_qemu
 	LOGS=$(realpath -m "${LOGS:-$O/logs/vm/$(basename "$0" .sh)@$KERNEL}")
 	mkdir -p "$LOGS"
 	rm -f "$LOGS"/*.log

@@ -6,6 +6,7 @@
 . "$(dirname "$0")/../lib/coopcache.sh"
 
 DATA_BYTES=$((4 << 20))
+[ "$KERNEL" != debug ] || DATA_BYTES=$((1 << 20))
 
 # use_keys NAME...
 use_keys() {
@@ -43,11 +44,9 @@ open_key() {
 
 # The last is real root, but in a sandbox.
 outsiders() {
-	local nobody=(setpriv --reuid=65534 --regid=65534 --clear-groups)
-
 	coopctl status
-	exits 1 '^coopctl: ' "${nobody[@]}" coopctl status
-	exits 1 '^coopctl: ' "${nobody[@]}" unshare --map-root-user coopctl status
+	exits 1 '^coopctl: ' as_nobody coopctl status
+	exits 1 '^coopctl: ' as_nobody unshare --map-root-user coopctl status
 	exits 1 '^coopctl: ' unshare --map-root-user coopctl status
 }
 

@@ -75,10 +75,6 @@ unload_and_load() {
 	done
 }
 
-as_nobody() {
-	setpriv --reuid=65534 --regid=65534 --clear-groups "$@"
-}
-
 # Second time round, the modes of the files are no defence.
 only_root_is_served() {
 	local mode
