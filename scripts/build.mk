@@ -36,7 +36,7 @@ test: deps
 
 test-debug: deps
 	+$(Q)$(AGAIN) programs test-tools module-for-debug module-for-6.12
-	$(Q)set -f; O=$(O) KERNELS=debug TEST_JOBS=$${TEST_JOBS:-3} \
+	$(Q)set -f; O=$(O) KERNELS=debug TEST_JOBS=$${TEST_JOBS:-2} \
 		selftests/run.sh $(or $(T),$(DEBUG_TESTS))
 
 lint: deps

@@ -10,12 +10,13 @@ set -euo pipefail
 
 config=$(dirname "$(realpath "$0")")/debug-kernel.config
 
-# KASAN and UBSAN leave out these files and folders, though not their subfolders.
-# They run all the time, and the module hands them none of its memory.
-UNCHECKED=(arch/x86/{events,kernel,kernel/apic,kernel/cpu,kernel/fpu,mm,pci}
-	drivers/{pci,tty,tty/serial,tty/serial/8250} fs/{9p,overlayfs,proc}
-	kernel/{events,rcu,sched} kernel/locking/lockdep.o lib/{maple_tree,rbtree}.o
-	mm/{memory,mmap,rmap,vma}.o net/{9p,ipv4,ipv6,netfilter})
+# KASAN and UBSAN check the module, and these files and folders, to which it hands
+# its memory. Any allocator's memory is poisoned when freed, all the same.
+CHECKED=(block drivers/{block,md} drivers/char/misc.o kernel/module
+	kernel/{notifier,tracepoint,workqueue}.o kernel/locking/mutex.o
+	kernel/time/timer.o kernel/trace/{bpf_trace,trace_events}.o
+	lib/{iov_iter,nlattr,string,vsprintf,xarray}.o mm/{gup,mempool,percpu,util}.o
+	net/core/{datagram,skbuff}.o net/netlink)
 # Under emulation it is calls that cost. These make the most, so they are built
 # for speed. The rest is built for size, which takes less time.
 BUSY=(arch/x86/kernel/{stacktrace,unwind_frame,dumpstack_64}.o
@@ -45,25 +46,25 @@ configure() {
 	fi
 }
 
-exempt() {
-	local path folder file
-
-	for path in "${UNCHECKED[@]}"; do
-		folder=$path file=
-		[[ $path != *.o ]] || folder=${path%/*} file=_${path##*/}
-		printf '%s := n\n' {KASAN,UBSAN}_SANITIZE"$file" >>"$folder/Makefile"
-	done
+# set_for PATH FOLDER-VARIABLE FILE-PREFIX ASSIGNMENT: in the makefile of PATH.
+set_for() {
+	if [[ $1 == *.o ]]; then
+		[ -e "${1%.o}.c" ] || die "this kernel has no ${1%.o}.c"
+		echo "$3_${1##*/} $4" >>"${1%/*}/Makefile"
+	else
+		echo "$2 $4" >>"$1/Makefile"
+	fi
 }
 
-speed_up() {
+adapt() {
 	local path entry name value
 
+	for path in "${CHECKED[@]}"; do
+		set_for "$path" KASAN_SANITIZE{,} ':= y'
+		set_for "$path" UBSAN_SANITIZE{,} ':= y'
+	done
 	for path in "${BUSY[@]}"; do
-		if [[ $path == *.o ]]; then
-			echo "CFLAGS_${path##*/} += -O2" >>"${path%/*}/Makefile"
-		else
-			echo 'ccflags-y += -O2' >>"$path/Makefile"
-		fi
+		set_for "$path" ccflags-y CFLAGS '+= -O2'
 	done
 	for entry in "${LOWERED[@]}"; do
 		read -r path name value <<<"$entry"
@@ -86,7 +87,7 @@ install_into() {
 build() (
 	local tarball=$1 result=$2 work=$2.work
 
-	echo "Building the debug kernel, once: about 20 minutes of CPU time" >&2
+	echo "Building the debug kernel, once: about 15 minutes of CPU time" >&2
 	unset MAKEFLAGS MFLAGS MAKELEVEL O V KDIR DESTDIR
 	rm -rf "$work"
 	mkdir -p "$work/source"
@@ -94,9 +95,8 @@ build() (
 		--exclude={'Documentation/devicetree','drivers/gpu/drm/amd/include','*.dts'{,i}}
 	cd "$work/source"
 	configure
-	exempt
-	speed_up
-	make -s -j"$(nproc)"
+	adapt
+	KASAN_SANITIZE=n UBSAN_SANITIZE=n make -s -j"$(nproc)"
 	install_into "$work/root"
 	mv "$work/root" "$result"
 	rm -rf "$work"
@@ -114,7 +114,7 @@ main() {
 	cache=$(realpath "$2")
 	hash=$({
 		settings
-		echo "${UNCHECKED[@]}" "${BUSY[@]}" "${LOWERED[@]}"
+		echo "${CHECKED[@]}" "${BUSY[@]}" "${LOWERED[@]}"
 		stat -c %s "$tarball"
 	} | sha256sum)
 	result=$cache/debug-${hash:0:12}

@@ -13,8 +13,8 @@ set -euo pipefail
 
 TEST_SECONDS=${TEST_SECONDS:-1500}
 TEST_JOBS=${TEST_JOBS:-1}
-# Their subject is the agent more than the module, so the first kernel will do.
-ON_ONE_KERNEL='coherence|keys|networks|operator|policies'
+# Their subject is what the agents say to each other, so the last kernel will do.
+ON_ONE_KERNEL='vm/networks.sh|vm/policies.sh'
 read -ra kernels <<<"${KERNELS:-6.1 6.12}"
 passed=0 failed=0 skipped=0 judged=0 failures=()
 declare -A running=() began=()
@@ -29,7 +29,7 @@ all_tests() {
 	done
 	for kernel in "${kernels[@]}"; do
 		for file in vm/*.sh; do
-			[[ $kernel == "${kernels[0]}" || $file != vm/@($ON_ONE_KERNEL).sh ]] || continue
+			[[ $kernel == "${kernels[-1]}" || $file != @($ON_ONE_KERNEL) ]] || continue
 			echo "${file%.sh}@$kernel"
 		done
 	done

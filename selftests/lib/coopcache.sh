@@ -91,7 +91,7 @@ digest() {
 # boot_three [OPTION...]: three debug kernels would take three times as long to
 # show the same, so node 1 alone runs it.
 boot_three() {
-	[ "$KERNEL" != debug ] || set -- "$@" --peer-kernel 6.12
+	[ "$KERNEL" != debug ] || set -- --memory 512M --peer-kernel 6.12 "$@"
 	boot --nodes 3 "$@"
 }
 

@@ -6,7 +6,8 @@
 # shellcheck source=selftests/lib/coopcache.sh
 . "$(dirname "$0")/../lib/coopcache.sh"
 
-DISK_BYTES=$((4 << 20))
+DISK_BYTES=$((4 << 20)) PAGES=1536
+[ "$KERNEL" != debug ] || DISK_BYTES=$((2304 << 10)) PAGES=576
 
 # replace IMAGE: in place, with standard input, since the guests hold it open.
 replace() {
@@ -17,7 +18,7 @@ replace() {
 # sample. So nothing but the generation can tell them apart.
 make_edition() {
 	mkdir "$SHARED/$1"
-	seq -f "%4089.0f @$1@" 1536 >"$SHARED/$1/pages"
+	seq -f "%4089.0f @$1@" "$PAGES" >"$SHARED/$1/pages"
 	sum_files "$SHARED/$1" >"$SHARED/$1.md5"
 }
 
@@ -180,7 +181,7 @@ boot_three "${disks[@]}"
 on 1,2 load_module
 
 # With no audit to catch what the generations let through.
-start_cluster all 4M "$PATIENT" 'audit = off'
+start_cluster all $((PAGES * 4 * 2 / 3))K "$PATIENT" 'audit = off'
 check 'a replaced image serves only new bytes' new_image
 check 'so it does when a donor was cut off meanwhile' absent_donor
 on 3 stop_agent KILL

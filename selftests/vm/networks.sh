@@ -6,6 +6,7 @@
 . "$(dirname "$0")/../lib/coopcache.sh"
 
 DATA_BYTES=$((4 << 20))
+[ "$KERNEL" != debug ] || DATA_BYTES=$((2 << 20))
 
 # second_reader PERCENT
 second_reader() {
@@ -101,7 +102,8 @@ node1_is() {
 }
 
 ask_until_slow() {
-	on 2 digest /dev/mapper/data count=1 skip=$((SRANDOM % 16)) && node1_is slow
+	on 2 digest /dev/mapper/data count=1 skip=$((SRANDOM % (DATA_BYTES >> 18))) &&
+		node1_is slow
 }
 
 slow_peer() {

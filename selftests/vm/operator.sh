@@ -7,6 +7,7 @@
 . "$(dirname "$0")/../lib/coopcache.sh"
 
 DATA_MIB=12
+[ "$KERNEL" != debug ] || DATA_MIB=8
 DATA_BYTES=$((DATA_MIB << 20))
 
 # from_storage WHAT NODE PERCENT: node reads the files, which must be right.
@@ -104,7 +105,7 @@ shrink_and_grow() {
 	make_cold 1,2,3 data
 	on 1 coopctl resize 32M
 	on 1 read_data
-	prints 'pool has 6 MiB' on 1 coopctl resize 6M
+	prints "pool has $((DATA_MIB / 2)) MiB" on 1 coopctl resize $((DATA_MIB / 2))M
 	from_storage 'after shrinking' 1 10
 }
 
@@ -170,7 +171,7 @@ boot_three --disk "$SHARED/disk" --disk "$SHARED/late,nodes=3"
 on all load_module
 # Together they are half full. The first audits count, but with so little data
 # four random ones would pass 2% by chance.
-start_cluster all 9M "$PATIENT" 'audit = 0.01%' '[node]' 'hand_over = 25s'
+start_cluster all $((DATA_MIB * 3 / 4))M "$PATIENT" 'audit = 0.01%' '[node]' 'hand_over = 25s'
 attach 1,2,3 data /dev/vda
 on all mount_volume data
 

@@ -6,13 +6,16 @@
 . "$(dirname "$0")/../lib/coopcache.sh"
 
 DATA_BYTES=$((12 << 20))
+SETTINGS=("$PATIENT")
+NICENESS=0
+[ "$KERNEL" != debug ] || DATA_BYTES=$((6 << 20)) SETTINGS+=('audit = 0.01%') NICENESS=10
 READERS=4
 STALL_MS=2000
 
 # The file is larger than the pool, so the reads never cease to need the peers.
 readers() {
-	seq "$READERS" | xargs -P "$READERS" -I '{}' "$O/selftests/vm/tools/reader" \
-		/mnt/data/blocks "$SHARED/files/blocks" /run/enough
+	seq "$READERS" | xargs -P "$READERS" -I '{}' nice -n "$NICENESS" \
+		"$O/selftests/vm/tools/reader" /mnt/data/blocks "$SHARED/files/blocks" /run/enough
 }
 
 has_read() {
@@ -20,7 +23,7 @@ has_read() {
 }
 
 read_on() {
-	wait_for 60 has_read $(($(storage_bytes /dev/mapper/data) + (2 << 20)))
+	wait_for 60 has_read $(($(storage_bytes /dev/mapper/data) + DATA_BYTES / 6))
 }
 
 # while_reading COMMAND...: node 1 reads before, during and after it.
@@ -115,7 +118,7 @@ sum_files "$SHARED/files" >"$SHARED/files.md5"
 make_ext4 "$SHARED/disk" 32M "$SHARED/files"
 boot_three --disk "$SHARED/disk"
 on all load_module
-start_cluster all 7M "$PATIENT"
+start_cluster all $((DATA_BYTES * 7 / 12 >> 10))K "${SETTINGS[@]}"
 attach 1,2,3 data /dev/vda
 on 1,2 mount_volume data
 

@@ -6,6 +6,7 @@
 . "$(dirname "$0")/../lib/coopcache.sh"
 
 DATA_BYTES=$((8 << 20))
+[ "$KERNEL" != debug ] || DATA_BYTES=$((4 << 20))
 
 # space tells of its chunks only with its next digest.
 second_reader() {
@@ -21,7 +22,7 @@ second_reader() {
 
 # The pools are too small now, so chunks are evicted and forwarded.
 crowded() {
-	on all coopctl resize 4M
+	on all coopctl resize $((DATA_BYTES >> 21))M
 	on all read_data
 }
 

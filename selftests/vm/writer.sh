@@ -5,8 +5,8 @@
 # shellcheck source=selftests/lib/coopcache.sh
 . "$(dirname "$0")/../lib/coopcache.sh"
 
-DEVICE_MIB=24
-[ "$KERNEL" != debug ] || DEVICE_MIB=12
+DEVICE_MIB=24 TREE_MIB=2
+[ "$KERNEL" != debug ] || DEVICE_MIB=6 TREE_MIB=1
 SIZES=512/20:3k/15:4k/15:32k/15:45k/15:128k/11:300k/5:1m/4
 
 # mixed_io ROUND OPTION...: the pattern is the round's own, so that a block from
@@ -146,7 +146,7 @@ takeover() {
 
 noise raw $((DEVICE_MIB << 20)) >"$SHARED/raw"
 for tree in 0 1; do
-	make_files "$SHARED/tree$tree" $tree 2
+	make_files "$SHARED/tree$tree" $tree $TREE_MIB
 	tar -cf "$SHARED/$tree.tar" -C "$SHARED/tree$tree" .
 done
 mkdir "$SHARED/empty"
@@ -165,7 +165,7 @@ measure 'fio verifies buffered reads and writes' verified_io 0
 check 'the donors served it with no module, and one with no disk' donors_have_nothing
 on 1 coopctl detach raw
 
-on 1 configure 4M "$PATIENT"
+on 1 configure $((2 * TREE_MIB))M "$PATIENT"
 on 1 restart_agent
 check 'ext4 stays right while agents are killed and restarted' file_system
 
