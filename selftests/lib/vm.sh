@@ -71,8 +71,7 @@ boot_options() {
 	export NODES=1
 	guest_cpus=1 guest_memory=512M guest_mtu=1500 guest_seconds=900 guest_disks=()
 	guest_slow_motion=1 peer_kernel=
-	# Its clock is slowed too, or the agents would time out, as on no real machine.
-	[ "$KERNEL" != debug ] || guest_memory=1G guest_slow_motion=3
+	[ "$KERNEL" != debug ] || guest_memory=1G
 	while [ $# -gt 0 ]; do
 		[ $# -gt 1 ] || die "$1 needs a value"
 		case $1 in
@@ -88,6 +87,9 @@ boot_options() {
 		shift 2
 	done
 	[[ $NODES =~ ^[1-9][0-9]?$ ]] || die "--nodes takes a number from 1 to 99"
+	# Or the agents would time out, as on no real machine. With several processors
+	# the kernel would count jiffies by the PIT, whose rate stays the same.
+	[[ $KERNEL != debug || $guest_cpus != 1 ]] || guest_slow_motion=3
 }
 
 # boot [OPTION...]: scripts/vm.sh describes the options.
