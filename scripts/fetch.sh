@@ -102,9 +102,8 @@ make_source() {
 	mv scripts/* root/checkpatch
 }
 
-# Debian 12's own QEMU can run code that another processor has just rewritten,
-# and a guest then dies of a stray int3 when it turns a tracepoint on. That one
-# is installed all the same, for the libraries that both need.
+# Debian 12's own QEMU runs a stale int3 far more often: see docs/testing.md. That
+# one is installed all the same, for the libraries that both need.
 make_qemu() {
 	local mirror
 

@@ -17,7 +17,7 @@ TEST_JOBS=${TEST_JOBS:-1}
 ON_ONE_KERNEL='vm/networks.sh|vm/policies.sh'
 read -ra kernels <<<"${KERNELS:-6.1 6.12}"
 passed=0 failed=0 skipped=0 judged=0 failures=()
-declare -A running=() began=()
+declare -A running=() began=() repeated=()
 
 all_tests() {
 	local file kernel
@@ -57,6 +57,16 @@ execute() {
 		timeout --foreground -k 10 "$TEST_SECONDS" "$program" </dev/null 2>&1
 }
 
+# QEMU can run an int3 that another processor has patched away. The oops then shows
+# some other byte before the one that it marks, which no fault of a kernel's does.
+emulator_erred() {
+	local code
+
+	code=$(sed -sn '/int3: 0000 \[#1\]/,/ Code: /{/ Code: /p}' \
+		"$O/logs/$1"/console*.log 2>/dev/null) || :
+	[[ $code == *' <'* && $code != *' cc <'* ]]
+}
+
 # Success must be said: the plan has to be there, and every result in it good.
 judge() {
 	local test=$1 status=$2 log=$O/logs/$1.tap number=$((++judged)) good bad skips plan why=
@@ -71,6 +81,11 @@ judge() {
 		why="exit status $status"
 	elif [ "$plan" != "$good" ] || ((good + skips == 0)); then
 		why="$good results, but the plan is '$plan'"
+	fi
+	if [[ -n $why && -z ${repeated[$test]:-} ]] && emulator_erred "$test"; then
+		echo "ok $number - $test # SKIP QEMU ran a stale int3, so it runs once more"
+		repeated[$test]=1 tests+=("$test")
+		return
 	fi
 	passed=$((passed + (good ? good - skips : 0))) skipped=$((skipped + skips))
 	if [ -z "$why" ]; then
@@ -120,13 +135,15 @@ done
 mapfile -t tests < <(chosen_tests "$@")
 cd "$ROOT"
 echo 'TAP version 14'
+started=0
+while ((judged < ${#tests[@]})); do
+	if ((started < ${#tests[@]})); then
+		run "${tests[started++]}"
+	else
+		reap
+	fi
+done
 echo "1..${#tests[@]}"
-for test in "${tests[@]}"; do
-	run "$test"
-done
-while ((${#running[@]})); do
-	reap
-done
 ((failed == 0)) || printf '# Failed: %s\n' "${failures[@]}"
 echo "# $passed passed, $failed failed, $skipped skipped"
 ((failed == 0))
