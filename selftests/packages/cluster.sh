@@ -151,6 +151,7 @@ operations() {
 	check 'the pool follows it' wait_for_status 1 '.pool.bytes == 96 * 1048576'
 	for section in 'Changing the config' 'Rolling restart' Warm-up Resizing; do
 		check "operations: $section" as_written 1 operations "$section"
+		wait_for 40 one_generation 1,2 datasets
 	done
 	check 'security: Rotation' rotate_key
 	check 'a dirty journal is replayed between detach and attach' dirty_journal
