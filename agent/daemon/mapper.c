@@ -318,6 +318,21 @@ static int check_existing(const struct cc_mapping *wanted,
 		cc_block_path(old.backing).text);
 }
 
+/* Asking for the target loads the module, if it is installed. */
+static bool load_module(void)
+{
+	struct dm_task *task;
+
+	if (cc_module_loaded())
+		return true;
+	enter();
+	task = new_task(DM_DEVICE_GET_TARGET_VERSION, COOPCACHE_TARGET_NAME);
+	run(task);
+	free_task(task);
+	leave();
+	return cc_module_loaded();
+}
+
 static int create_hidden(const struct cc_mapping *mapping)
 {
 	char uuid[sizeof(UUID_PREFIX) + CC_MAPPER_NAME_BYTES];
@@ -348,18 +363,16 @@ int cc_mapper_create(const struct cc_mapping *wanted, const char *device,
 	result = check_existing(&mapping, error);
 	if (result)
 		return result;
+	/* The rest claims the device and its UUID, which a stand-in needs. */
+	if (!load_module())
+		return cc_fail(error, "%s", CC_MODULE_MISSING);
 	/* An attach may have been cut short. */
 	cc_mapper_remove(cc_hidden_name(mapping.name).text, &ignored);
 	if (check_backing(&mapping, device, error))
 		return -1;
 
-	/* This loads the module, if it is installed. */
 	cause = create_hidden(&mapping);
-	if (!cause)
-		return 0;
-	if (!cc_module_loaded())
-		return cc_fail(error, "%s", CC_MODULE_MISSING);
-	return explain(cause, "create", mapping.name, error);
+	return cause ? explain(cause, "create", mapping.name, error) : 0;
 }
 
 int cc_mapper_reveal(const char *name, struct cc_error *error)

@@ -59,6 +59,7 @@ busy_device() {
 # A module that is installed would be loaded on demand. This one is not.
 missing_module() {
 	exits 1 'module.*(modprobe|insmod)' coopctl attach data /dev/vda
+	not grep 'unknown target type' <(dmesg)
 }
 
 unreachable_peer() {
@@ -144,7 +145,7 @@ start_cluster 1,2 8M "$PATIENT" 'audit = off'
 check 'a bad setting is named, with its line' on 1 bad_config
 check 'a key that others can read is refused' on 1 open_key
 check 'the control socket is for root alone' on 1 outsiders
-check 'a missing module is named, with the remedy' on 1 missing_module
+check 'a missing module is named, with the remedy, before a device is made' on 1 missing_module
 on all load_module
 check 'a missing device is named' \
 	on 1 exits 1 '/dev/vdz.*;' coopctl attach data /dev/vdz
