@@ -8,7 +8,10 @@
 #include "util/size.h"
 
 #define CONFIRM_BOUND (5 * CC_SEC)
+#define JOIN_BOUND (60 * CC_SEC)
 #define PROGRESS_GAP (200 * CC_MSEC)
+
+static void dispatch(struct cc_client *client);
 
 static bool progress_is_due(const struct cc_client *client)
 {
@@ -41,25 +44,37 @@ static void start_await(struct cc_client *client)
 	client->poll = poll_await;
 }
 
-/* Fails the request unless the core has its volume. */
+/* The request is begun anew, until its volume has joined. */
+static void put_off(struct cc_client *client)
+{
+	if (cc_clock_now() < client->since + JOIN_BOUND)
+		client->poll = dispatch;
+	else
+		cc_client_fail(
+			client,
+			"volume %s is still joining: check the storage and \"coopctl peers\", and try again",
+			client->request.volume);
+}
+
+/* Fails the request, or puts it off, unless the core has its volume. */
 static struct cc_attached *require_volume(struct cc_client *client)
 {
 	const char *name = client->request.volume;
 	struct cc_attached *volume = cc_volumes_find(client->agent, name);
 	struct cc_error error;
 
-	if (volume && volume->joined) {
+	if (!volume) {
+		cc_no_such_volume(name, &error);
+		cc_client_fail(client, "%s", error.text);
+	} else if (volume->joined) {
 		client->volume = volume->target.id;
 		return volume;
+	} else if (*volume->problem.text) {
+		cc_client_fail(client, "volume %s is not being cached: %s",
+			       name, volume->problem.text);
+	} else {
+		put_off(client);
 	}
-	if (volume)
-		cc_error_set(&error, "volume %s is not being cached: %s", name,
-			     *volume->problem.text ?
-				     volume->problem.text :
-				     "it is still joining; try again");
-	else
-		cc_no_such_volume(name, &error);
-	cc_client_fail(client, "%s", error.text);
 	return NULL;
 }
 
@@ -142,7 +157,7 @@ static bool has_twin(const struct cc_client *client, bool same_volume)
 	const struct cc_client *other;
 
 	TAILQ_FOREACH(other, &client->agent->clients, list) {
-		if (other != client && other->asked && !other->answered &&
+		if (other != client && other->cancel &&
 		    other->request.command == client->request.command &&
 		    (!same_volume || other->volume == client->volume))
 			return true;
@@ -160,12 +175,11 @@ static bool require_caching(struct cc_client *client)
 		return false;
 	status = cc_status_volume(client->agent, volume);
 	caching = !strcmp(cc_json_text(status, "state"), "caching");
-	if (!caching)
+	if (!caching && cc_json_member(status, "problem"))
 		cc_client_fail(client, "volume %s is not caching: %s",
-			       volume->name,
-			       cc_json_member(status, "problem") ?
-				       cc_json_text(status, "problem") :
-				       "it is still joining; try again");
+			       volume->name, cc_json_text(status, "problem"));
+	else if (!caching)
+		put_off(client);
 	json_object_put(status);
 	return caching;
 }
@@ -247,7 +261,7 @@ static void start_resize(struct cc_client *client)
 	}
 }
 
-void cc_command_start(struct cc_client *client)
+static void dispatch(struct cc_client *client)
 {
 	static void (*const starters[CC_COMMANDS])(struct cc_client *) = {
 		[CC_COMMAND_STATUS] = start_status,
@@ -259,8 +273,14 @@ void cc_command_start(struct cc_client *client)
 		[CC_COMMAND_RESIZE] = start_resize,
 	};
 
+	client->poll = NULL;
+	starters[client->request.command](client);
+}
+
+void cc_command_start(struct cc_client *client)
+{
 	/* The client may just have changed a volume. */
 	client->agent->volumes.stale = true;
 	cc_volumes_run(client->agent);
-	starters[client->request.command](client);
+	dispatch(client);
 }

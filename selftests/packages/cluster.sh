@@ -151,7 +151,6 @@ operations() {
 	check 'the pool follows it' wait_for_status 1 '.pool.bytes == 96 * 1048576'
 	for section in 'Changing the config' 'Rolling restart' Warm-up Resizing; do
 		check "operations: $section" as_written 1 operations "$section"
-		wait_for 40 one_generation 1,2 datasets
 	done
 	check 'security: Rotation' rotate_key
 	check 'a dirty journal is replayed between detach and attach' dirty_journal
@@ -198,6 +197,7 @@ boot_without_module() {
 	restart_node 1
 	check 'without the module, fstab mounts the volume' on 1 is_mounted datasets
 	check 'and the journal says so' on 1 says_uncached 'module did not load'
+	check 'and the agent leaves device-mapper alone' on 1 eval "not grep 'unknown target type' <(dmesg)"
 	on 1 rm /etc/modprobe.d/broken.conf
 	check 'troubleshooting: The module does not load' \
 		as_written 1 troubleshooting 'The module does not load'

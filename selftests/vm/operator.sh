@@ -77,6 +77,16 @@ rolling_restart() {
 	from_storage 'after a rolling restart' 2 10
 }
 
+# A new agent gives its peers time to be found before its volumes join.
+asks_while_joining() {
+	local command
+
+	for command in warm verify invalidate; do
+		restart_agent KILL
+		coopctl "$command" data
+	done
+}
+
 watching() {
 	prints 'node2 +192.0.2.2:7411 +up .* 1500 +[0-9]+ MiB' on 1 coopctl peers
 	prints 'VOLUME.*data ' on 1 coopctl top --count 1 --interval 100ms
@@ -183,6 +193,7 @@ check 'peers, top and doctor show the cluster' watching
 check 'the metrics are the BPF counters' metrics_are_the_counters
 measure 'a pool that shrinks gives its masters to the peers' shrink_and_grow
 check 'a job gets the memory of the pool, which takes it back afterwards' pressure
+check 'commands wait for a volume that is joining' on 1 asks_while_joining
 check 'a volume in the config is attached when its device appears' on 3 late_device
 check 'a volume attached without the agent is cached once it starts' on 3 without_agent
 finish
