@@ -67,6 +67,14 @@ emulator_erred() {
 	[[ $code == *' <'* && $code != *' cc <'* ]]
 }
 
+# A result that failed while the guests were alive stands, whatever came later.
+failed_before_a_death() {
+	awk '/^(not )?ok / && failure { exit }
+		/^not ok / { failure = 1 }
+		failure && /node[0-9]+ is down/ { death = 1 }
+		END { exit !failure || death }' "$O/logs/$1.tap"
+}
+
 # Success must be said: the plan has to be there, and every result in it good.
 judge() {
 	local test=$1 status=$2 log=$O/logs/$1.tap number=$((++judged)) good bad skips plan why=
@@ -82,7 +90,8 @@ judge() {
 	elif [ "$plan" != "$good" ] || ((good + skips == 0)); then
 		why="$good results, but the plan is '$plan'"
 	fi
-	if [[ -n $why && -z ${repeated[$test]:-} ]] && emulator_erred "$test"; then
+	if [[ -n $why && -z ${repeated[$test]:-} ]] && emulator_erred "$test" &&
+		! failed_before_a_death "$test"; then
 		echo "ok $number - $test # SKIP QEMU ran a stale int3, so it runs once more"
 		repeated[$test]=1 tests+=("$test")
 		return

@@ -7,7 +7,8 @@
 
 TREE=$SHARED/tree
 
-# The only test of a copy of the runner. Its guest dies $DEATHS times.
+# The only test of a copy of the runner. Its guest dies $DEATHS times, after
+# the results in $BEFORE.
 dying_test() {
 	mkdir -p "$LOGS"
 	echo >>"$O/tries"
@@ -16,7 +17,7 @@ dying_test() {
 	else
 		printf '[ 9.5] %s\n' "Oops: $TRAP: 0000 [#1] SMP" "Code: 89 fb $BYTE <2a> 31" \
 			'Code: 00 0f 05 <48> 3d' >"$LOGS/console1.log"
-		printf '%s\n' 'not ok 1 - it lives' 1..1
+		printf '%s\n' "${BEFORE:-}" 'not ok 1 - it lives' '# node1 is down: Oops' 1..1
 	fi
 }
 
@@ -27,7 +28,7 @@ ends() {
 	for jobs in 1 2; do
 		rm -rf "$TREE/build"
 		TRAP=$1 BYTE=$2 DEATHS=$3 TEST_JOBS=$jobs O=$TREE/build \
-			exits "$4" "1\.\.$5.*# $((1 - $4)) passed, $4 failed" "$TREE/selftests/run.sh"
+			exits "$4" "1\.\.$5.*# $((1 - $4)) passed, ${FAILED:-$4} failed" "$TREE/selftests/run.sh"
 		equal "$(wc -l <"$TREE/build/tries")" "$5"
 	done
 }
@@ -43,4 +44,6 @@ check 'an int3 that is not in memory earns a second try' ends int3 eb 1 0 2
 check 'but no third' ends int3 eb 2 1 2
 check 'an int3 that is there is final' ends int3 cc 1 1 1
 check 'so is any other oops' ends 'invalid opcode' eb 1 1 1
+BEFORE='not ok 1 - a byte was wrong' FAILED=2 \
+	check 'and a failure before the guest died' ends int3 eb 1 1 1
 finish
