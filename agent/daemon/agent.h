@@ -28,6 +28,7 @@ struct cc_channel;
 struct cc_client;
 struct cc_jobs;
 struct cc_name;
+struct evbuffer;
 
 /* Embedded first in whatever the job needs. */
 struct cc_job {
@@ -95,6 +96,12 @@ struct cc_discovery {
 	uint64_t done_at; /* when the first round counts as over */
 };
 
+struct cc_endpoint {
+	struct evhttp *http; /* NULL if metrics are not served */
+	struct evconnlistener *listener; /* belongs to it */
+	struct cc_error problem;
+};
+
 struct cc_agent {
 	const char *config_path;
 	struct cc_machine machine;
@@ -122,8 +129,8 @@ struct cc_agent {
 	TAILQ_HEAD(, cc_attach) attaches;
 	TAILQ_HEAD(, cc_client) clients;
 	struct cc_verify_report verified;
-	struct evhttp *http;
-	struct cc_error metrics_problem, config_problem;
+	struct cc_endpoint endpoint;
+	struct cc_error config_problem;
 };
 
 /* A connection to the control socket. */
@@ -251,7 +258,12 @@ json_object *cc_status_volume(const struct cc_agent *agent,
 			      const struct cc_attached *volume);
 
 /* metrics.c */
-void cc_metrics_open(struct cc_agent *agent);
+/* Returns -1, and writes nothing, if memory is short. */
+int cc_metrics_write(const struct cc_agent *agent, struct evbuffer *out);
+
+/* endpoint.c */
+void cc_endpoint_open(struct cc_agent *agent);
+void cc_endpoint_tick(struct cc_agent *agent);
 
 static inline uint64_t cc_pool_bytes(const struct cc_agent *agent,
 				     uint32_t slots)

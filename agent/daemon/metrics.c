@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-/* The Prometheus endpoint. docs/metrics.md lists what it has. */
+/* The metrics in Prometheus's text format. docs/metrics.md lists them. */
 #include <event2/buffer.h>
-#include <event2/http.h>
-#include <event2/listener.h>
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
@@ -13,11 +11,6 @@
 #include "uapi/linux/coopcache.h"
 
 #define COUNT(array) (sizeof(array) / sizeof(*(array)))
-
-enum {
-	MAX_HEADER_BYTES = 8 << 10,
-	TIMEOUT_SEC = 10,
-};
 
 /* A number from the status: @field of its member @part, or of itself. */
 struct figure {
@@ -322,80 +315,17 @@ static void write_counters(struct evbuffer *out, const struct cc_agent *agent)
 	free(volumes);
 }
 
-static void on_scrape(struct evhttp_request *request, void *context)
+int cc_metrics_write(const struct cc_agent *agent, struct evbuffer *out)
 {
-	struct evbuffer *out = evhttp_request_get_output_buffer(request);
-	json_object *status = cc_status(context);
+	json_object *status = cc_status(agent);
 	json_object *volumes = cc_json_member(status, "volumes");
 
 	if (volumes) {
 		write_node(out, status);
 		write_peers(out, cc_json_member(status, "peers"));
 		write_volumes(out, volumes);
-		write_counters(out, context);
-		evhttp_add_header(evhttp_request_get_output_headers(request),
-				  "Content-Type",
-				  "text/plain; version=0.0.4; charset=utf-8");
-		evhttp_send_reply(request, HTTP_OK, "OK", NULL);
-	} else {
-		evhttp_send_error(request, HTTP_SERVUNAVAIL, NULL);
+		write_counters(out, agent);
 	}
 	json_object_put(status);
-}
-
-/*
- * Not evhttp_bind_socket(): its lookup refuses :: on a host whose only IPv6
- * address is the loopback.
- */
-static int listen_at(struct event_base *base, struct evhttp *http,
-		     const struct cc_addr *addr)
-{
-	char text[CC_ADDR_TEXT_BYTES];
-	struct evconnlistener *listener;
-	struct sockaddr_storage name;
-	int size = sizeof(name);
-
-	if (evutil_parse_sockaddr_port(cc_addr_format(addr, text),
-				       (struct sockaddr *)&name, &size))
-		return -1;
-	listener = evconnlistener_new_bind(base, NULL, NULL,
-					   LEV_OPT_CLOSE_ON_FREE |
-						   LEV_OPT_CLOSE_ON_EXEC |
-						   LEV_OPT_REUSEABLE,
-					   -1, (struct sockaddr *)&name, size);
-	if (!listener)
-		return -1;
-	evhttp_set_allowed_methods(http, EVHTTP_REQ_GET | EVHTTP_REQ_HEAD);
-	evhttp_set_max_headers_size(http, MAX_HEADER_BYTES);
-	evhttp_set_max_body_size(http, 0);
-	evhttp_set_timeout(http, TIMEOUT_SEC);
-	if (evhttp_bind_listener(http, listener))
-		return 0;
-	evconnlistener_free(listener);
-	return -1;
-}
-
-/* The cache matters more than its metrics, so it runs without them if need be.
- */
-void cc_metrics_open(struct cc_agent *agent)
-{
-	const struct cc_addr *addr = &agent->settings->metrics;
-	char text[CC_ADDR_TEXT_BYTES];
-	struct cc_error error;
-
-	if (!addr->port)
-		return;
-	agent->http = evhttp_new(agent->base);
-	if (agent->http &&
-	    !evhttp_set_cb(agent->http, "/metrics", on_scrape, agent) &&
-	    !listen_at(agent->base, agent->http, addr))
-		return;
-	cc_error_set(
-		&error,
-		"cannot serve metrics at %s: %m; set \"metrics\" in [node] to a free address, or to off",
-		cc_addr_format(addr, text));
-	cc_log_problem(&agent->metrics_problem, error.text);
-	if (agent->http)
-		evhttp_free(agent->http);
-	agent->http = NULL;
+	return volumes ? 0 : -1;
 }

@@ -297,7 +297,8 @@ json_object *cc_status(const struct cc_agent *agent)
 		 &agent->volumes.module_problem);
 	put_part(status, "bpf", cc_counters_pinned(),
 		 &agent->volumes.bpf_problem);
-	put_part(status, "metrics", agent->http, &agent->metrics_problem);
+	put_part(status, "metrics", agent->endpoint.http,
+		 &agent->endpoint.problem);
 	put_part(status, "config", true, &agent->config_problem);
 	put_peers(agent, cc_json_put_array(status, "peers"));
 	put_volumes(agent, cc_json_put_object(status, "volumes"));

@@ -72,6 +72,52 @@ busy_port() {
 	exits 1 'cannot listen at .*in use; stop' coopcached --config e.conf
 }
 
+open_files() {
+	find "/proc/$(<"$1.pid")/fd" -mindepth 1 | wc -l
+}
+
+has_open_files() {
+	holds "$(open_files "$1") >= $2"
+}
+
+# There is no port 0 for metrics, so this takes any that is free.
+launch_with_metrics() {
+	local try
+
+	for try in {1..10}; do
+		port=$((20000 + SRANDOM % 10000))
+		write_config "$1" '[node]' "metrics = 127.0.0.1:$port"
+		launch "$1"
+		! status_is "$1" .metrics.in_use || return 0
+		signal "$1" TERM
+		wait "$(<"$1.pid")"
+	done
+	fail "no port was free in $try tries"
+}
+
+scrape() {
+	socat -t 60 - "TCP:127.0.0.1:$port,shut-none" <<<$'GET /metrics HTTP/1.0\r\n\r'
+}
+
+idle_scrapers() {
+	local fd fds=()
+
+	launch_with_metrics m
+	prlimit --pid "$(<m.pid)" --nofile=80
+	while ((${#fds[@]} < 100)); do
+		exec {fd}<>"/dev/tcp/127.0.0.1/$port"
+		fds+=("$fd")
+	done
+	wait_for 60 has_open_files m 40
+	status_is m .metrics.in_use
+	holds "$(open_files m) < 50"
+	for fd in "${fds[@]}"; do
+		exec {fd}>&-
+	done
+	prints '200 OK.*coopcache_peers_up 0' scrape
+	not grep 'Too many open files' m.log
+}
+
 notifications() {
 	wait_for 60 grep -q 'READY=1.*WATCHDOG=1.*STOPPING=1' notes
 }
@@ -93,6 +139,7 @@ check 'another chunk size is refused, and status says so' refusal
 check 'a second agent is refused' exits 1 'another agent' coopcached --config a.conf
 check 'a port in use is named' busy_port
 check 'bad requests get an error, and do no harm' bad_requests
+check 'idle connections for metrics cannot use up its descriptors' idle_scrapers
 check 'an unknown volume is named' exits 1 'no volume is attached as x' ctl a invalidate x
 check 'the pool is resized' resize
 check 'keys and memory are reloaded' reload
