@@ -43,4 +43,5 @@ test-packages: deb
 	$(Q)scripts/deps.sh selftests/packages/packages.txt
 	$(Q)O='$(O)' selftests/packages/install.sh
 	$(Q)O='$(O)' selftests/packages/cluster.sh
+	$(Q)O='$(O)' selftests/packages/rbd.sh
 	$(Q)O='$(O)' selftests/packages/source.sh

@@ -4,8 +4,8 @@
 # Two nodes with the disk that install.sh left follow the manual, reboot in good
 # and bad states, lose their storage and peers, and purge the packages.
 
-# shellcheck source=selftests/packages/debian.sh
-. "$(dirname "$0")/debian.sh"
+# shellcheck source=selftests/packages/nodes.sh
+. "$(dirname "$0")/nodes.sh"
 # shellcheck source=selftests/packages/storage.sh
 . "$ROOT/selftests/packages/storage.sh"
 # shellcheck source=selftests/packages/monitoring.sh
@@ -13,7 +13,6 @@
 
 WWID=0x6001405a00000001
 BACKING=/dev/disk/by-id/wwn-$WWID
-DATA_MIB=8
 
 # These run in a guest.
 
@@ -24,17 +23,6 @@ links_point_at() {
 	uuid=$(blkid -p -s UUID -o value "$BACKING")
 	equal "$(realpath -e /dev/disk/by-label/datasets)" "$(realpath -e "$1")"
 	equal "$(realpath -e "/dev/disk/by-uuid/$uuid")" "$(realpath -e "$1")"
-}
-
-# is_mounted VOLUME...: from the volume, and with the right files.
-is_mounted() {
-	local name
-
-	for name; do
-		wait_for 400 mountpoint "/mnt/$name"
-		equal "$(findmnt -no SOURCE "/mnt/$name")" "/dev/mapper/$name"
-		read_files "/mnt/$name" "$SHARED/files.md5"
-	done
 }
 
 agent_pid() {
@@ -94,16 +82,6 @@ nothing_is_left() {
 }
 
 # The rest run on the host.
-
-reads_from_peer() {
-	holds "$(counted "$1" datasets .bytes.peer) >= ($DATA_MIB << 20) * 9 / 10"
-}
-
-restart_node() {
-	power_off "$1" reboot
-	check "node$1 shuts down cleanly" shutdown_was_clean "$1"
-	start_guests "$1"
-}
 
 quick_start() {
 	check 'quick start: Make the key' as_written 1 quickstart 'Make the key'
@@ -205,19 +183,11 @@ boot_without_module() {
 }
 
 start_nodes() {
-	local node disks=()
+	local disks=()
 
-	[ -e "$INSTALLED" ] || die "$INSTALLED is missing: run make test-packages"
-	make_files "$SHARED/files" 1 $DATA_MIB
-	make_ext4 "$SHARED/data.img" 32M "$SHARED/files" -L datasets
-	for node in 1 2; do
-		cp --sparse=always "$INSTALLED" "$SHARED/root$node.img"
-		disks+=(--disk "$SHARED/root$node.img,nodes=$node")
-	done
+	make_datasets
 	add_storage_disks
-	LOGS=$O/logs/packages/cluster
-	boot --nodes 2 --memory 1G --timeout 6000 "${disks[@]}" --disk "$SHARED/data.img,wwid=$WWID"
-	on all systemctl is-system-running --wait >/dev/null
+	boot_installed cluster --memory 1G "${disks[@]}" --disk "$SHARED/data.img,wwid=$WWID"
 }
 
 start_nodes

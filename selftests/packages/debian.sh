@@ -8,7 +8,7 @@
 
 DEBIAN=$("$ROOT/selftests/packages/root.sh" "${DEBIAN_ROOT:-root}")
 GUEST_INIT=$ROOT/selftests/packages/initramfs.sh
-# What install.sh leaves for cluster.sh.
+# What install.sh leaves for nodes.sh.
 INSTALLED=$O/packages/installed.img
 # udev loads the rest, and coopcache must see to device-mapper itself.
 BOOT_MODULES=(virtio_pci virtio_blk virtio_console virtio_rng 9pnet_virtio 9p
@@ -34,6 +34,7 @@ prepare_root() {
 	cd /etc/systemd/system || return
 	rm -r timers.target.wants getty.target.wants
 	rm -f ./*.wants/{prometheus,tgt,e2scrub_reap,multipathd}.service ./*.wants/multipathd.socket
+	rm -f ./*.wants/{ceph*,nvm*,rbdmap.service,smartmontools.service}
 	rm -f /etc/rc?.d/S*nbd-server
 	ln -s /dev/null serial-getty@ttyS0.service
 	ln -s /dev/null getty-static.service

@@ -22,12 +22,6 @@ serve_storage() {
 	systemd-run --service-type=forking nbd-server -C /run/nbd.conf
 }
 
-# add_volume NAME DEVICE: before the device is there.
-add_volume() {
-	printf '%s\n' "[volume $1]" "device = $2" >>"$CONFIG"
-	echo "/dev/mapper/$1 /mnt/$1 auto ro,_netdev,nofail 0 0" >>/etc/fstab
-}
-
 add_volumes() {
 	add_volume models /dev/disk/by-id/wwn-0x60000000000000000e00000000010001
 	add_volume images /dev/nbd0
@@ -35,12 +29,6 @@ add_volumes() {
 	systemctl reload coopcached
 	systemctl daemon-reload
 	systemctl enable multipathd
-}
-
-attaches_and_mounts() {
-	wait_for 90 test -b "/dev/mapper/$1"
-	systemctl start "mnt-$1.mount"
-	is_mounted "$1"
 }
 
 make_pool() {
