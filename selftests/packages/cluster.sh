@@ -25,6 +25,12 @@ links_point_at() {
 	equal "$(realpath -e "/dev/disk/by-uuid/$uuid")" "$(realpath -e "$1")"
 }
 
+# As Secure Boot would, but with no key enrolled the module has to be there first.
+lock_down() {
+	modprobe coopcache
+	echo integrity >/sys/kernel/security/lockdown
+}
+
 agent_pid() {
 	systemctl show --value -p MainPID coopcached
 }
@@ -191,6 +197,7 @@ start_nodes() {
 }
 
 start_nodes
+on 2 lock_down
 quick_start
 operations
 deployment

@@ -13,6 +13,11 @@ waits_for_a_config() {
 	prints '^running$' systemctl is-system-running --wait
 }
 
+module_is_signed() {
+	equal "serial=$(modinfo -F sig_key coopcache | tr -d :)" \
+		"$(openssl x509 -inform der -in /var/lib/dkms/mok.pub -noout -serial)"
+}
+
 has_man_pages() {
 	local page
 
@@ -38,6 +43,7 @@ on 1 systemctl is-system-running --wait >/dev/null
 on 1 install -o user -t /home/user "$SHARED"/*.deb
 check 'quick start: Install' as_written 1 quickstart Install
 check 'DKMS has built the module' on 1 prints 'coopcache/.*: installed' dkms status
+check 'and signed it with the key that the manual names' on 1 module_is_signed
 check 'the agent waits for a config' on 1 waits_for_a_config
 check 'the man pages are there' on 1 has_man_pages
 check 'the units are sound, and the agent is confined' on 1 units_are_sound
