@@ -108,7 +108,9 @@ static void start_invalidate(struct cc_client *client)
 		return;
 	*volume->problem.text = '\0';
 	volume->retry_at = 0;
-	cc_node_invalidate(client->agent->node, client->volume, cc_clock_now());
+	/* The peers get their full time, even if the request was put off. */
+	client->since = cc_clock_now();
+	cc_node_invalidate(client->agent->node, client->volume, client->since);
 	client->poll = poll_invalidate;
 }
 
