@@ -18,6 +18,17 @@ module_is_signed() {
 		"$(openssl x509 -inform der -in /var/lib/dkms/mok.pub -noout -serial)"
 }
 
+loads_on_demand() {
+	local device
+
+	not test -e /sys/module/coopcache
+	truncate -s 1M /run/disk
+	device=$(losetup --find --show /run/disk)
+	coopctl attach scratch "$device" --without-agent
+	prints ' coopcache ' dmsetup table scratch
+	coopctl detach scratch
+}
+
 has_man_pages() {
 	local page
 
@@ -47,6 +58,7 @@ check 'and signed it with the key that the manual names' on 1 module_is_signed
 check 'the agent waits for a config' on 1 waits_for_a_config
 check 'the man pages are there' on 1 has_man_pages
 check 'the units are sound, and the agent is confined' on 1 units_are_sound
+check 'an attach loads the module' on 1 loads_on_demand
 power_off 1
 check 'the shutdown is clean' shutdown_was_clean 1
 mv "$SHARED/root.img" "$INSTALLED"

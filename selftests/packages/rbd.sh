@@ -33,8 +33,8 @@ serve_image() {
 		--cap mon 'profile rbd' --cap osd 'profile rbd-read-only'
 	ceph-mon --id a --mkfs --keyring /run/all.keyring
 	systemd-run ceph-mon --id a --foreground
-	ceph osd new $OSD_UUID
-	ceph-osd --id 0 --mkfs --osd-uuid $OSD_UUID
+	ceph osd new "$OSD_UUID"
+	ceph-osd --id 0 --mkfs --osd-uuid "$OSD_UUID"
 	systemd-run ceph-osd --id 0 --foreground
 	ceph osd pool create rbd 1
 	timeout $((300 * PATIENCE)) rbd import --no-progress "$SHARED/data.img" datasets
