@@ -99,6 +99,7 @@ struct cc_discovery {
 struct cc_endpoint {
 	struct evhttp *http; /* NULL if metrics are not served */
 	struct evconnlistener *listener; /* belongs to it */
+	bool paused; /* it accepts no connections for now */
 	struct cc_error problem;
 };
 

@@ -43,17 +43,21 @@ static bool has_room(struct evconnlistener *listener)
 /* With NULL, libevent makes its usual stream. */
 static struct bufferevent *on_connection(struct event_base *base, void *context)
 {
-	struct evconnlistener *listener = context;
+	struct cc_endpoint *endpoint = context;
 
-	if (!has_room(listener))
-		evconnlistener_disable(listener);
+	endpoint->paused = !has_room(endpoint->listener);
+	if (endpoint->paused)
+		evconnlistener_disable(endpoint->listener);
 	return NULL;
 }
 
 void cc_endpoint_tick(struct cc_agent *agent)
 {
-	if (agent->endpoint.http && has_room(agent->endpoint.listener))
-		evconnlistener_enable(agent->endpoint.listener);
+	struct cc_endpoint *endpoint = &agent->endpoint;
+
+	if (endpoint->paused && has_room(endpoint->listener) &&
+	    !evconnlistener_enable(endpoint->listener))
+		endpoint->paused = false;
 }
 
 /*
@@ -83,7 +87,7 @@ static int listen_at(struct event_base *base, struct cc_endpoint *endpoint,
 	evhttp_set_max_headers_size(http, MAX_HEADER_BYTES);
 	evhttp_set_max_body_size(http, 0);
 	evhttp_set_timeout(http, TIMEOUT_SEC);
-	evhttp_set_bevcb(http, on_connection, listener);
+	evhttp_set_bevcb(http, on_connection, endpoint);
 	if (!evhttp_bind_listener(http, listener)) {
 		evconnlistener_free(listener);
 		return -1;
