@@ -18,6 +18,11 @@ load_module() {
 	[ -d /sys/module/coopcache ] || insmod "$MODULE"
 }
 
+# Device-mapper logs this for each table that is loaded without the module.
+target_was_never_missed() {
+	not grep 'unknown target type' <(dmesg)
+}
+
 # configure MEMORY [LINE...]: each LINE goes at the end, in [cluster].
 configure() {
 	local memory=$1

@@ -147,9 +147,7 @@ good_reboot() {
 	# The watchdog's victim took its masters with it, and a replica is not found.
 	make_cold 2,1 datasets
 	on 2 is_mounted datasets
-	restart_node 1
-	on 1 systemctl is-system-running --wait >/dev/null || :
-	wait_for_peers all 1
+	restart_and_rejoin 1
 	check 'after a reboot, fstab has mounted every volume' on 1 is_mounted datasets "${REMOTE_VOLUMES[@]}"
 	check 'and its reads come from the peer' reads_from_peer 1
 	check 'and by-uuid and by-label point at the volume' on 1 links_point_at /dev/mapper/datasets
@@ -181,7 +179,7 @@ boot_without_module() {
 	restart_node 1
 	check 'without the module, fstab mounts the volume' on 1 is_mounted datasets
 	check 'and the journal says so' on 1 says_uncached 'module did not load'
-	check 'and the agent leaves device-mapper alone' on 1 eval "not grep 'unknown target type' <(dmesg)"
+	check 'and the agent leaves device-mapper alone' on 1 target_was_never_missed
 	on 1 rm /etc/modprobe.d/broken.conf
 	check 'troubleshooting: The module does not load' \
 		as_written 1 troubleshooting 'The module does not load'

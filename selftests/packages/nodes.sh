@@ -63,3 +63,9 @@ restart_node() {
 	check "node$1 shuts down cleanly" shutdown_was_clean "$1"
 	start_guests "$1"
 }
+
+restart_and_rejoin() {
+	restart_node "$1"
+	on "$1" systemctl is-system-running --wait >/dev/null || :
+	wait_for_peers all 1
+}

@@ -58,9 +58,7 @@ on all start_caching
 check 'deployment: Ceph RBD' as_written all deployment 'Ceph RBD'
 check 'the volume is attached when the image is mapped' on 2 attaches_and_mounts datasets
 check 'both nodes take it for one disk' wait_for 90 one_generation 1,2 datasets
-restart_node 1
-on 1 systemctl is-system-running --wait >/dev/null || :
-wait_for_peers all 1
+restart_and_rejoin 1
 check 'after a reboot, fstab has mounted it' on 1 is_mounted datasets
 check 'and its reads come from the peer' reads_from_peer 1
 check 'and no unit has failed' on 1 prints '^running$' systemctl is-system-running --wait

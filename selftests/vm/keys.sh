@@ -59,7 +59,7 @@ busy_device() {
 # A module that is installed would be loaded on demand. This one is not.
 missing_module() {
 	exits 1 'module.*(modprobe|insmod)' coopctl attach data /dev/vda
-	not grep 'unknown target type' <(dmesg)
+	target_was_never_missed
 }
 
 unreachable_peer() {
