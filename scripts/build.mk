@@ -16,9 +16,9 @@ FILES ?=
 JOBS = $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 AGAIN = $(MAKE) --no-print-directory $(JOBS)
 
-.PHONY: deps demo test test-debug lint lint-files lint-sparse
+.PHONY: deps test-deps demo test test-debug lint lint-files lint-sparse
 
-deps:
+deps test-deps:
 	$(Q)scripts/deps.sh
 
 # The module for a kernel that the guests boot: module-for-6.1, for one.
@@ -26,20 +26,20 @@ module-for-%:
 	$(Q)kernel=$$(scripts/fetch.sh $*) && $(MAKE) --no-print-directory \
 		module KDIR="$$(echo "$$kernel"/lib/modules/*/build)"
 
-demo: deps
+demo: test-deps
 	+$(Q)$(AGAIN) programs module-for-$(DEMO_KERNEL)
 	$(Q)O=$(O) KERNEL=$(DEMO_KERNEL) scripts/demo.sh
 
-test: deps
+test: test-deps
 	+$(Q)$(AGAIN) programs test-programs test-tools $(KERNELS:%=module-for-%)
 	$(Q)set -f; O=$(O) KERNELS='$(KERNELS)' selftests/run.sh $(T)
 
-test-debug: deps
+test-debug: test-deps
 	+$(Q)$(AGAIN) programs test-tools module-for-debug module-for-6.12
 	$(Q)set -f; O=$(O) KERNELS=debug TEST_JOBS=$${TEST_JOBS:-2} \
 		selftests/run.sh $(or $(T),$(DEBUG_TESTS))
 
-lint: deps
+lint: test-deps
 	+$(Q)$(AGAIN) lint-files
 	+$(if $(if $(FILES),$(filter kmod/%,$(FILES)),all),$(Q)$(AGAIN) lint-sparse)
 
