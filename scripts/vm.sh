@@ -19,6 +19,7 @@
 #       block=BYTES    its logical block size
 #       serial=TEXT
 #       wwid=0xHEX     makes it a SCSI disk: sda, sdb and so on
+#       nvme           makes it an NVMe disk, for which to load the module nvme
 #       bps=SIZE       throttles each guest to SIZE a second
 #       iops=N         or to N requests a second
 #       nodes=1+3      only these nodes have it

@@ -68,6 +68,7 @@ add_disk() {
 		block=*) device+=,logical_block_size=${field#*=},physical_block_size=${field#*=} ;;
 		serial=*) device+=,$field ;;
 		wwid=*) model=scsi-hd device+=,wwn=${field#*=} ;;
+		nvme) model=nvme device+=,serial=$id ;;
 		bps=*) drive+=,throttling.bps-total=$(numfmt --from=iec "${field#*=}") ;;
 		iops=*) drive+=,throttling.iops-total=${field#*=} ;;
 		ro) drive+=,readonly=on ;;
