@@ -35,12 +35,13 @@ install-programs: $(PROGRAMS:%=$(O)/bin/%) man
 uninstall:
 	$(Q)$(INSTALL_SCRIPT) uninstall
 
-deb: deps
-	$(Q)scripts/deps.sh packaging/packages.txt
+deb:
+	$(Q)scripts/deps.sh scripts/packages.txt packaging/packages.txt
 	$(Q)O='$(O)' packaging/deb.sh $(VERSION)
 
-test-packages: deb
+test-packages: deb test-deps
 	$(Q)scripts/deps.sh selftests/packages/packages.txt
+	+$(Q)$(AGAIN) programs
 	$(Q)O='$(O)' selftests/packages/install.sh
 	$(Q)O='$(O)' selftests/packages/cluster.sh
 	$(Q)O='$(O)' selftests/packages/rbd.sh

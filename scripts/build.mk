@@ -6,8 +6,11 @@
 # These targets must work before any package is there. So they build in a second
 # make, which reads the makefiles once the libraries can be found.
 
-KERNELS ?= 6.1 6.12
-DEMO_KERNEL ?= 6.1
+# Debian 12 has 6.1 and 6.12, and Debian 13 has 6.12.
+HOST_KERNELS := $(shell bash -c '. scripts/lib.sh && host_kernels')
+DEFAULT_KERNEL := $(firstword $(HOST_KERNELS))
+KERNELS ?= $(HOST_KERNELS)
+DEMO_KERNEL ?= $(DEFAULT_KERNEL)
 # All guest tests. They run side by side, so the longest start first.
 DEBUG_TESTS := vm/operator vm/writer vm/networks vm/coherence vm/outages vm/policies vm
 T ?=
@@ -16,17 +19,27 @@ FILES ?=
 JOBS = $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 AGAIN = $(MAKE) --no-print-directory $(JOBS)
 
-.PHONY: deps test-deps demo test test-debug lint lint-files lint-sparse
+.PHONY: deps vm-deps test-deps lint-deps
+.PHONY: demo test test-debug lint lint-files lint-sparse
 
-deps test-deps:
-	$(Q)scripts/deps.sh
+deps:
+	$(Q)scripts/deps.sh scripts/packages.txt
+
+vm-deps:
+	$(Q)scripts/deps.sh scripts/packages.txt scripts/vm-packages.txt
+
+test-deps:
+	$(Q)scripts/deps.sh scripts/packages.txt scripts/vm-packages.txt scripts/test-packages.txt
+
+lint-deps:
+	$(Q)scripts/deps.sh scripts/packages.txt scripts/lint-packages.txt
 
 # The module for a kernel that the guests boot: module-for-6.1, for one.
 module-for-%:
 	$(Q)kernel=$$(scripts/fetch.sh $*) && $(MAKE) --no-print-directory \
 		module KDIR="$$(echo "$$kernel"/lib/modules/*/build)"
 
-demo: test-deps
+demo: vm-deps
 	+$(Q)$(AGAIN) programs module-for-$(DEMO_KERNEL)
 	$(Q)O=$(O) KERNEL=$(DEMO_KERNEL) scripts/demo.sh
 
@@ -39,7 +52,7 @@ test-debug: test-deps
 	$(Q)set -f; O=$(O) KERNELS=debug TEST_JOBS=$${TEST_JOBS:-2} \
 		selftests/run.sh $(or $(T),$(DEBUG_TESTS))
 
-lint: test-deps
+lint: lint-deps
 	+$(Q)$(AGAIN) lint-files
 	+$(if $(if $(FILES),$(filter kmod/%,$(FILES)),all),$(Q)$(AGAIN) lint-sparse)
 
@@ -53,5 +66,5 @@ lint-files: $(O)/include/coopcache.skel.h $(O)/include/record.skel.h \
 
 # In a folder of its own, since W=1 would have the tests' module built again.
 lint-sparse:
-	+$(Q)$(MAKE) --no-print-directory module-for-6.1 O=$(O)/sparse \
+	+$(Q)$(MAKE) --no-print-directory module-for-$(DEFAULT_KERNEL) O=$(O)/sparse \
 		KBUILD_FLAGS='C=2 W=1 CF=-Wsparse-error KCFLAGS=-Werror'

@@ -7,10 +7,15 @@
 # be. Nothing is installed, and root is not needed. WHAT is one of:
 #
 #   6.1, 6.12, debug  a kernel: boot/vmlinuz-*, lib/modules/* and its build/
+#   backports         the newest kernel in the backports of the host's release
+#   arm64             Debian 13's kernel for arm64 with 16 KiB pages
 #   source            linux.tar.xz, and from it kselftest/ and checkpatch/
-#   qemu              QEMU from Debian's backports, and its firmware
+#   qemu              QEMU 10 or later, and its firmware
 #   guest             the packages in guest-packages.txt
 #   bench             those in selftests/bench/packages.txt
+#   arm64-root LIST   the arm64 packages in LIST, and all that they depend on
+#
+# Debian 13 has no 6.1, and Debian 12 no arm64.
 #
 # The cache is $COOPCACHE_CACHE, or else ~/.cache/coopcache. To get a newer
 # kernel, remove its folder.
@@ -28,19 +33,42 @@ use_own_lists() {
 	apt-get -qq "${apt_options[@]}" update || :
 }
 
-depends() {
-	apt-cache "${apt_options[@]}" depends "$1" | sed -n 's/^ *Depends: //p' |
-		grep -E "$2"
+# use_suite SUITE [ARCHITECTURE]: from here on apt knows only that suite, and
+# takes no package to be installed.
+use_suite() {
+	local mirror native
+
+	mirror=$(host_mirror)
+	native=$(dpkg --print-architecture)
+	echo "deb [arch=$native${2:+,$2}] $mirror $1 main" >suite.list
+	apt_options+=(-o "Dir::Etc::SourceList=$PWD/suite.list" -o Dir::Etc::SourceParts=-
+		-o Dir::State::status=/dev/null -o "APT::Architecture=${2:-$native}"
+		-o "APT::Architectures::=$native")
+	use_own_lists
 }
 
-# Turns the flavour's meta-packages into the names of today's packages.
-kernel_packages() {
-	local headers
+# kernel_parts PACKAGE: the packages of one kernel version that it depends on,
+# directly or not. Newer releases have split the image into several.
+kernel_parts() {
+	local name names
 
-	depends "linux-image-$1" '^linux-image-' &&
-		headers=$(depends "linux-headers-$1" '^linux-headers-') &&
-		echo "$headers" &&
-		depends "$headers" '^linux-(headers|kbuild)-'
+	names=$(apt-cache "${apt_options[@]}" depends "$1" |
+		sed -nE '/-unsigned$/d; s/^ *Depends: (linux-[a-z]+-[0-9][^:]*)$/\1/p') || return
+	for name in $names; do
+		echo "$name"
+		kernel_parts "$name" || return
+	done
+}
+
+# Turns the flavour's meta-packages into the names of today's packages. Kbuild's
+# programs run on the host, whatever the kernel is for.
+kernel_packages() {
+	local image headers
+
+	image=$(kernel_parts "linux-image-$1" | grep .) &&
+		headers=$(kernel_parts "linux-headers-$1" | grep .) &&
+		printf '%s\n' "$image" "$headers" | sort -u |
+		sed "/^linux-kbuild-/s/$/:$(dpkg --print-architecture)/"
 }
 
 download() {
@@ -57,7 +85,7 @@ unpack() {
 	if ! download "$@" 2>/dev/null; then
 		rm -f ./*.deb
 		use_own_lists
-		download "$@" || die "cannot download from Debian 12's archive ($*)"
+		download "$@" || die "cannot download from Debian's archive ($*)"
 	fi
 	mkdir -p root/usr/{lib,bin,sbin}
 	ln -s usr/{lib,bin,sbin} root
@@ -89,6 +117,30 @@ make_kernel() {
 	fi
 }
 
+make_backports_kernel() {
+	use_suite "$suite-backports"
+	make_kernel "$1" amd64
+}
+
+make_arm64_kernel() {
+	use_suite "$suite" arm64
+	make_kernel "$1" arm64-16k
+}
+
+with_dependencies() {
+	listed "$1" | xargs apt-get "${apt_options[@]}" --simulate --no-install-recommends install |
+		sed -n 's/^Inst \([^ ]*\).*/\1/p'
+}
+
+# No package's script can run, so what guests need of their work is done here.
+make_arm64_root() {
+	use_suite "$suite" arm64
+	unpack with_dependencies "$2"
+	ln -s mawk root/usr/bin/awk
+	cp root/usr/share/base-passwd/passwd.master root/etc/passwd
+	cp root/usr/share/base-passwd/group.master root/etc/group
+}
+
 make_source() {
 	unpack echo linux-source-6.12
 	mv root package
@@ -105,16 +157,8 @@ make_source() {
 # Debian 12's own QEMU runs a stale int3 far more often: see docs/testing.md. That
 # one is installed all the same, for the libraries that both need.
 make_qemu() {
-	local mirror
-
-	# shellcheck disable=SC2016 # apt expands it
-	mirror=$(apt-get indextargets --no-release-info --format '$(RELEASE) $(REPO_URI)' |
-		sed -nE 's/^(bookworm|oldstable) //p' | sed -n 1p)
-	[ -n "$mirror" ] || die 'apt has no source for Debian 12'
-	echo "deb $mirror bookworm-backports main" >backports.list
-	apt_options+=(-o "Dir::Etc::SourceList=$PWD/backports.list" -o Dir::Etc::SourceParts=-)
-	use_own_lists
-	unpack echo {qemu-system-{x86,common,data},seabios}/bookworm-backports
+	use_suite bookworm-backports
+	unpack echo qemu-system-{x86,common,data} seabios
 }
 
 make_packages() {
@@ -124,7 +168,7 @@ make_packages() {
 # cached NAME MAKER [ARG]: MAKER leaves root/ in a scratch folder. The result
 # appears by a rename, so it is either whole or absent.
 cached() {
-	local result=$CACHE/$1 work=$CACHE/$1.work
+	local result=$CACHE/$1$suffix work=$CACHE/$1$suffix.work
 
 	if [ ! -d "$result" ]; then
 		mkdir -p "$CACHE"
@@ -145,22 +189,36 @@ cached() {
 	echo "$result"
 }
 
-# cached_packages NAME LIST
+# cached_packages NAME MAKER LIST
 cached_packages() {
-	local hash
+	local hash list
 
-	hash=$(listed "$2" | sha256sum)
-	cached "$1-${hash:0:12}" make_packages "$2"
+	list=$(realpath -e "$3")
+	hash=$(listed "$list" | sha256sum)
+	cached "$1-${hash:0:12}" "$2" "$list"
 }
 
-case $#:${1:-} in
-1:6.1) cached linux-6.1 make_kernel amd64 ;;
-1:6.12) cached linux-6.12 make_kernel 6.12-amd64 ;;
-1:source) cached linux-source make_source ;;
-1:qemu) cached qemu make_qemu ;;
-1:guest) cached_packages guest "$ROOT/scripts/guest-packages.txt" ;;
-1:bench) cached_packages bench "$ROOT/selftests/bench/packages.txt" ;;
-1:debug)
+suite=$(host_suite)
+# What one release has fetched does not run on another. Debian 12's has no suffix.
+suffix=-$suite
+[ "$suite" != bookworm ] || suffix=
+
+case $#:${1:-}@$suite in
+1:6.1@bookworm) cached linux-6.1 make_kernel amd64 ;;
+1:6.12@bookworm) cached linux-6.12 make_kernel 6.12-amd64 ;;
+1:6.12@trixie) cached linux-6.12 make_kernel amd64 ;;
+1:arm64@trixie) cached linux-arm64 make_arm64_kernel ;;
+1:6.1@* | 1:6.12@* | 1:arm64@*)
+	die "there is no kernel $1 for this host, which is '$suite': Debian 12 has 6.1 and 6.12, and Debian 13 has 6.12 and arm64"
+	;;
+1:backports@*) cached linux-backports make_backports_kernel ;;
+1:source@*) cached linux-source make_source ;;
+1:qemu@bookworm) cached qemu make_qemu ;;
+1:qemu@*) echo / ;;
+1:guest@*) cached_packages guest make_packages "$ROOT/scripts/guest-packages.txt" ;;
+1:bench@*) cached_packages bench make_packages "$ROOT/selftests/bench/packages.txt" ;;
+2:arm64-root@*) cached_packages arm64-root make_arm64_root "$2" ;;
+1:debug@*)
 	source=$("$0" source)
 	"$ROOT/scripts/debug-kernel.sh" "$source/linux.tar.xz" "$CACHE"
 	;;

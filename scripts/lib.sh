@@ -45,3 +45,28 @@ wait_for() {
 		nap "$((${PATIENCE:-1} / 5)).$((${PATIENCE:-1} * 2 % 10))"
 	done
 }
+
+# The code name of the host's Debian release, such as bookworm.
+host_suite() {
+	sed -n 's/^VERSION_CODENAME=//p' /etc/os-release
+}
+
+# The kernels of the host's release, by fetch.sh's names. Its own comes first.
+host_kernels() {
+	case $(host_suite) in
+	bookworm) echo 6.1 6.12 ;;
+	*) echo 6.12 ;;
+	esac
+}
+
+default_kernel() {
+	host_kernels | cut -d ' ' -f 1
+}
+
+# The address of Debian's archive, from apt's own settings. It serves all suites.
+host_mirror() {
+	# shellcheck disable=SC2016 # apt expands it
+	apt-get indextargets --no-release-info --format '$(RELEASE) $(REPO_URI)' |
+		sed -nE "s/^($(host_suite)|(old)*stable) //p" | sed -n 1p | grep . ||
+		die "apt has no source for Debian's suite '$(host_suite)'"
+}

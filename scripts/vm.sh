@@ -7,7 +7,7 @@
 # fails if SCRIPT fails on any, or a kernel warns. With no SCRIPT, or after it
 # with --shell, there is a shell on node 1.
 #
-#   --kernel NAME      6.1 (the default), 6.12 or debug
+#   --kernel NAME      one that fetch.sh knows; by default, the host release's own
 #   --peer-kernel NAME of all nodes but the first, if it is to be another
 #   --nodes N          1 by default
 #   --cpus N           of each guest; 1 by default

@@ -15,7 +15,7 @@ TEST_SECONDS=${TEST_SECONDS:-1500}
 TEST_JOBS=${TEST_JOBS:-1}
 # Their subject is what the agents say to each other, so the last kernel will do.
 ON_ONE_KERNEL='vm/networks.sh|vm/policies.sh'
-read -ra kernels <<<"${KERNELS:-6.1 6.12}"
+read -ra kernels <<<"${KERNELS:-$(host_kernels)}"
 passed=0 failed=0 skipped=0 judged=0 failures=()
 declare -A running=() began=() repeated=()
 

@@ -18,7 +18,7 @@ $(BENCH)/wire $(BENCH)/storm: $(call objects,$(CORE_SOURCES) $(NET_SOURCES))
 test-programs: $(BENCH)/wire $(BENCH)/storm
 
 .PHONY: bench
-bench: deps
+bench: test-deps
 	+$(Q)$(AGAIN) programs $(BENCH)/wire $(BENCH)/storm \
 		$(if $(filter-out native-% sim-%,$(or $(ROW),all)),module-for-$(BENCH_KERNEL))
 	$(Q)set -f; O=$(O) KERNEL=$(BENCH_KERNEL) selftests/bench/run.sh \

@@ -6,7 +6,7 @@
 # shellcheck source=selftests/lib/tap.sh
 . "$(dirname "$0")/../lib/tap.sh"
 
-KDIR=$(echo "$("$ROOT/scripts/fetch.sh" 6.1)"/lib/modules/*/build)
+KDIR=$(echo "$("$ROOT/scripts/fetch.sh" "$(default_kernel)")"/lib/modules/*/build)
 RELEASE=$(basename "${KDIR%/build}")
 STAGE="$SHARED/a stage"
 PREFIX=/opt/cache-1.0

@@ -20,8 +20,8 @@ $(O)/faults/soak: $(call objects,$(FAULTS_SOURCES))
 	$(call link)
 
 .PHONY: soak
-soak: $(O)/faults/soak
-	$(Q)$< $(FIRST_SEED) $(SEEDS)
+soak: deps $(O)/faults/soak
+	$(Q)$(O)/faults/soak $(FIRST_SEED) $(SEEDS)
 
 # A mutant is the soak program with one of the core's files broken by
 # mutants/NAME.sed, whose second line names that file.

@@ -42,7 +42,7 @@ $(FUZZERS): $(O)/fuzz/%: $(O)/san/fuzzed/selftests/fuzz/%.o
 	$(call link,$(SANITIZE) -fsanitize=fuzzer -no-pie)
 
 .PHONY: fuzz
-fuzz: $(FUZZERS)
+fuzz: test-deps $(FUZZERS)
 	$(Q)set -e; for target in $(FUZZ_TARGETS); do \
 		O=$(O) selftests/fuzz/run.sh $$target $(O)/fuzz/$$target.runs \
 			-max_total_time=$(SECONDS); \

@@ -14,7 +14,7 @@ inherited_variables=$(compgen -v)
 # shellcheck source=selftests/lib/guest.sh
 . "$ROOT/selftests/lib/guest.sh"
 
-KERNEL=${KERNEL:-6.1}
+KERNEL=${KERNEL:-$(default_kernel)}
 KERNEL_TROUBLE='WARNING:|BUG[: ]|Oops|UBSAN:|Kernel panic|general protection|INFO: (task|rcu|trying)'
 guest_pids=()
 

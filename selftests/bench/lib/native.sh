@@ -5,6 +5,9 @@
 # own; servers run in a second one, on another processor, across a veth pair.
 
 if [ -z "${IN_OWN_NETWORK:-}" ]; then
+	# The row's namespace has no way to Debian's archive.
+	PEER_PACKAGES=$("$(dirname "${BASH_SOURCE[0]}")/../../../scripts/fetch.sh" bench) || exit
+	export PEER_PACKAGES
 	[ "$EUID" -eq 0 ] || as_root=--map-root-user
 	IN_OWN_NETWORK=1 exec unshare ${as_root:+"$as_root"} --net "$0"
 fi
@@ -94,11 +97,8 @@ serve_coopcache() {
 # serve_memcached NAME KIND ITEMS [OPTION...]: one thread, as it has one
 # processor; large pages; and no limit on a pipeline's requests.
 serve_memcached() {
-	local packages
-
-	packages=$("$ROOT/scripts/fetch.sh" bench)
-	serve "${@:1:3}" env LD_LIBRARY_PATH="$(echo "$packages"/usr/lib/*-linux-*)" \
-		"$packages/usr/bin/memcached" -u root -l $SERVER -p "$port" \
+	serve "${@:1:3}" env LD_LIBRARY_PATH="$(echo "$PEER_PACKAGES"/usr/lib/*-linux-*)" \
+		"$PEER_PACKAGES/usr/bin/memcached" -u root -l $SERVER -p "$port" \
 		-t 1 -m 768 -L -R 1000 "${@:4}"
 }
 
