@@ -89,14 +89,30 @@ static unsigned int offer(struct cc_io *io, struct bio *bio)
 	return reason;
 }
 
+/* Whether the bio starts within its vector, as the rest of a split one does. */
+static bool may_be_rest(const struct bio *bio)
+{
+	return bio->bi_iter.bi_idx || bio->bi_iter.bi_bvec_done;
+}
+
 int cc_read_map(struct cc_io *io, struct bio *bio)
 {
+	u32 bytes = io->bytes;
 	unsigned int reason;
 
 	io->start_ns = trace_coopcache_read_enabled() ? ktime_get_ns() : 0;
 	reason = offer(io, bio);
 	if (reason == CC_NO_REASON)
 		return DM_MAPIO_SUBMITTED;
+
+	/*
+	 * A reader can retry a read that is refused during its submission. The
+	 * refusal of one part would reach it only when the other parts end.
+	 */
+	if (bio->bi_opf & REQ_NOWAIT && (io->bytes < bytes || may_be_rest(bio))) {
+		cc_read_bypass(io, reason);
+		return DM_MAPIO_SUBMITTED;
+	}
 
 	io->outcome = COOPCACHE_BYPASS;
 	io->reason = reason;
@@ -132,10 +148,17 @@ void cc_read_copy(struct cc_io *io, const struct cc_slot *slot,
 void cc_read_bypass(struct cc_io *io, enum coopcache_reason reason)
 {
 	struct bio_list bios = BIO_EMPTY_LIST;
+	struct bio *bio = bio_of(io);
 
+	/*
+	 * The worker submits it, and can wait. The reader may be polling by now,
+	 * which is safe only for a bio whose submission is over.
+	 */
+	bio->bi_opf &= ~REQ_NOWAIT;
+	bio_clear_polled(bio);
 	io->outcome = COOPCACHE_BYPASS;
 	io->reason = reason;
-	bio_list_add(&bios, bio_of(io));
+	bio_list_add(&bios, bio);
 	cc_volume_submit(io->volume, &bios);
 }
 

@@ -105,6 +105,11 @@ static int cc_map(struct dm_target *ti, struct bio *bio)
 	io->sector = bio->bi_iter.bi_sector;
 	io->bytes = bio->bi_iter.bi_size;
 	bio_set_dev(bio, volume->backing->bdev);
+	/*
+	 * Device-mapper marks a polled bio that it has split with this flag, and
+	 * the clone inherits it. The driver below would take it for its own.
+	 */
+	bio->bi_opf &= ~REQ_DRV;
 
 	/* A flush: device-mapper sends its data, if any, as another bio. */
 	if (!io->bytes)
