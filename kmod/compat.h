@@ -4,11 +4,18 @@
 #define CC_COMPAT_H
 
 #include <linux/blkdev.h>
+#include <linux/version.h>
+#include <linux/workqueue.h>
 
 /* Tested by name, because distributions backport it. */
 #ifndef BLK_OPEN_READ
 #define blk_mode_t fmode_t
 #define BLK_OPEN_READ FMODE_READ
+#endif
+
+/* It is an enum, so it cannot be tested by name. Before, it was the default. */
+#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 18, 0)
+#define WQ_PERCPU 0
 #endif
 
 #endif

@@ -17,7 +17,7 @@ static int __init cc_init(void)
 	int err;
 
 	cc_workqueue = alloc_workqueue(KBUILD_MODNAME,
-				       WQ_MEM_RECLAIM | WQ_HIGHPRI, 0);
+				       WQ_MEM_RECLAIM | WQ_HIGHPRI | WQ_PERCPU, 0);
 	if (!cc_workqueue)
 		return -ENOMEM;
 

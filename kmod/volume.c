@@ -158,7 +158,7 @@ static int allocate_parts(struct cc_volume *volume)
 	volume->notice = kzalloc(sizeof(*volume->notice), GFP_KERNEL);
 	volume->stats = alloc_percpu(struct cc_volume_stats);
 	volume->submit_queue = alloc_workqueue(KBUILD_MODNAME "/%u",
-					       WQ_MEM_RECLAIM, 0,
+					       WQ_MEM_RECLAIM | WQ_PERCPU, 0,
 					       MINOR(volume->dev));
 	if (!volume->notice || !volume->stats || !volume->submit_queue)
 		return -ENOMEM;
@@ -194,10 +194,16 @@ struct cc_volume *cc_volume_create(struct dm_target *ti, struct dm_dev *backing,
 	return volume;
 }
 
+static bool has_no_fills(const struct cc_volume *volume)
+{
+	return !atomic_read_acquire(&volume->fills);
+}
+
 void cc_volume_destroy(struct cc_volume *volume)
 {
 	leave_registry(volume);
-	cc_volume_drain(volume);
+	/* The backing device is closed next, so this wait cannot be cut short. */
+	wait_var_event(&volume->fills, has_no_fills(volume));
 	if (volume->visible) {
 		cc_agent_report_volume(volume->notice, COOPCACHE_VOLUME_REMOVED);
 		volume->notice = NULL;
@@ -218,10 +224,13 @@ void cc_volume_suspend(struct cc_volume *volume)
 	cc_agent_report_volume(volume->notice, COOPCACHE_VOLUME_CHANGED);
 }
 
-/* Device-mapper waits for its own bios, but knows nothing of fills. */
+/*
+ * Device-mapper waits for its own bios, but knows nothing of fills. A fill only
+ * reads, so a suspend that is killed can leave it to end later.
+ */
 void cc_volume_drain(struct cc_volume *volume)
 {
-	wait_var_event(&volume->fills, !atomic_read_acquire(&volume->fills));
+	wait_var_event_killable(&volume->fills, has_no_fills(volume));
 }
 
 void cc_volume_resume(struct cc_volume *volume)

@@ -179,13 +179,25 @@ int map_volume(const char *name, const char *backing, const char *mode)
 		       map_resume(name);
 }
 
-dev_t map_dev(const char *name)
+static struct dm_info info_of(const char *name)
 {
 	struct dm_task *task = task_for(DM_DEVICE_INFO, name);
 	struct dm_info info;
 
 	MUST(dm_task_run(task) && dm_task_get_info(task, &info) && info.exists);
 	dm_task_destroy(task);
+	return info;
+}
+
+bool map_is_suspended(const char *name)
+{
+	return info_of(name).suspended;
+}
+
+dev_t map_dev(const char *name)
+{
+	struct dm_info info = info_of(name);
+
 	return makedev(info.major, info.minor);
 }
 

@@ -47,6 +47,7 @@ int map_resume(const char *name);
 int map_remove(const char *name);
 /* Creates it, if need be, and gives it a live table that covers a disk. */
 int map_volume(const char *name, const char *backing, const char *mode);
+bool map_is_suspended(const char *name);
 dev_t map_dev(const char *name);
 void map_path(const char *name, char path[32]);
 int map_open(const char *name);

@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* What the module promises to an agent that keeps the rules. */
 #include <linux/fs.h>
+#include <signal.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
+#include <sys/wait.h>
 
 #include "serve.h"
 #include "stack.h"
@@ -320,6 +322,34 @@ TEST_F(honest, suspending_or_ending_the_caching_recalls_reads)
 	ASSERT_EQ(0, link_set(s->link, s->id, false, NULL, 0));
 	EXPECT_TRUE(request_gave(&request, 0));
 	EXPECT_EQ(1, stack_bypasses(s, COOPCACHE_REASON_NOT_CACHING));
+}
+
+static bool has_ended(pid_t child)
+{
+	return waitpid(child, NULL, WNOHANG) == child;
+}
+
+/* No read waits for this fill, so device-mapper knows nothing of it. */
+TEST_F(honest, a_suspend_can_be_killed_while_a_fill_hangs)
+{
+	struct stack *s = &self->stack;
+	struct coopcache_read ahead = { .volume = s->id };
+	pid_t child;
+
+	ASSERT_EQ(0, map_suspend(GATE));
+	ASSERT_EQ(0, stack_answer(s, answer_fill(&ahead, 0)));
+	child = fork();
+	if (!child)
+		_exit(map_suspend(VOLUME));
+	WAIT_UNTIL(map_is_suspended(VOLUME));
+	ASSERT_FALSE(has_ended(child));
+	ASSERT_EQ(0, kill(child, SIGKILL));
+	WAIT_UNTIL(has_ended(child));
+
+	ASSERT_EQ(0, map_resume(VOLUME));
+	ASSERT_EQ(0, map_resume(GATE));
+	EXPECT_EQ(COOPCACHE_FILL_OK, stack_filled(s, 0));
+	EXPECT_TRUE(pattern_is(s->link->pool, 0, CHUNK, 0));
 }
 
 TEST_F(honest, reads_beyond_the_bound_queue)
