@@ -61,6 +61,12 @@ restart_agent() {
 	start_agent
 }
 
+scrape() {
+	exec 5<>/dev/tcp/127.0.0.1/7412
+	printf 'GET /metrics HTTP/1.0\r\n\r\n' >&5
+	cat <&5
+}
+
 # mount_volume NAME [ro|rw]: on /mnt/NAME.
 mount_volume() {
 	mount -m -o "${2:-ro}" "/dev/mapper/$1" "/mnt/$1"
