@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
 #
-# make test [T='unit/* vm/sharing'] [KERNELS=6.12]
+# make test | test-rest | test-all [T='unit/* vm/sharing'] [KERNELS=6.12]
 # make lint [FILES='agent/core/*.c scripts/vm.sh']
 #
 # These targets must work before any package is there. So they build in a second
@@ -12,7 +12,7 @@ DEFAULT_KERNEL := $(firstword $(HOST_KERNELS))
 KERNELS ?= $(HOST_KERNELS)
 DEMO_KERNEL ?= $(DEFAULT_KERNEL)
 # All guest tests. They run side by side, so the longest start first.
-DEBUG_TESTS := vm/operator vm/writer vm/networks vm/coherence vm/outages vm/policies vm
+DEBUG_TESTS := vm/like-linear vm/operator vm/writer vm/networks vm/coherence vm/outages vm/policies vm
 T ?=
 FILES ?=
 
@@ -20,7 +20,7 @@ JOBS = $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 AGAIN = $(MAKE) --no-print-directory $(JOBS)
 
 .PHONY: deps vm-deps test-deps lint-deps
-.PHONY: demo test test-debug lint lint-files lint-sparse
+.PHONY: demo test test-rest test-all test-debug lint lint-files lint-sparse
 
 deps:
 	$(Q)scripts/deps.sh scripts/packages.txt
@@ -43,14 +43,25 @@ demo: vm-deps
 	+$(Q)$(AGAIN) programs module-for-$(DEMO_KERNEL)
 	$(Q)O=$(O) KERNEL=$(DEMO_KERNEL) scripts/demo.sh
 
+# $(call run-tests,SUITE,KERNELS,PATTERNS)
+run-tests = set -f; O=$(O) SUITE=$(1) KERNELS='$(2)' selftests/run.sh $(3)
+
+ifeq ($(T),)
 test: test-deps
-	+$(Q)$(AGAIN) programs test-programs test-tools $(KERNELS:%=module-for-%)
-	$(Q)set -f; O=$(O) KERNELS='$(KERNELS)' selftests/run.sh $(T)
+	+$(Q)$(AGAIN) programs test-programs test-tools module-for-$(lastword $(KERNELS))
+	$(Q)$(call run-tests,quick,$(KERNELS))
+else
+test: test-all
+endif
+
+test-rest test-all: test-%: test-deps
+	+$(Q)$(AGAIN) programs test-programs test-tools long-test-tools release-programs \
+		$(KERNELS:%=module-for-%) $(KERNELS:%=release-module-for-%)
+	$(Q)$(call run-tests,$*,$(KERNELS),$(T))
 
 test-debug: test-deps
 	+$(Q)$(AGAIN) programs test-tools module-for-debug module-for-6.12
-	$(Q)set -f; O=$(O) KERNELS=debug TEST_JOBS=$${TEST_JOBS:-2} \
-		selftests/run.sh $(or $(T),$(DEBUG_TESTS))
+	$(Q)export TEST_JOBS=$${TEST_JOBS:-2}; $(call run-tests,all,debug,$(or $(T),$(DEBUG_TESTS)))
 
 lint: lint-deps
 	+$(Q)$(AGAIN) lint-files

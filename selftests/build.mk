@@ -2,11 +2,12 @@
 #
 # Each unit/NAME.c and cluster/NAME.c becomes $(O)/selftests/DIR/NAME. A file
 # selftests/*/*.mk may give it more objects and LDLIBS, and may add programs
-# that tests run to TEST_TOOLS.
+# that tests run to TEST_TOOLS, or to LONG_TEST_TOOLS if make test needs none.
 
 TEST_SOURCES := $(wildcard selftests/unit/*.c selftests/cluster/*.c)
 TEST_PROGRAMS := $(TEST_SOURCES:%.c=$(O)/%)
 TEST_TOOLS :=
+LONG_TEST_TOOLS :=
 
 # As system headers, the harness is spared this project's warnings.
 # Its fixtures are global functions without prototypes.
@@ -25,8 +26,9 @@ $(TEST_PROGRAMS): $(O)/%: $(O)/san/%.o \
 		$(call sanitized,$(CORE_SOURCES) $(NET_SOURCES))
 	$(call link,$(SANITIZE))
 
-include $(wildcard selftests/*/*.mk)
+include selftests/release.mk $(wildcard selftests/*/*.mk)
 
-.PHONY: test-programs test-tools
+.PHONY: test-programs test-tools long-test-tools
 test-programs: $(TEST_PROGRAMS)
 test-tools: $(TEST_TOOLS)
+long-test-tools: $(LONG_TEST_TOOLS)

@@ -6,16 +6,21 @@
 # Runs the tests that match, such as unit/core-table, 'vm/*' or cli, or else all
 # of them; guest tests run on each kernel in $KERNELS. It prints TAP, with each
 # test's own indented, and keeps the logs in $O/logs. `make test` builds first.
-# $TEST_JOBS of them run at once, in the order of the patterns.
+# $TEST_JOBS of them run at once, in the order of the patterns. $SUITE is all, or
+# quick for those of `make test`, or rest for the others.
 set -euo pipefail
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/../scripts/lib.sh"
 
 TEST_SECONDS=${TEST_SECONDS:-1500}
 TEST_JOBS=${TEST_JOBS:-1}
-# Their subject is what the agents say to each other, so the last kernel will do.
-ON_ONE_KERNEL='vm/networks.sh|vm/policies.sh'
+SUITE=${SUITE:-all}
 read -ra kernels <<<"${KERNELS:-$(host_kernels)}"
+# Their subject is what the agents say to each other, so the last kernel will do.
+ON_ONE_KERNEL='vm/networks.sh|vm/policies.sh|vm/release.sh'
+# The quick suite has the host's tests but these, and these guest tests.
+LONG_ON_HOST='cluster/faults|cluster/fuzz|cli/release'
+QUICK_IN_GUESTS="@(vm/sharing|vm/module-protocol|vm/outages)@${kernels[-1]}"
 passed=0 failed=0 skipped=0 judged=0 failures=()
 declare -A running=() began=() repeated=()
 
@@ -30,9 +35,19 @@ all_tests() {
 	for kernel in "${kernels[@]}"; do
 		for file in vm/*.sh; do
 			[[ $kernel == "${kernels[-1]}" || $file != @($ON_ONE_KERNEL) ]] || continue
+			# The release's module is built for Debian's kernels only.
+			[[ $kernel != debug || $file != vm/release.sh ]] || continue
 			echo "${file%.sh}@$kernel"
 		done
 	done
+}
+
+is_in_suite() {
+	local suite=rest
+
+	# shellcheck disable=SC2053
+	[[ $1 != $QUICK_IN_GUESTS && $1 == @(vm/*|$LONG_ON_HOST) ]] || suite=quick
+	[[ $SUITE == @(all|$suite) ]]
 }
 
 chosen_tests() {
@@ -42,7 +57,7 @@ chosen_tests() {
 		for test in $(all_tests); do
 			# shellcheck disable=SC2053
 			if [[ ${test%@*} == $pattern || ${test%/*} == "$pattern" ]]; then
-				echo "$test"
+				! is_in_suite "$test" || echo "$test"
 			fi
 		done
 	done | awk '!seen[$0]++'

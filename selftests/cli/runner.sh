@@ -27,7 +27,7 @@ ends() {
 
 	for jobs in 1 2; do
 		rm -rf "$TREE/build"
-		TRAP=$1 BYTE=$2 DEATHS=$3 TEST_JOBS=$jobs O=$TREE/build \
+		TRAP=$1 BYTE=$2 DEATHS=$3 SUITE=all TEST_JOBS=$jobs O=$TREE/build \
 			exits "$4" "1\.\.$5.*# $((1 - $4)) passed, ${FAILED:-$4} failed" "$TREE/selftests/run.sh"
 		equal "$(wc -l <"$TREE/build/tries")" "$5"
 	done

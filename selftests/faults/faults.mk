@@ -8,7 +8,7 @@ FIRST_SEED ?= 1
 FAULTS_SOURCES := $(wildcard selftests/faults/*.c) $(CORE_SOURCES) \
 	$(NET_SOURCES) $(UTIL_SOURCES) $(patsubst %,agent/sim/%.c,base clock heap)
 
-TEST_TOOLS += $(O)/faults/sanitized $(O)/faults/soak
+LONG_TEST_TOOLS += $(O)/faults/sanitized $(O)/faults/soak
 
 $(O)/faults/%: LDLIBS += $(CORE_LIBS) $(NET_LIBS) \
 	-Wl,--wrap=cc_transport_send,--wrap=cc_node_unpin
@@ -27,7 +27,7 @@ soak: deps $(O)/faults/soak
 # mutants/NAME.sed, whose second line names that file.
 
 MUTANTS := $(basename $(notdir $(wildcard selftests/faults/mutants/*.sed)))
-TEST_TOOLS += $(MUTANTS:%=$(O)/faults/mutant-%)
+LONG_TEST_TOOLS += $(MUTANTS:%=$(O)/faults/mutant-%)
 
 define mutant
 $(O)/obj/mutants/$(1).c: selftests/faults/mutants/$(1).sed $(2)

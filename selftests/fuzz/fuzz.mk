@@ -7,7 +7,7 @@ FUZZ_CC ?= clang
 FUZZ_TARGETS := wire reassembly request config trace
 FUZZERS := $(FUZZ_TARGETS:%=$(O)/fuzz/%)
 
-TEST_TOOLS += $(FUZZERS)
+LONG_TEST_TOOLS += $(FUZZERS)
 
 instrumented = $(patsubst %.c,$(O)/san/fuzzed/%.o,$(1))
 
