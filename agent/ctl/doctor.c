@@ -165,7 +165,7 @@ static void check_peers(struct doctor *d, json_object *peers)
 static void check_mtu(struct doctor *d, json_object *peers)
 {
 	uint64_t least = UINT64_MAX;
-	bool narrow = false;
+	bool narrow = false, untried = false;
 
 	for (size_t i = 0; i < cc_json_length(peers); i++) {
 		json_object *peer = json_object_array_get_idx(peers, i);
@@ -178,6 +178,10 @@ static void check_mtu(struct doctor *d, json_object *peers)
 		least = MIN(least, mtu);
 		if (mtu >= route)
 			continue;
+		if (!cc_json_flag(peer, "mtu_limited")) {
+			untried = true;
+			continue;
+		}
 		narrow = true;
 		report(d, "mtu", WARN,
 		       "packets to %s have %" PRIu64
@@ -186,8 +190,9 @@ static void check_mtu(struct doctor *d, json_object *peers)
 		       cc_json_text(peer, "name"), mtu, route);
 	}
 	if (!narrow && least != UINT64_MAX)
-		report(d, "mtu", OK, "at least %" PRIu64 " to every peer",
-		       least);
+		report(d, "mtu", OK, "at least %" PRIu64 " to every peer%s",
+		       least,
+		       untried ? "; larger packets are yet to be tried" : "");
 }
 
 static void check_buffers(struct doctor *d)

@@ -180,6 +180,7 @@ static void put_peer(const struct cc_agent *agent, json_object *object,
 				    states[peer->state][1]);
 	cc_json_put_number(object, "round_trip_ns", link.round_trip);
 	PUT_FIELD(object, &link, mtu);
+	cc_json_put_flag(object, "mtu_limited", link.mtu_limited);
 	cc_json_put_number(object, "route_mtu",
 			   io.route_mtu(io.context, &peer->addr));
 	cc_json_put_number(object, "memory_bytes",

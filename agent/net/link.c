@@ -315,6 +315,7 @@ bool cc_transport_link(const struct cc_transport *net, uint64_t id,
 	*info = (struct cc_link_info){
 		.addr = link->addr,
 		.mtu = link->mtu.bytes + cc_mtu_header_bytes(link),
+		.mtu_limited = cc_mtu_is_limited(link),
 		.window_bytes = link->recovery.window,
 		.round_trip = link->recovery.round_trip,
 		.bytes_in = link->bytes_in,

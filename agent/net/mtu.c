@@ -2,7 +2,11 @@
 /*
  * The size of datagrams, found without trusting ICMP (as in RFC 8899). A link
  * starts with a size that any path takes, and moves up when a padded PING is
- * answered. It probes only while it has large messages to send.
+ * answered. It probes while it has large messages to send, and with its
+ * heartbeats until it has reached the route's size.
+ *
+ * Each round of probes begins with a small PING, the witness. If witnesses are
+ * answered and probes are not, the path is at fault, and the peer is not.
  */
 #include "net/state.h"
 
@@ -17,6 +21,8 @@ enum {
 	IPV6_UDP_BYTES = 40 + 8,
 	PROBES = 4,
 	STRIKES = 4,
+	/* This tells a witness's answer from that to a PING for liveness. */
+	WITNESS_PADDING_BYTES = 1,
 };
 
 /* Tried besides the route's own: jumbo frames, Ethernet, tunnels. */
@@ -48,6 +54,16 @@ void cc_mtu_reset(struct cc_transport *net, struct cc_link *link)
 		cc_recovery_resend_all(net, link);
 }
 
+static bool is_below_route(const struct cc_link *link)
+{
+	return link->mtu.bytes + cc_mtu_header_bytes(link) < link->mtu.route;
+}
+
+bool cc_mtu_is_limited(const struct cc_link *link)
+{
+	return is_below_route(link) && link->mtu.witnesses >= PROBES;
+}
+
 static void try_mtu(struct cc_transport *net, struct cc_link *link,
 		    uint32_t mtu)
 {
@@ -70,14 +86,31 @@ void cc_mtu_probe(struct cc_transport *net, struct cc_link *link)
 	mtu->probe_due = net->now + (mtu->probes ? PROBE_GAP : SEARCH_GAP);
 
 	route = route_mtu(net, link);
+	if (route != mtu->route)
+		mtu->witnesses = 0;
+	mtu->route = route;
+	if (!is_below_route(link))
+		return;
+	cc_link_signal(net, link,
+		       (struct cc_wire_frame){ .kind = CC_FRAME_PING },
+		       WITNESS_PADDING_BYTES);
 	try_mtu(net, link, route);
 	for (size_t i = 0; i < sizeof(common_mtus) / sizeof(*common_mtus); i++)
 		if (common_mtus[i] < route)
 			try_mtu(net, link, common_mtus[i]);
 }
 
+void cc_mtu_beat(struct cc_transport *net, struct cc_link *link)
+{
+	if (!link->suspect && (!link->mtu.route || is_below_route(link)))
+		cc_mtu_probe(net, link);
+}
+
 void cc_mtu_confirm(struct cc_link *link, uint32_t bytes)
 {
+	if (bytes == CC_WIRE_OVERHEAD_BYTES + WITNESS_PADDING_BYTES &&
+	    link->mtu.witnesses < PROBES)
+		link->mtu.witnesses++;
 	if (bytes > link->mtu.bytes &&
 	    bytes <= CC_MAX_MTU_BYTES - cc_mtu_header_bytes(link)) {
 		link->mtu.bytes = bytes;

@@ -129,6 +129,7 @@ static void send_once(struct cc_transport *net, struct cc_link *link,
 		     (struct cc_bytes){ &header, sizeof(header) },
 		     (struct cc_bytes){ msg->payload, msg->payload_bytes });
 	cc_link_beat(net, link);
+	cc_mtu_beat(net, link);
 }
 
 bool cc_transport_send(struct cc_transport *net, uint64_t to,

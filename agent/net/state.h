@@ -147,8 +147,10 @@ struct cc_inbox {
 struct cc_mtu {
 	uint32_t bytes, safe_bytes;
 	uint32_t missing_bytes; /* the fragment that earned the last strike */
+	uint32_t route; /* its MTU at the last probe, headers included, or 0 */
 	uint64_t probe_due;
 	uint8_t probes, strikes;
+	uint8_t witnesses; /* that were answered */
 };
 
 struct cc_link {
@@ -316,6 +318,9 @@ void cc_inbox_flush(struct cc_transport *net, struct cc_link *link);
 void cc_mtu_reset(struct cc_transport *net, struct cc_link *link);
 uint32_t cc_mtu_header_bytes(const struct cc_link *link);
 void cc_mtu_probe(struct cc_transport *net, struct cc_link *link);
+/* Probes with a heartbeat, unless nothing is left to find. */
+void cc_mtu_beat(struct cc_transport *net, struct cc_link *link);
+bool cc_mtu_is_limited(const struct cc_link *link);
 void cc_mtu_confirm(struct cc_link *link, uint32_t bytes);
 void cc_mtu_delivered(struct cc_link *link, const struct cc_flight *flight);
 /* May send all flights back to be cut anew. */

@@ -124,6 +124,7 @@ struct cc_seed_info {
 struct cc_link_info {
 	struct cc_addr addr;
 	uint32_t mtu; /* of the IP packets now sent */
+	bool mtu_limited; /* the path has dropped those of the route's size */
 	uint32_t window_bytes;
 	uint64_t round_trip;
 	uint64_t bytes_in, bytes_out; /* UDP payloads, handshakes aside */

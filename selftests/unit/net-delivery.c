@@ -61,11 +61,24 @@ TEST_F(pair, idle_hosts_have_no_timer)
 	EXPECT_EQ(CC_NET_NEVER, cc_transport_next_run(self->lan->hosts[1].net));
 }
 
+static void idle_for(struct lan *lan, uint64_t span)
+{
+	for (uint64_t end = lan->now + span; lan->now < end;) {
+		lan_send_heartbeat(lan, 0, 1);
+		lan_send_heartbeat(lan, 1, 0);
+		lan_pass(lan, 500 * CC_MSEC);
+	}
+}
+
 TEST_F(pair, heartbeats_are_sent_once_and_not_acknowledged)
 {
 	struct lan *lan = self->lan;
-	uint64_t before = lan->datagrams;
+	uint64_t before;
 
+	/* The first heartbeats bring the search for the MTU with them. */
+	idle_for(lan, CC_MSEC);
+	lan->delivered = 0;
+	before = lan->datagrams;
 	lan_send_heartbeat(lan, 0, 1);
 	lan_pass(lan, 2 * CC_SEC);
 	lan->loss_percent = 100;
@@ -329,6 +342,57 @@ TEST_F(strangers, datagrams_shrink_when_large_ones_vanish)
 		lan_pass(lan, CC_SEC);
 	}
 	EXPECT_EQ(9000U, lan_link(lan, 0, 1).mtu);
+}
+
+TEST_F(strangers, idle_link_finds_the_mtu_and_then_rests)
+{
+	struct lan *lan = self->lan;
+	uint64_t before;
+
+	lan->route_mtu = 9000;
+	ASSERT_TRUE(lan_connect(lan));
+	idle_for(lan, CC_SEC);
+	EXPECT_EQ(9000U, lan_link(lan, 0, 1).mtu);
+	EXPECT_FALSE(lan_link(lan, 0, 1).mtu_limited);
+	before = lan->datagrams;
+	idle_for(lan, 100 * CC_SEC);
+	EXPECT_EQ(2U * 200, lan->datagrams - before);
+}
+
+TEST_F(strangers, idle_link_finds_a_narrow_path_and_its_repair)
+{
+	struct lan *lan = self->lan;
+
+	lan->route_mtu = 9000;
+	lan->path_mtu = 1500;
+	ASSERT_TRUE(lan_connect(lan));
+	idle_for(lan, CC_SEC);
+	EXPECT_FALSE(lan_link(lan, 0, 1).mtu_limited);
+	idle_for(lan, CC_SEC);
+	EXPECT_EQ(1500U, lan_link(lan, 0, 1).mtu);
+	EXPECT_TRUE(lan_link(lan, 0, 1).mtu_limited);
+
+	lan->path_mtu = 9000;
+	idle_for(lan, 31 * CC_SEC);
+	EXPECT_EQ(9000U, lan_link(lan, 0, 1).mtu);
+	EXPECT_FALSE(lan_link(lan, 0, 1).mtu_limited);
+}
+
+TEST_F(pair, outage_is_not_taken_for_a_narrow_path)
+{
+	struct lan *lan = self->lan;
+
+	lan->loss_percent = 100;
+	for (int i = 0; i < 8; i++) {
+		lan_send_slot(lan, 0, 1, CHUNK);
+		idle_for(lan, CC_MSEC);
+	}
+	lan->loss_percent = 0;
+	for (int i = 0; i < 35; i++) {
+		ASSERT_FALSE(lan_link(lan, 0, 1).mtu_limited);
+		idle_for(lan, CC_SEC);
+	}
+	EXPECT_EQ(1500U, lan_link(lan, 0, 1).mtu);
 }
 
 TEST_HARNESS_MAIN
