@@ -236,6 +236,7 @@ static void check_agent(struct doctor *d, json_object *volumes)
 	check_pool(d);
 	check_bpf(d);
 	report_problem(d, "metrics", WARN);
+	report_problem(d, "network", WARN);
 	check_peers(d, peers);
 	check_mtu(d, peers);
 	check_buffers(d);

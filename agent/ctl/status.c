@@ -75,6 +75,7 @@ static void print_status(json_object *status)
 	print_problem("module", cc_json_member(status, "module"));
 	print_problem("no histograms", cc_json_member(status, "bpf"));
 	print_problem("metrics", cc_json_member(status, "metrics"));
+	print_problem("network", cc_json_member(status, "network"));
 
 	printf("pool: %s, %s cached\n", cc_json_size(pool, "bytes").text,
 	       cc_json_size(pool, "cached_bytes").text);

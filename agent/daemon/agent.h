@@ -96,6 +96,22 @@ struct cc_discovery {
 	uint64_t done_at; /* when the first round counts as over */
 };
 
+enum cc_send_cause {
+	CC_SEND_NO_ROUTE,
+	CC_SEND_FORBIDDEN,
+	CC_SEND_OTHER_FAMILY,
+	CC_SEND_UNUSABLE_PATH,
+	CC_SEND_NO_ROOM,
+	CC_SEND_TOO_LARGE,
+	CC_SEND_OTHER,
+	CC_SEND_CAUSES,
+};
+
+struct cc_send_errors {
+	struct cc_addr latest; /* the destination last found to have one */
+	uint64_t log_due[CC_SEND_CAUSES];
+};
+
 struct cc_endpoint {
 	struct evhttp *http; /* NULL if metrics are not served */
 	struct evconnlistener *listener; /* belongs to it */
@@ -127,6 +143,7 @@ struct cc_agent {
 	struct cc_pressure pressure;
 	struct cc_volumes volumes;
 	struct cc_discovery discovery;
+	struct cc_send_errors send_errors;
 	TAILQ_HEAD(, cc_attach) attaches;
 	TAILQ_HEAD(, cc_client) clients;
 	struct cc_verify_report verified;
@@ -238,6 +255,17 @@ void cc_discovery_tick(struct cc_agent *agent);
 bool cc_discovery_is_done(const struct cc_agent *agent);
 /* Adds to @peers those of the config that have not been met. */
 void cc_discovery_describe(const struct cc_agent *agent, json_object *peers);
+/* Whether @addr is of a peer in the config that is reached without it. */
+bool cc_discovery_is_spare(const struct cc_agent *agent,
+			   const struct cc_addr *addr);
+
+/* send_errors.c */
+void cc_send_errors_tick(struct cc_agent *agent);
+/* Both leave @problem alone, and return false, if no error stands. */
+bool cc_send_error_describe(const struct cc_agent *agent,
+			    const struct cc_addr *to, struct cc_error *problem);
+bool cc_send_errors_describe(const struct cc_agent *agent,
+			     struct cc_error *problem);
 
 /* control.c */
 int cc_control_open(struct cc_agent *agent, struct cc_error *error);

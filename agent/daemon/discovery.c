@@ -21,6 +21,7 @@ enum {
 	MAX_LOOKUPS = 4,
 	/* A long list is refreshed more slowly. */
 	NAMES_PER_REFRESH = 64,
+	DEBIAN_HOST_ADDRESS = 0x7f000101,
 };
 
 struct cc_name {
@@ -258,6 +259,50 @@ static bool is_reached(enum cc_seed_state state)
 	return state == CC_SEED_UP || state == CC_SEED_SELF;
 }
 
+static bool same_first_label(const char *a, const char *b)
+{
+	size_t length = strcspn(a, ".");
+
+	return length == strcspn(b, ".") && !strncasecmp(a, b, length);
+}
+
+/* Whether @host has this node's name and port, whatever its domain. */
+static bool is_named_like_us(const struct cc_agent *agent,
+			     const struct cc_host *host)
+{
+	return !host->literal &&
+	       host->addr.port == cc_udp_info(agent->udp)->addr.port &&
+	       (same_first_label(host->name, agent->machine.host_name) ||
+		same_first_label(host->name, agent->settings->name));
+}
+
+/*
+ * A host's own name often resolves, on that host alone, to a loopback address
+ * or to all of its addresses. An agent that listens at one address does not
+ * hear itself at those. Debian keeps 127.0.1.1 for the host's names.
+ */
+static bool is_own_name(const struct cc_agent *agent,
+			const struct cc_name *name)
+{
+	const struct cc_addr *listen = &cc_udp_info(agent->udp)->addr;
+	bool alike = is_named_like_us(agent, name->host);
+	struct cc_addr debian = { .port = listen->port };
+
+	if (name->host->literal)
+		return false;
+	cc_addr_map_ipv4(debian.ip,
+			 &(struct in_addr){ htonl(DEBIAN_HOST_ADDRESS) });
+	for (size_t i = 0; i < name->count; i++) {
+		const struct cc_addr *addr = &name->addrs[i];
+
+		if (cc_addr_equal(addr, &debian) ||
+		    (alike && (cc_addr_is_loopback(addr) ||
+			       seed_state(agent, addr) == CC_SEED_SELF)))
+			return true;
+	}
+	return false;
+}
+
 /* A node with addresses of both families needs to answer at only one. */
 static enum cc_seed_state state_of(const struct cc_agent *agent,
 				   const struct cc_name *name,
@@ -265,6 +310,8 @@ static enum cc_seed_state state_of(const struct cc_agent *agent,
 {
 	enum cc_seed_state state = seed_state(agent, addr);
 
+	if (!is_reached(state) && is_own_name(agent, name))
+		return CC_SEED_SELF;
 	for (size_t i = 0; !is_reached(state) && i < name->count; i++) {
 		const struct cc_addr *other = &name->addrs[i];
 
@@ -275,10 +322,28 @@ static enum cc_seed_state state_of(const struct cc_agent *agent,
 	return state;
 }
 
-static void describe_silence(const struct cc_addr *addr, struct cc_error *error)
+bool cc_discovery_is_spare(const struct cc_agent *agent,
+			   const struct cc_addr *addr)
+{
+	for (size_t i = 0; i < agent->discovery.count; i++) {
+		const struct cc_name *name = &agent->discovery.names[i];
+
+		for (size_t k = 0; k < name->count; k++) {
+			if (cc_addr_equal(&name->addrs[k], addr))
+				return !is_reached(seed_state(agent, addr)) &&
+				       is_reached(state_of(agent, name, addr));
+		}
+	}
+	return false;
+}
+
+static void describe_silence(const struct cc_agent *agent,
+			     const struct cc_addr *addr, struct cc_error *error)
 {
 	char text[CC_ADDR_TEXT_BYTES];
 
+	if (cc_send_error_describe(agent, addr, error))
+		return;
 	cc_error_set(
 		error,
 		"no answer from %s: check that its agent runs, that it has the same key, and that UDP port %u is open",
@@ -292,7 +357,7 @@ static void log_silence(const struct cc_agent *agent, struct cc_name *name)
 	for (size_t i = 0; i < name->count; i++) {
 		if (state_of(agent, name, &name->addrs[i]) != CC_SEED_SILENT)
 			continue;
-		describe_silence(&name->addrs[i], &error);
+		describe_silence(agent, &name->addrs[i], &error);
 		if (!name->silence_logged)
 			cc_log("peer %s: %s", name->host->name, error.text);
 		name->silence_logged = true;
@@ -339,7 +404,7 @@ static void describe_address(const struct cc_agent *agent, json_object *peers,
 		peer = add_peer(peers, name, "dialling", NULL);
 		break;
 	case CC_SEED_SILENT:
-		describe_silence(addr, &problem);
+		describe_silence(agent, addr, &problem);
 		peer = add_peer(peers, name, "silent", &problem);
 		break;
 	case CC_SEED_INCOMPATIBLE:

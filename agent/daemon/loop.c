@@ -70,6 +70,7 @@ static void tick(struct loop *loop, uint64_t now)
 	loop->tick_due = now + TICK;
 	cc_channel_heartbeat(agent);
 	cc_discovery_tick(agent);
+	cc_send_errors_tick(agent);
 	cc_volumes_tick(agent);
 	cc_endpoint_tick(agent);
 	cc_node_stats(agent->node, &stats);

@@ -45,6 +45,8 @@ static const struct figure node_figures[] = {
 	  "Datagrams sent." },
 	{ "network", "retransmits", "network_retransmits_total",
 	  "Datagrams sent again." },
+	{ "network", "send_errors", "network_send_errors_total",
+	  "Sends that this node's kernel refused." },
 };
 
 static const struct figure volume_figures[] = {

@@ -169,15 +169,19 @@ static void put_peer(const struct cc_agent *agent, json_object *object,
 	struct cc_net_io io = cc_udp_io(agent->udp);
 	struct cc_link_info link = { 0 };
 	char address[CC_ADDR_TEXT_BYTES];
+	struct cc_error problem;
 
 	cc_transport_link(agent->net, peer->id, &link);
 	cc_addr_format(&peer->addr, address);
 	cc_json_put_text(object, "name", *peer->name ? peer->name : address);
 	cc_json_put_text(object, "address", address);
 	cc_json_put_text(object, "state", states[peer->state][0]);
-	put_problem(object, peer->state == CC_PEER_REFUSED ?
-				    peer->refusal :
-				    states[peer->state][1]);
+	if (peer->state == CC_PEER_REFUSED)
+		put_problem(object, peer->refusal);
+	else if (cc_send_error_describe(agent, &peer->addr, &problem))
+		put_problem(object, problem.text);
+	else
+		put_problem(object, states[peer->state][1]);
 	cc_json_put_number(object, "round_trip_ns", link.round_trip);
 	PUT_FIELD(object, &link, mtu);
 	cc_json_put_flag(object, "mtu_limited", link.mtu_limited);
@@ -245,6 +249,7 @@ static void put_network(const struct cc_agent *agent, json_object *object)
 {
 	const struct cc_transport_stats *stats = cc_transport_stats(agent->net);
 	const struct cc_udp_info *udp = cc_udp_info(agent->udp);
+	struct cc_error problem;
 	json_object *drops;
 
 	PUT_FIELD(object, stats, datagrams_in);
@@ -260,6 +265,8 @@ static void put_network(const struct cc_agent *agent, json_object *object)
 	PUT_FIELD(object, stats, handshakes);
 	PUT_FIELD(object, stats, mtu_fallbacks);
 	PUT_FIELD(object, udp, send_errors);
+	if (cc_send_errors_describe(agent, &problem))
+		put_problem(object, problem.text);
 	PUT_FIELD(object, udp, receive_buffer_bytes);
 	PUT_FIELD(object, agent, keys);
 	drops = cc_json_put_object(object, "drops");

@@ -17,6 +17,13 @@ bool cc_addr_is_ipv4(const struct cc_addr *addr)
 	return !memcmp(addr->ip, ipv4_prefix, sizeof(ipv4_prefix));
 }
 
+bool cc_addr_is_loopback(const struct cc_addr *addr)
+{
+	if (cc_addr_is_ipv4(addr))
+		return addr->ip[CC_ADDR_IPV4_OFFSET] == IN_LOOPBACKNET;
+	return !memcmp(addr->ip, &in6addr_loopback, sizeof(addr->ip));
+}
+
 void cc_addr_map_ipv4(uint8_t ip[16], const struct in_addr *from)
 {
 	memcpy(ip, ipv4_prefix, sizeof(ipv4_prefix));

@@ -19,6 +19,7 @@ struct cc_path {
 
 bool cc_addr_equal(const struct cc_addr *a, const struct cc_addr *b);
 bool cc_addr_is_ipv4(const struct cc_addr *addr);
+bool cc_addr_is_loopback(const struct cc_addr *addr);
 void cc_addr_map_ipv4(uint8_t ip[16], const struct in_addr *from);
 /* False unless @from is AF_INET or AF_INET6. */
 bool cc_addr_from_sockaddr(struct cc_addr *addr, const struct sockaddr *from);

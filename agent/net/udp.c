@@ -13,6 +13,8 @@
 #include <sys/param.h>
 #include <unistd.h>
 
+#include "util/clock.h"
+
 enum {
 	SOCKET_BUFFER_BYTES = 8 << 20,
 	MAX_TRAIN_BYTES = 65000,
@@ -52,6 +54,7 @@ struct cc_udp {
 	int fd;
 	int family;
 	struct cc_udp_info info;
+	struct cc_refusals refusals;
 	unsigned int train_count;
 	size_t send_bytes;
 	struct train trains[SEND_TRAINS];
@@ -163,6 +166,7 @@ struct cc_udp *cc_udp_open(const struct cc_addr *listen)
 
 	if (!udp)
 		return NULL;
+	cc_refusals_init(&udp->refusals);
 	if (!bind_socket(udp, listen)) {
 		int error = errno;
 
@@ -177,8 +181,11 @@ struct cc_udp *cc_udp_open(const struct cc_addr *listen)
 
 void cc_udp_close(struct cc_udp *udp)
 {
-	if (udp && udp->fd >= 0)
+	if (!udp)
+		return;
+	if (udp->fd >= 0)
 		close(udp->fd);
+	cc_refusals_exit(&udp->refusals);
 	free(udp);
 }
 
@@ -190,6 +197,11 @@ int cc_udp_fd(const struct cc_udp *udp)
 const struct cc_udp_info *cc_udp_info(const struct cc_udp *udp)
 {
 	return &udp->info;
+}
+
+struct cc_refusals *cc_udp_refusals(struct cc_udp *udp)
+{
+	return &udp->refusals;
 }
 
 /* Sending */
@@ -244,33 +256,63 @@ static void address(const struct cc_udp *udp, const struct train *train,
 			    sizeof(segment));
 }
 
-/* Returns whether the kernel took every datagram. */
-static bool send_singly(const struct cc_udp *udp, const struct train *train)
+/* Returns 0 if the kernel took every datagram, or else an errno. */
+static int send_singly(const struct cc_udp *udp, const struct train *train)
 {
 	struct train single = *train;
 	struct envelope envelope;
 	struct msghdr header;
-	bool all = true;
+	int error = 0;
 
 	for (size_t at = 0; at < train->bytes; at += single.bytes) {
 		single.start = train->start + at;
 		single.bytes = MIN(train->datagram_bytes, train->bytes - at);
 		address(udp, &single, &header, &envelope);
-		all &= sendmsg(udp->fd, &header, 0) >= 0;
+		if (sendmsg(udp->fd, &header, 0) < 0)
+			error = errno;
 	}
-	return all;
+	return error;
+}
+
+static bool serves_family_of(const struct cc_udp *udp, const struct cc_addr *to)
+{
+	return is_zero(udp->info.addr.ip) ||
+	       cc_addr_is_ipv4(&udp->info.addr) == cc_addr_is_ipv4(to);
 }
 
 /* What is not sent is as good as lost, and the transport copes with that. */
-static void handle_send_error(struct cc_udp *udp, const struct train *train)
+static void note_send_error(struct cc_udp *udp, const struct cc_addr *to,
+			    int error)
 {
-	/* Some routes take no trains: IPsec, or no checksum offload. */
-	if (train->bytes > train->datagram_bytes &&
-	    (errno == EIO || errno == EINVAL || errno == EMSGSIZE) &&
-	    send_singly(udp, train))
-		return;
 	udp->info.send_errors++;
-	udp->info.last_send_error = errno;
+	/* The kernel's own word for this one varies, and misleads. */
+	if (!serves_family_of(udp, to))
+		error = EAFNOSUPPORT;
+	cc_refusals_note_error(&udp->refusals, to, error, cc_clock_now());
+}
+
+/*
+ * The kernel refuses a train with EIO if its route has IPsec or, in Linux 6.1,
+ * if the card computes no checksums. It has copied the train by then, so the
+ * refusal is worth remembering. EINVAL and EMSGSIZE may be about the train or
+ * about its datagrams, and sending those singly tells which.
+ */
+static void handle_send_error(struct cc_udp *udp, const struct train *train,
+			      int error)
+{
+	const struct cc_addr *to = &train->path.remote;
+
+	if (train->bytes > train->datagram_bytes &&
+	    (error == EIO || error == EINVAL || error == EMSGSIZE)) {
+		bool route_refuses = error == EIO;
+
+		error = send_singly(udp, train);
+		if (route_refuses || !error)
+			cc_refusals_note_train(&udp->refusals, to,
+					       cc_clock_now());
+	}
+	if (error)
+		note_send_error(udp, to, error);
 }
 
 void cc_udp_flush(struct cc_udp *udp)
@@ -288,7 +330,7 @@ void cc_udp_flush(struct cc_udp *udp)
 		if (sent > 0)
 			done += (unsigned int)sent;
 		else
-			handle_send_error(udp, &udp->trains[done++]);
+			handle_send_error(udp, &udp->trains[done++], errno);
 	}
 	udp->train_count = 0;
 	udp->send_bytes = 0;
@@ -304,6 +346,13 @@ static bool can_join(const struct train *train, const struct cc_path *path,
 	       !memcmp(&train->path, path, sizeof(*path));
 }
 
+static bool takes_trains(const struct cc_udp *udp, const struct cc_addr *to)
+{
+	return udp->info.gso &&
+	       !(udp->refusals.count &&
+		 cc_refusals_bar_trains(&udp->refusals, to, cc_clock_now()));
+}
+
 static uint8_t *reserve(void *context, const struct cc_path *path, size_t bytes)
 {
 	struct cc_udp *udp = context;
@@ -315,8 +364,9 @@ static uint8_t *reserve(void *context, const struct cc_path *path, size_t bytes)
 	room = udp->send_buffer + udp->send_bytes;
 	udp->send_bytes += bytes;
 
-	if (udp->info.gso && udp->train_count &&
-	    can_join(&udp->trains[udp->train_count - 1], path, bytes))
+	if (udp->train_count &&
+	    can_join(&udp->trains[udp->train_count - 1], path, bytes) &&
+	    takes_trains(udp, &path->remote))
 		udp->trains[udp->train_count - 1].bytes += bytes;
 	else
 		udp->trains[udp->train_count++] =

@@ -3,6 +3,7 @@
 #ifndef CC_NET_UDP_H
 #define CC_NET_UDP_H
 
+#include "net/refusals.h"
 #include "net/transport.h"
 
 struct cc_udp;
@@ -12,7 +13,6 @@ struct cc_udp_info {
 	bool gso, gro;
 	uint32_t receive_buffer_bytes;
 	uint64_t send_errors; /* batches that the kernel did not take */
-	int last_send_error; /* an errno */
 };
 
 /*
@@ -26,6 +26,8 @@ void cc_udp_close(struct cc_udp *udp);
 int cc_udp_fd(const struct cc_udp *udp);
 struct cc_net_io cc_udp_io(struct cc_udp *udp);
 const struct cc_udp_info *cc_udp_info(const struct cc_udp *udp);
+/* Its times are those of cc_clock_now(). Only visits make it shrink. */
+struct cc_refusals *cc_udp_refusals(struct cc_udp *udp);
 
 /*
  * Gives what has arrived to @net, up to a bound that keeps a flood from
