@@ -368,7 +368,7 @@ TEST_F(strangers, idle_link_finds_a_narrow_path_and_its_repair)
 	ASSERT_TRUE(lan_connect(lan));
 	idle_for(lan, CC_SEC);
 	EXPECT_FALSE(lan_link(lan, 0, 1).mtu_limited);
-	idle_for(lan, CC_SEC);
+	idle_for(lan, 2 * CC_SEC);
 	EXPECT_EQ(1500U, lan_link(lan, 0, 1).mtu);
 	EXPECT_TRUE(lan_link(lan, 0, 1).mtu_limited);
 

@@ -3,6 +3,7 @@
 #include <errno.h>
 
 #include "lan/pair.h"
+#include "net/refusals.h"
 #include "net/state.h"
 
 /* One host plays them all: it forgets host 0, and dials under a new id. */
@@ -48,6 +49,25 @@ TEST_F(strangers, seeds_and_keys)
 	EXPECT_EQ(-EINVAL,
 		  cc_transport_set_secrets(net, secrets, CC_MAX_SECRETS + 1));
 	EXPECT_EQ(-EINVAL, cc_transport_set_secrets(net, secrets, 0));
+}
+
+TEST(refusals_are_bounded_and_forgotten)
+{
+	struct cc_refusals refusals;
+	struct cc_addr to = { 0 };
+
+	cc_refusals_init(&refusals);
+	for (to.port = 0; to.port <= CC_MAX_REFUSALS; to.port++)
+		cc_refusals_note_error(&refusals, &to, EPERM, 0);
+	EXPECT_EQ(CC_MAX_REFUSALS, refusals.count);
+	EXPECT_EQ(EPERM, cc_refusals_visit(&refusals, &to, 0));
+	cc_refusals_note_train(&refusals, &to, 0);
+	for (int i = 0; i < CC_MAX_REFUSALS; i++)
+		ASSERT_EQ(0, cc_refusals_visit(&refusals, &to,
+					       CC_SEND_ERROR_LIFE));
+	EXPECT_EQ(1U, refusals.count);
+	EXPECT_TRUE(cc_refusals_bar_trains(&refusals, &to, CC_SEND_ERROR_LIFE));
+	cc_refusals_exit(&refusals);
 }
 
 TEST_HARNESS_MAIN
