@@ -139,7 +139,7 @@ bool cc_members_receive(struct cc_node *node, struct cc_peer *from,
 
 	while (cc_unpack_more(&u)) {
 		uint64_t id = cc_unpack(&u, 8);
-		struct cc_addr addr;
+		struct cc_addr addr = { 0 };
 
 		cc_unpack_bytes(&u, addr.ip, sizeof(addr.ip));
 		addr.port = (uint16_t)cc_unpack(&u, 2);

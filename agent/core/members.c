@@ -224,6 +224,7 @@ static void forget_others_at(struct cc_node *node, const struct cc_addr *addr,
 
 	cc_for_each_peer(peer, node) {
 		if (peer->info.addr.port == addr->port && peer->info.id != id &&
+		    peer->info.addr.scope == addr->scope &&
 		    !memcmp(peer->info.addr.ip, addr->ip, sizeof(addr->ip)))
 			cc_members_forget(node, peer);
 	}

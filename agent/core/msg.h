@@ -33,6 +33,8 @@ enum cc_limits {
 struct cc_addr {
 	uint8_t ip[16];
 	uint16_t port; /* host order */
+	/* A link-local address's interface here, or 0. It is never sent. */
+	uint32_t scope;
 };
 
 /* Names the content of a chunk: equal keys mean equal bytes. */

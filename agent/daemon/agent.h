@@ -98,6 +98,7 @@ struct cc_discovery {
 
 enum cc_send_cause {
 	CC_SEND_NO_ROUTE,
+	CC_SEND_NO_LINK,
 	CC_SEND_FORBIDDEN,
 	CC_SEND_OTHER_FAMILY,
 	CC_SEND_UNUSABLE_PATH,

@@ -101,6 +101,15 @@ static void look_up(struct cc_job *job)
 
 static void describe_failure(const struct cc_name *name, struct cc_error *error)
 {
+	const char *interface = cc_host_interface(name->host);
+
+	if (interface) {
+		cc_error_set(
+			error,
+			"cannot reach the peer %s: this node has no interface %s; leave out \"%%%s\" in \"peers\" to have every interface tried",
+			name->host->name, interface, interface);
+		return;
+	}
 	cc_error_set(
 		error,
 		"cannot resolve the peer %s: %s; check its spelling in \"peers\", and DNS or /etc/hosts",
@@ -348,6 +357,11 @@ static void describe_silence(const struct cc_agent *agent,
 		error,
 		"no answer from %s: check that its agent runs, that it has the same key, and that UDP port %u is open",
 		cc_addr_format(addr, text), addr->port);
+	if (cc_ip_is_link_local(addr->ip))
+		cc_error_set(
+			error,
+			"%s; a link-local address answers only on its own link, and never through a router",
+			error->text);
 }
 
 static void log_silence(const struct cc_agent *agent, struct cc_name *name)

@@ -3,9 +3,12 @@
 
 #include <arpa/inet.h>
 #include <ctype.h>
+#include <net/if.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+
+#include "net/addr.h"
 
 #define DIGITS "0123456789"
 #define SEPARATORS " \t,"
@@ -39,6 +42,29 @@ static bool parse_ip(const char *text, uint8_t ip[16])
 	return inet_pton(AF_INET, text, ip + IPV4_OFFSET) == 1;
 }
 
+/* Takes "fe80::7%eth0", and returns the interface; NULL for any other form. */
+static const char *parse_scoped_ip(const char *text, uint8_t ip[16])
+{
+	const char *percent = strchr(text, '%');
+	char address[INET6_ADDRSTRLEN];
+
+	if (!percent || percent - text >= INET6_ADDRSTRLEN)
+		return NULL;
+	snprintf(address, sizeof(address), "%.*s", (int)(percent - text), text);
+	if (!parse_ip(address, ip) || !cc_ip_is_link_local(ip) || !percent[1] ||
+	    strlen(percent + 1) >= IF_NAMESIZE ||
+	    strpbrk(percent + 1, "%:/[] "))
+		return NULL;
+	return percent + 1;
+}
+
+const char *cc_host_interface(const struct cc_host *host)
+{
+	const char *percent = strchr(host->name, '%');
+
+	return percent ? percent + 1 : NULL;
+}
+
 /* Cuts @text in two and returns the host; *@port is NULL if there is none. */
 static char *split_endpoint(char *text, char **port)
 {
@@ -61,7 +87,7 @@ static char *split_endpoint(char *text, char **port)
 bool cc_parse_listen(const char *text, struct cc_addr *addr)
 {
 	char copy[MAX_ENDPOINT_BYTES], *port;
-	const char *host;
+	const char *host, *interface;
 
 	if (is_number(text))
 		return parse_port(text, &addr->port);
@@ -73,7 +99,13 @@ bool cc_parse_listen(const char *text, struct cc_addr *addr)
 		return false;
 	if (!strcmp(host, "*"))
 		host = "::";
-	return !*host || parse_ip(host, addr->ip);
+	if (!strchr(host, '%'))
+		return !*host || parse_ip(host, addr->ip);
+	/* The config must be readable before the interface is there. */
+	interface = parse_scoped_ip(host, addr->ip);
+	if (interface)
+		addr->scope = if_nametoindex(interface);
+	return interface;
 }
 
 /* Digits and dots alone make a mistyped address, not a name. */
@@ -101,6 +133,10 @@ static const char *parse_host(char *text, struct cc_host *host)
 	if (strlen(name) > CC_MAX_HOST_BYTES)
 		return "expected a name of at most 253 characters";
 	snprintf(host->name, sizeof(host->name), "%s", name);
+	if (cc_host_interface(host))
+		return parse_scoped_ip(name, host->addr.ip) ?
+			       NULL :
+			       "expected a link-local address and an interface, such as fe80::7%eth0 or [fe80::7%eth0]:7411";
 	host->literal = parse_ip(name, host->addr.ip);
 	if (!strcmp(name, "0.0.0.0") || !strcmp(name, "::"))
 		return "expected the address of one node";

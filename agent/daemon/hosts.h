@@ -16,7 +16,11 @@ enum {
 
 struct cc_host {
 	char name[CC_MAX_HOST_BYTES + 1]; /* or the address, as text */
-	bool literal; /* so @addr.ip is set */
+	/*
+	 * @addr.ip is set. An address with an interface, as in "fe80::7%eth0",
+	 * is resolved like a name, since interfaces come and go.
+	 */
+	bool literal;
 	struct cc_addr addr; /* the port is 0 if none was given */
 };
 
@@ -29,6 +33,9 @@ struct cc_hosts {
 int cc_hosts_add(struct cc_hosts *hosts, const char *text,
 		 struct cc_error *error);
 void cc_hosts_free(struct cc_hosts *hosts);
+
+/* The interface that @host names after its address, or NULL. */
+const char *cc_host_interface(const struct cc_host *host);
 
 /*
  * An address, a port or both; false if it is none of those. What @text leaves

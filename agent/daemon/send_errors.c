@@ -13,6 +13,8 @@ enum {
 
 static const char *const remedies[CC_SEND_CAUSES] = {
 	[CC_SEND_NO_ROUTE] = "check this node's interfaces and routes",
+	[CC_SEND_NO_LINK] =
+		"the address is link-local, and no interface of this node has such an address",
 	[CC_SEND_FORBIDDEN] =
 		"a firewall rule, a route or a security policy on this node forbids it",
 	[CC_SEND_OTHER_FAMILY] =
@@ -34,6 +36,8 @@ static enum cc_send_cause cause_of(int error)
 	case ENETDOWN:
 	case ENODEV:
 		return CC_SEND_NO_ROUTE;
+	case ENXIO:
+		return CC_SEND_NO_LINK;
 	case EPERM:
 	case EACCES:
 		return CC_SEND_FORBIDDEN;

@@ -2,6 +2,7 @@
 #include "net/addr.h"
 
 #include <arpa/inet.h>
+#include <net/if.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -9,7 +10,8 @@ static const uint8_t ipv4_prefix[12] = { [10] = 0xff, [11] = 0xff };
 
 bool cc_addr_equal(const struct cc_addr *a, const struct cc_addr *b)
 {
-	return a->port == b->port && !memcmp(a->ip, b->ip, sizeof(a->ip));
+	return a->port == b->port && a->scope == b->scope &&
+	       !memcmp(a->ip, b->ip, sizeof(a->ip));
 }
 
 bool cc_addr_is_ipv4(const struct cc_addr *addr)
@@ -22,6 +24,16 @@ bool cc_addr_is_loopback(const struct cc_addr *addr)
 	if (cc_addr_is_ipv4(addr))
 		return addr->ip[CC_ADDR_IPV4_OFFSET] == IN_LOOPBACKNET;
 	return !memcmp(addr->ip, &in6addr_loopback, sizeof(addr->ip));
+}
+
+bool cc_ip_is_link_local(const uint8_t ip[16])
+{
+	return ip[0] == 0xfe && (ip[1] & 0xc0) == 0x80;
+}
+
+bool cc_addr_lacks_scope(const struct cc_addr *addr)
+{
+	return cc_ip_is_link_local(addr->ip) && !addr->scope;
 }
 
 void cc_addr_map_ipv4(uint8_t ip[16], const struct in_addr *from)
@@ -37,6 +49,7 @@ bool cc_addr_from_sockaddr(struct cc_addr *addr, const struct sockaddr *from)
 
 		cc_addr_map_ipv4(addr->ip, &in->sin_addr);
 		addr->port = ntohs(in->sin_port);
+		addr->scope = 0;
 		return true;
 	}
 	if (from->sa_family == AF_INET6) {
@@ -44,6 +57,9 @@ bool cc_addr_from_sockaddr(struct cc_addr *addr, const struct sockaddr *from)
 
 		memcpy(addr->ip, &in6->sin6_addr, sizeof(addr->ip));
 		addr->port = ntohs(in6->sin6_port);
+		addr->scope = cc_ip_is_link_local(addr->ip) ?
+				      in6->sin6_scope_id :
+				      0;
 		return true;
 	}
 	return false;
@@ -51,7 +67,7 @@ bool cc_addr_from_sockaddr(struct cc_addr *addr, const struct sockaddr *from)
 
 char *cc_addr_format(const struct cc_addr *addr, char text[CC_ADDR_TEXT_BYTES])
 {
-	char host[INET6_ADDRSTRLEN];
+	char host[INET6_ADDRSTRLEN], zone[IF_NAMESIZE] = "";
 
 	if (cc_addr_is_ipv4(addr)) {
 		inet_ntop(AF_INET, addr->ip + CC_ADDR_IPV4_OFFSET, host,
@@ -59,7 +75,10 @@ char *cc_addr_format(const struct cc_addr *addr, char text[CC_ADDR_TEXT_BYTES])
 		snprintf(text, CC_ADDR_TEXT_BYTES, "%s:%u", host, addr->port);
 	} else {
 		inet_ntop(AF_INET6, addr->ip, host, sizeof(host));
-		snprintf(text, CC_ADDR_TEXT_BYTES, "[%s]:%u", host, addr->port);
+		if (addr->scope && !if_indextoname(addr->scope, zone))
+			snprintf(zone, sizeof(zone), "%u", addr->scope);
+		snprintf(text, CC_ADDR_TEXT_BYTES, "[%s%s%s]:%u", host,
+			 *zone ? "%" : "", zone, addr->port);
 	}
 	return text;
 }

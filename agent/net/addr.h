@@ -7,7 +7,7 @@
 #include "core/msg.h"
 
 enum {
-	CC_ADDR_TEXT_BYTES = 56,
+	CC_ADDR_TEXT_BYTES = 72,
 	CC_ADDR_IPV4_OFFSET = 12, /* within a mapped address */
 };
 
@@ -15,15 +15,22 @@ enum {
 struct cc_path {
 	struct cc_addr remote;
 	uint8_t local[16]; /* our own address; zeroes leave it to the route */
+	uint32_t local_scope; /* the interface, if @local is link-local */
 };
 
 bool cc_addr_equal(const struct cc_addr *a, const struct cc_addr *b);
 bool cc_addr_is_ipv4(const struct cc_addr *addr);
 bool cc_addr_is_loopback(const struct cc_addr *addr);
+bool cc_ip_is_link_local(const uint8_t ip[16]);
+/* Whether @addr is link-local, and does not say on which interface. */
+bool cc_addr_lacks_scope(const struct cc_addr *addr);
 void cc_addr_map_ipv4(uint8_t ip[16], const struct in_addr *from);
 /* False unless @from is AF_INET or AF_INET6. */
 bool cc_addr_from_sockaddr(struct cc_addr *addr, const struct sockaddr *from);
-/* Writes "192.0.2.7:7411" or "[2001:db8::7]:7411", and returns @text. */
+/*
+ * Writes "192.0.2.7:7411", "[2001:db8::7]:7411" or "[fe80::7%eth0]:7411", and
+ * returns @text.
+ */
 char *cc_addr_format(const struct cc_addr *addr, char text[CC_ADDR_TEXT_BYTES]);
 
 #endif

@@ -85,16 +85,26 @@ void cc_dial_done(struct cc_transport *net, struct cc_dial *dial)
 	cc_dial_schedule(net, dial, REDIAL_GAP);
 }
 
+static void note_answer(struct cc_dial *dial, uint64_t peer)
+{
+	dial->peer = peer;
+	dial->self = false;
+	dial->incompatible = false;
+}
+
 void cc_dials_found(struct cc_transport *net, uint64_t peer,
 		    const struct cc_addr *addr)
 {
 	struct cc_dial *dial = find(net, addr);
+	struct cc_addr unscoped = *addr;
 
-	if (dial) {
-		dial->peer = peer;
-		dial->self = false;
-		dial->incompatible = false;
-	}
+	if (dial)
+		note_answer(dial, peer);
+	/* A dial that names no interface is content with a node on any. */
+	unscoped.scope = 0;
+	dial = addr->scope ? find(net, &unscoped) : NULL;
+	if (dial)
+		note_answer(dial, peer);
 }
 
 void cc_dials_lost(struct cc_transport *net, uint64_t peer)

@@ -214,7 +214,7 @@ static void start_greeting(struct cc_transport *net, struct cc_dial *dial,
 	send_hello(net, dial);
 }
 
-static void take_response(struct cc_transport *net,
+static void take_response(struct cc_transport *net, const struct cc_path *path,
 			  const struct cc_credential *credential,
 			  struct cc_wire_handshake *response)
 {
@@ -232,6 +232,10 @@ static void take_response(struct cc_transport *net,
 	intro = cc_noise_read(&noise, &session->dial->ephemeral,
 			      response->noise, sizeof(response->noise));
 	if (intro && cc_noise_split(&noise, &session->seal, &session->open)) {
+		/* The INIT went out on every link, and this one has the peer.
+		 */
+		if (cc_addr_lacks_scope(&session->path.remote))
+			session->path.remote.scope = path->remote.scope;
 		note_peer(session, credential, intro);
 		start_greeting(net, session->dial, intro);
 	} else {
@@ -460,7 +464,7 @@ void cc_handshake_input(struct cc_transport *net, const struct cc_path *path,
 	else if (le32toh(handshake->type) == CC_WIRE_INIT)
 		take_init(net, path, credential, handshake);
 	else
-		take_response(net, credential, handshake);
+		take_response(net, path, credential, handshake);
 }
 
 void cc_handshake_greeted(struct cc_transport *net, struct cc_session *session,

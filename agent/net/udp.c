@@ -13,6 +13,7 @@
 #include <sys/param.h>
 #include <unistd.h>
 
+#include "net/interfaces.h"
 #include "util/clock.h"
 
 enum {
@@ -26,6 +27,8 @@ enum {
 	/* Answers should leave before much more is read. */
 	RECEIVE_BOUND_BYTES = 256 << 10,
 	RECEIVE_BOUND_CALLS = 16,
+	/* A host of containers has hundreds, and later tries reach the rest. */
+	MAX_LINKS_PER_TRY = 16,
 };
 
 union socket_addr {
@@ -55,6 +58,7 @@ struct cc_udp {
 	int family;
 	struct cc_udp_info info;
 	struct cc_refusals refusals;
+	struct cc_interfaces interfaces;
 	unsigned int train_count;
 	size_t send_bytes;
 	struct train trains[SEND_TRAINS];
@@ -77,6 +81,7 @@ static socklen_t to_socket_addr(union socket_addr *to, int family,
 	to->any.sa_family = (sa_family_t)family;
 	if (family == AF_INET6) {
 		to->in6.sin6_port = htons(addr->port);
+		to->in6.sin6_scope_id = addr->scope;
 		memcpy(&to->in6.sin6_addr, addr->ip, sizeof(addr->ip));
 		return sizeof(to->in6);
 	}
@@ -128,6 +133,7 @@ static int open_socket(int family)
 
 static bool bind_socket(struct cc_udp *udp, const struct cc_addr *listen)
 {
+	struct cc_addr scoped = *listen;
 	union socket_addr name;
 	socklen_t size;
 
@@ -137,7 +143,13 @@ static bool bind_socket(struct cc_udp *udp, const struct cc_addr *listen)
 		udp->family = AF_INET;
 		udp->fd = open_socket(udp->family);
 	}
-	size = to_socket_addr(&name, udp->family, listen);
+	if (cc_addr_lacks_scope(listen))
+		scoped.scope = cc_interface_with(listen->ip);
+	if (cc_addr_lacks_scope(&scoped)) {
+		errno = EADDRNOTAVAIL;
+		return false;
+	}
+	size = to_socket_addr(&name, udp->family, &scoped);
 	return udp->fd >= 0 && configure(udp) &&
 	       !bind(udp->fd, &name.any, size) &&
 	       !getsockname(udp->fd, &name.any, &size) &&
@@ -186,6 +198,7 @@ void cc_udp_close(struct cc_udp *udp)
 	if (udp->fd >= 0)
 		close(udp->fd);
 	cc_refusals_exit(&udp->refusals);
+	cc_interfaces_exit(&udp->interfaces);
 	free(udp);
 }
 
@@ -220,16 +233,17 @@ static void add_control(struct msghdr *header, int level, int type,
 	header->msg_controllen += CMSG_SPACE(bytes);
 }
 
-static void add_source(struct msghdr *header, int family, const uint8_t ip[16])
+static void add_source(struct msghdr *header, int family,
+		       const struct cc_path *path)
 {
-	struct in6_pktinfo in6 = { 0 };
+	struct in6_pktinfo in6 = { .ipi6_ifindex = path->local_scope };
 	struct in_pktinfo in = { 0 };
 
 	if (family == AF_INET6) {
-		memcpy(&in6.ipi6_addr, ip, sizeof(in6.ipi6_addr));
+		memcpy(&in6.ipi6_addr, path->local, sizeof(in6.ipi6_addr));
 		add_control(header, SOL_IPV6, IPV6_PKTINFO, &in6, sizeof(in6));
 	} else {
-		memcpy(&in.ipi_spec_dst, ip + CC_ADDR_IPV4_OFFSET,
+		memcpy(&in.ipi_spec_dst, path->local + CC_ADDR_IPV4_OFFSET,
 		       sizeof(in.ipi_spec_dst));
 		add_control(header, SOL_IP, IP_PKTINFO, &in, sizeof(in));
 	}
@@ -250,7 +264,7 @@ static void address(const struct cc_udp *udp, const struct train *train,
 		.msg_control = envelope->control,
 	};
 	if (!is_zero(train->path.local))
-		add_source(header, udp->family, train->path.local);
+		add_source(header, udp->family, &train->path);
 	if (train->bytes > segment)
 		add_control(header, SOL_UDP, UDP_SEGMENT, &segment,
 			    sizeof(segment));
@@ -315,12 +329,64 @@ static void handle_send_error(struct cc_udp *udp, const struct train *train,
 		note_send_error(udp, to, error);
 }
 
+/* Returns 0 if any link took @train, or else an errno. */
+static int send_on_links(struct cc_udp *udp, const struct train *train)
+{
+	const struct cc_interfaces *links = &udp->interfaces;
+	struct train scoped = *train;
+	int error = ENXIO;
+	uint32_t first;
+
+	/* A socket that is bound to a link-local address has only that link. */
+	scoped.path.remote.scope = udp->info.addr.scope;
+	if (scoped.path.remote.scope)
+		return send_singly(udp, &scoped);
+
+	cc_interfaces_refresh(&udp->interfaces, cc_clock_now());
+	first = arc4random_uniform(links->count);
+	for (uint32_t i = 0; i < MIN(links->count, MAX_LINKS_PER_TRY); i++) {
+		int result;
+
+		scoped.path.remote.scope =
+			links->indexes[(first + i) % links->count];
+		result = send_singly(udp, &scoped);
+		error = error ? result : 0;
+	}
+	return error;
+}
+
+/*
+ * Sends, and takes off the list, the trains to link-local addresses that name
+ * no interface. The kernel would pick one link, whether or not the peer is
+ * there.
+ */
+static void send_unscoped(struct cc_udp *udp)
+{
+	unsigned int kept = 0;
+
+	for (unsigned int i = 0; i < udp->train_count; i++) {
+		const struct train *train = &udp->trains[i];
+		int error;
+
+		if (!cc_addr_lacks_scope(&train->path.remote)) {
+			udp->trains[kept++] = *train;
+			continue;
+		}
+		error = send_on_links(udp, train);
+		if (error)
+			note_send_error(udp, &train->path.remote, error);
+	}
+	udp->train_count = kept;
+}
+
 void cc_udp_flush(struct cc_udp *udp)
 {
 	struct envelope envelopes[SEND_TRAINS];
 	struct mmsghdr headers[SEND_TRAINS];
-	unsigned int count = udp->train_count, done = 0;
+	unsigned int count, done = 0;
 
+	send_unscoped(udp);
+	count = udp->train_count;
 	for (unsigned int i = 0; i < count; i++)
 		address(udp, &udp->trains[i], &headers[i].msg_hdr,
 			&envelopes[i]);
@@ -343,7 +409,9 @@ static bool can_join(const struct train *train, const struct cc_path *path,
 	       train->bytes % train->datagram_bytes == 0 &&
 	       train->bytes + bytes <= MAX_TRAIN_BYTES &&
 	       train->bytes < MAX_TRAIN_DATAGRAMS * train->datagram_bytes &&
-	       !memcmp(&train->path, path, sizeof(*path));
+	       cc_addr_equal(&train->path.remote, &path->remote) &&
+	       train->path.local_scope == path->local_scope &&
+	       !memcmp(train->path.local, path->local, sizeof(path->local));
 }
 
 static bool takes_trains(const struct cc_udp *udp, const struct cc_addr *to)
@@ -419,6 +487,8 @@ static void read_control(struct train *train, const struct cmsghdr *control)
 
 		memcpy(train->path.local, &in6->ipi6_addr,
 		       sizeof(train->path.local));
+		if (cc_ip_is_link_local(train->path.local))
+			train->path.local_scope = in6->ipi6_ifindex;
 	} else if (level == SOL_IP && type == IP_PKTINFO) {
 		const struct in_pktinfo *in = value;
 

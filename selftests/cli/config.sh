@@ -68,6 +68,7 @@ check 'with no last newline' means_the_same head -c -1
 check 'with blank lines, and indented' means_the_same sed 's/^/\n\t/'
 check 'with capitals' means_the_same sed 's/^\[node/[NODE/; s/^memory = 48M/Memory = 48 mib/'
 check 'with peers on several lines' means_the_same sed 's/ 192/,\n    192/'
+check 'with interfaces that this host lacks' means_the_same sed 's/node.01-40./fe80::[1-40]%absent0/; s/2001:db8::7./fe80::a%absent0]:7500/'
 
 check 'a size that is none' refused ':2: memory.*expected a size' 's/48M/lots/'
 check 'more memory than there is' refused ':2: memory.*at most 90%' 's/48M/900T/'
@@ -82,6 +83,8 @@ check 'too much read-ahead' refused ':3: read_ahead.*up to 64M' '2a read_ahead =
 check 'an unknown policy' refused ':6: .*hint-nchance' 's/^chunk_size.*/policy = best/'
 check 'a policy without its server' refused ':6: .*needs a server' 's/^chunk_size.*/policy = nchance/'
 check 'a range that runs backwards' refused ':5: .*40-01' 's/01-40/40-01/'
+check 'an interface after a global address' refused ':5: .*link-local address and an interface' 's/db8::7/&%eth0/'
+check 'an interface without a name' refused ':5: .*fe80::7%eth0' 's/2001:db8::7/fe80::7%/'
 check 'too many peers' refused ':5: .*2048' 's/01-40/1-999999/'
 check 'a name that would need escaping' refused ':7: .*not a valid volume name' 's/datasets/a"b/'
 check 'a name that is too long' refused ':7: .*1 to 63' "s/datasets/$(printf '%064d' 0)/"
