@@ -2,6 +2,7 @@
 /* The socket, above a stand-in kernel that refuses trains to one port. */
 #include <errno.h>
 #include <netinet/udp.h>
+#include <time.h>
 
 #include "kselftest_harness.h"
 #include "net/udp.h"
@@ -20,17 +21,20 @@ static struct {
 	time_t seconds_skipped;
 } kernel;
 
-int __real_clock_gettime(clockid_t clock, struct timespec *time);
+typeof(clock_gettime) real_clock asm("__real_clock_gettime");
+typeof(clock_gettime) skipping_clock asm("__wrap_clock_gettime");
+typeof(sendmsg) take_one asm("__wrap_sendmsg");
+typeof(sendmmsg) take_many asm("__wrap_sendmmsg");
 
-int __wrap_clock_gettime(clockid_t clock, struct timespec *time)
+int skipping_clock(clockid_t clock, struct timespec *time)
 {
-	int result = __real_clock_gettime(clock, time);
+	int result = real_clock(clock, time);
 
 	time->tv_sec += kernel.seconds_skipped;
 	return result;
 }
 
-ssize_t __wrap_sendmsg(int fd, const struct msghdr *header, int flags)
+ssize_t take_one(int fd, const struct msghdr *header, int flags)
 {
 	const struct sockaddr_in *to = header->msg_name;
 	const struct cmsghdr *control = CMSG_FIRSTHDR(header);
@@ -48,13 +52,11 @@ ssize_t __wrap_sendmsg(int fd, const struct msghdr *header, int flags)
 	return (ssize_t)header->msg_iov->iov_len;
 }
 
-int __wrap_sendmmsg(int fd, struct mmsghdr *headers, unsigned int count,
-		    int flags)
+int take_many(int fd, struct mmsghdr *headers, unsigned int count, int flags)
 {
 	unsigned int sent = 0;
 
-	while (sent < count &&
-	       __wrap_sendmsg(fd, &headers[sent].msg_hdr, flags) >= 0)
+	while (sent < count && take_one(fd, &headers[sent].msg_hdr, flags) >= 0)
 		sent++;
 	return sent ? (int)sent : -1;
 }
