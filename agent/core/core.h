@@ -240,6 +240,9 @@ void cc_config_defaults(struct cc_config *config, uint32_t slots);
 struct cc_node *cc_node_create(const struct cc_config *config, uint64_t now);
 void cc_node_destroy(struct cc_node *node);
 
+/* Replaces cc_config.wall_offset, since the wall clock can step. */
+void cc_node_set_wall_offset(struct cc_node *node, uint64_t offset);
+
 /* Runs the timers. Call it by then, and after other events ask again. */
 void cc_node_tick(struct cc_node *node, uint64_t now);
 uint64_t cc_node_next_tick(const struct cc_node *node);

@@ -62,6 +62,11 @@ struct cc_node *cc_node_create(const struct cc_config *config, uint64_t now)
 	return node;
 }
 
+void cc_node_set_wall_offset(struct cc_node *node, uint64_t offset)
+{
+	node->config.wall_offset = offset;
+}
+
 void cc_node_destroy(struct cc_node *node)
 {
 	if (!node)

@@ -21,6 +21,12 @@ static inline uint64_t cc_clock_now(void)
 	return cc_clock_read(CLOCK_MONOTONIC);
 }
 
+/* What to add to cc_clock_now() for the wall clock, until that next steps. */
+static inline uint64_t cc_clock_wall_offset(void)
+{
+	return cc_clock_read(CLOCK_REALTIME) - cc_clock_now();
+}
+
 static inline struct timespec cc_timespec(uint64_t ns)
 {
 	return (struct timespec){ .tv_sec = (time_t)(ns / CC_NSEC_PER_SEC),
