@@ -11,6 +11,7 @@
 
 #include "daemon/agent.h"
 #include "daemon/keyfile.h"
+#include "daemon/known_answers.h"
 #include "util/size.h"
 
 static const char help[] =
@@ -21,7 +22,7 @@ static const char help[] =
 	"\n"
 	"Options:\n"
 	"  -c, --config FILE  the default is " CC_DEFAULT_CONFIG "\n"
-	"      --check        check the config and the key file, and exit\n"
+	"      --check        check the config, the key file and libcrypto, and exit\n"
 	"  -h, --help\n"
 	"      --version\n"
 	"\n"
@@ -183,7 +184,7 @@ static int run(struct cc_agent *agent, bool check, struct cc_error *error)
 	agent->machine = cc_this_machine();
 	agent->settings = cc_settings_load(agent->config_path, &agent->machine,
 					   error);
-	if (!agent->settings ||
+	if (!agent->settings || cc_check_known_answers(error) ||
 	    cc_keys_load(&keys, agent->settings->key_file, error))
 		return -1;
 	result = check ? 0 : start(agent, &keys, error);

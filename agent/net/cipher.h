@@ -6,10 +6,12 @@
 #ifndef CC_NET_CIPHER_H
 #define CC_NET_CIPHER_H
 
-#include <openssl/core_dispatch.h>
+#include <openssl/types.h>
 #include <stddef.h>
 
 #include "core/msg.h"
+
+#define CC_CIPHER_NAME "AES-256-GCM"
 
 enum {
 	CC_CIPHER_KEY_BYTES = 32,
@@ -23,21 +25,9 @@ struct cc_cipher_key {
 	uint64_t serial; /* 0 until first used */
 };
 
-/* See provider-cipher(7). */
-struct cc_gcm {
-	OSSL_FUNC_cipher_newctx_fn *create;
-	OSSL_FUNC_cipher_freectx_fn *destroy;
-	OSSL_FUNC_cipher_encrypt_init_fn *begin_seal;
-	OSSL_FUNC_cipher_decrypt_init_fn *begin_open;
-	OSSL_FUNC_cipher_update_fn *update;
-	OSSL_FUNC_cipher_final_fn *finish;
-	OSSL_FUNC_cipher_get_ctx_params_fn *get;
-};
-
 struct cc_ciphers {
 	EVP_CIPHER *cipher;
-	struct cc_gcm gcm;
-	void *contexts[CC_CIPHER_CONTEXTS];
+	EVP_CIPHER_CTX *contexts[CC_CIPHER_CONTEXTS];
 	uint64_t loaded[CC_CIPHER_CONTEXTS]; /* the serial of each one's key */
 	uint64_t last_serial;
 };

@@ -31,16 +31,44 @@ bool cc_ephemeral_complete(struct cc_ephemeral *ephemeral)
 	return ok;
 }
 
-static void mix_hash(struct cc_noise *noise, const void *text, size_t bytes)
+bool cc_shared_secret(uint8_t out[CC_NOISE_BYTES],
+		      const struct cc_ephemeral *own,
+		      const uint8_t remote[CC_NOISE_BYTES])
+{
+	EVP_PKEY *theirs = EVP_PKEY_new_raw_public_key(EVP_PKEY_X25519, NULL,
+						       remote, CC_NOISE_BYTES);
+	EVP_PKEY *ours = import_secret(own);
+	EVP_PKEY_CTX *context = ours ? EVP_PKEY_CTX_new(ours, NULL) : NULL;
+	size_t bytes = CC_NOISE_BYTES;
+	bool ok = theirs && context && EVP_PKEY_derive_init(context) > 0 &&
+		  EVP_PKEY_derive_set_peer(context, theirs) > 0 &&
+		  EVP_PKEY_derive(context, out, &bytes) > 0;
+
+	EVP_PKEY_CTX_free(context);
+	EVP_PKEY_free(ours);
+	EVP_PKEY_free(theirs);
+	return ok;
+}
+
+bool cc_hash(uint8_t out[CC_NOISE_BYTES], struct cc_bytes first,
+	     struct cc_bytes second)
 {
 	EVP_MD_CTX *context = EVP_MD_CTX_new();
+	bool ok = context && EVP_DigestInit_ex(context, EVP_sha256(), NULL) &&
+		  EVP_DigestUpdate(context, first.at, first.size) &&
+		  EVP_DigestUpdate(context, second.at, second.size) &&
+		  EVP_DigestFinal_ex(context, out, NULL);
 
-	if (!context || !EVP_DigestInit_ex(context, EVP_sha256(), NULL) ||
-	    !EVP_DigestUpdate(context, noise->hash, CC_NOISE_BYTES) ||
-	    !EVP_DigestUpdate(context, text, bytes) ||
-	    !EVP_DigestFinal_ex(context, noise->hash, NULL))
-		noise->failed = true;
 	EVP_MD_CTX_free(context);
+	return ok;
+}
+
+static void mix_hash(struct cc_noise *noise, const void *text, size_t bytes)
+{
+	const struct cc_bytes so_far = { noise->hash, CC_NOISE_BYTES };
+
+	if (!cc_hash(noise->hash, so_far, (struct cc_bytes){ text, bytes }))
+		noise->failed = true;
 }
 
 /* Noise's HKDF(), salted with the chaining key, into a NULL-ended list. */
@@ -79,23 +107,13 @@ static void mix_ephemeral(struct cc_noise *noise, const uint8_t *public)
 
 static void mix_shared(struct cc_noise *noise, const struct cc_ephemeral *own)
 {
-	EVP_PKEY *theirs = EVP_PKEY_new_raw_public_key(
-		EVP_PKEY_X25519, NULL, noise->remote, CC_NOISE_BYTES);
-	EVP_PKEY *ours = import_secret(own);
-	EVP_PKEY_CTX *context = ours ? EVP_PKEY_CTX_new(ours, NULL) : NULL;
 	uint8_t shared[CC_NOISE_BYTES];
-	size_t bytes = sizeof(shared);
 
-	if (theirs && context && EVP_PKEY_derive_init(context) > 0 &&
-	    EVP_PKEY_derive_set_peer(context, theirs) > 0 &&
-	    EVP_PKEY_derive(context, shared, &bytes) > 0)
+	if (cc_shared_secret(shared, own, noise->remote))
 		mix_key(noise, shared);
 	else
 		noise->failed = true;
 	OPENSSL_cleanse(shared, sizeof(shared));
-	EVP_PKEY_CTX_free(context);
-	EVP_PKEY_free(ours);
-	EVP_PKEY_free(theirs);
 }
 
 void cc_noise_begin(struct cc_noise *noise, struct cc_ciphers *ciphers,

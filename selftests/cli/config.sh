@@ -60,6 +60,15 @@ keygen_keeps_keys() {
 	equal "$(stat -c %a key)" 600
 }
 
+# libcrypto_refuses ALGORITHM LINE...: with these lines as OpenSSL's settings.
+libcrypto_refuses() {
+	printf '%s\n' 'openssl_conf = init' '[init]' "${@:2}" >openssl.cnf
+	write_config strict
+	export OPENSSL_CONF=$PWD/openssl.cnf
+	exits 1 "libcrypto refuses $1.*FIPS" coopcached --check --config strict.conf
+	exits 1 "libcrypto refuses $1.*FIPS" timeout 60 coopcached --config strict.conf
+}
+
 check 'the clean file' means_the_same cat
 check 'with a byte-order mark' means_the_same sed '1s/^/\xef\xbb\xbf/'
 check 'in UTF-16' means_the_same iconv -t UTF-16
@@ -98,4 +107,9 @@ check 'a key that others can read' bad_key 'chmod 600 other.key' 640 "$(<key)"
 check 'a key that is cut short' bad_key 'other.key:1: not a key' 600 0123abcd
 check 'an empty key file' bad_key 'holds no key' 600 ''
 check 'keygen never replaces a key' keygen_keeps_keys
+
+check 'a libcrypto in FIPS mode is named as the cause' libcrypto_refuses '.*X25519' \
+	'alg_section = algorithms' '[algorithms]' 'default_properties = fips=yes'
+check 'and so is one without the default provider' libcrypto_refuses '.*AES-256-GCM' \
+	'providers = providers' '[providers]' 'base = base' '[base]' 'activate = 1'
 finish

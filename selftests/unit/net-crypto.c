@@ -111,6 +111,52 @@ TEST(keys_that_share_a_context_stay_apart)
 	cc_ciphers_exit(&ciphers);
 }
 
+static size_t allocations;
+
+static void count_allocation(const volatile void *pointer, size_t size)
+{
+	allocations++;
+}
+
+static void ignore_free(const volatile void *pointer)
+{
+}
+
+/* From <sanitizer/allocator_interface.h>, which gcc does not ship. */
+/* NOLINTNEXTLINE(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
+int __sanitizer_install_malloc_and_free_hooks(
+	void (*on_malloc)(const volatile void *, size_t),
+	void (*on_free)(const volatile void *));
+
+TEST(datagrams_need_no_allocation)
+{
+	enum {
+		KEYS = 2 * CC_CIPHER_CONTEXTS
+	};
+	struct cc_cipher_key seal[KEYS] = { 0 }, open[KEYS] = { 0 };
+	uint8_t message[1400 + CC_TAG_BYTES] = { 0 };
+	struct cc_cipher_job job = { .associated = text("header"),
+				     .text = message,
+				     .text_bytes = 1400 };
+	struct cc_ciphers ciphers;
+
+	ASSERT_TRUE(__sanitizer_install_malloc_and_free_hooks(count_allocation,
+							      ignore_free));
+	ASSERT_TRUE(cc_ciphers_init(&ciphers));
+	ASSERT_NE(0U, allocations);
+	allocations = 0;
+	for (job.nonce = 0; job.nonce < UINT64_C(4) * KEYS; job.nonce++) {
+		size_t i = job.nonce / 2 % KEYS;
+		bool forged = job.nonce % 7 == 0;
+
+		ASSERT_TRUE(cc_cipher_seal(&ciphers, &seal[i], &job, text("")));
+		message[0] ^= forged;
+		ASSERT_NE(forged, cc_cipher_open(&ciphers, &open[i], &job));
+	}
+	EXPECT_EQ(0U, allocations);
+	cc_ciphers_exit(&ciphers);
+}
+
 /* Numbers jump about, and wrap half-way through. */
 TEST(window_agrees_with_a_list_of_all_numbers)
 {
