@@ -13,6 +13,7 @@
 #include <sys/param.h>
 #include <sys/queue.h>
 
+#include "daemon/cgroup.h"
 #include "daemon/json.h"
 #include "daemon/netlink.h"
 #include "daemon/settings.h"
@@ -58,7 +59,9 @@ struct cc_pool {
 struct cc_pressure {
 	int meminfo, psi; /* open files, or -1 */
 	uint64_t due;
-	uint64_t window_start, window_stalled_us;
+	uint64_t window_start;
+	/* PSI's totals at that time: the node's, then each cgroup level's. */
+	uint64_t stalled_us[1 + CC_MAX_CGROUP_LEVELS];
 	uint64_t grow_after;
 	uint64_t shrinks;
 };
@@ -123,6 +126,7 @@ struct cc_endpoint {
 struct cc_agent {
 	const char *config_path;
 	struct cc_machine machine;
+	struct cc_cgroup cgroup;
 	struct cc_settings *settings;
 	size_t keys;
 	bool memory_locked;
@@ -198,8 +202,15 @@ bool cc_pool_run(struct cc_agent *agent);
 
 /* pressure.c */
 void cc_pressure_init(struct cc_agent *agent);
-/* How many more slots the machine can spare. */
+/* Finds the agent's cgroup and its limit, either of which may have changed. */
+void cc_pressure_find_limit(struct cc_agent *agent);
+/* How many more slots the machine and the agent's cgroups can spare. */
 uint32_t cc_pressure_room(const struct cc_agent *agent);
+/* If a cgroup has the least to spare, adds its limit to @error. */
+void cc_pressure_name_limit(const struct cc_agent *agent,
+			    struct cc_error *error);
+/* Whether a cgroup's limit would be reached by @slots more. */
+bool cc_pressure_would_hit_limit(const struct cc_agent *agent, uint32_t slots);
 void cc_pressure_run(struct cc_agent *agent, uint64_t now);
 
 /* channel.c */

@@ -242,20 +242,24 @@ static void poll_resize(struct cc_client *client)
 static void start_resize(struct cc_client *client)
 {
 	struct cc_agent *agent = client->agent;
-	uint32_t slots, most = agent->pool.mapped + cc_pressure_room(agent);
+	uint32_t slots, most;
 	struct cc_error error;
 	uint64_t bytes;
 
+	cc_pressure_find_limit(agent);
+	most = agent->pool.mapped + cc_pressure_room(agent);
 	if (cc_parse_memory("memory", client->request.size, &agent->machine,
 			    &bytes, &error) ||
 	    cc_count_slots(bytes, agent->settings->chunk_bytes, &slots,
 			   &error)) {
 		cc_client_fail(client, "%s", error.text);
 	} else if (slots > most) {
-		cc_client_fail(
-			client,
+		cc_error_set(
+			&error,
 			"this node can spare only %s for the pool now: ask for less, or free some memory",
 			cc_size_format(cc_pool_bytes(agent, most)).text);
+		cc_pressure_name_limit(agent, &error);
+		cc_client_fail(client, "%s", error.text);
 	} else {
 		cc_log("resizing the pool to %s", cc_size_format(bytes).text);
 		cc_pool_configure(agent, slots);

@@ -3,13 +3,16 @@
 
 #include <stdio.h>
 #include <string.h>
+#include <sys/param.h>
 #include <sys/sysinfo.h>
 #include <sys/utsname.h>
 
 #include "util/size.h"
 
 enum {
-	MAX_MEMORY_PERCENT = 90
+	MAX_MEMORY_PERCENT = 90,
+	/* What the agent needs beside the pool and the tables of its slots. */
+	OWN_BYTES = 16 << 20,
 };
 
 struct cc_machine cc_this_machine(void)
@@ -26,24 +29,45 @@ struct cc_machine cc_this_machine(void)
 	return machine;
 }
 
+/* The largest pool that leaves the agent itself room under the limit. */
+static uint64_t most_under(const struct cc_memory_limit *limit)
+{
+	return (limit->bytes - MIN(limit->bytes, OWN_BYTES)) / 100 *
+	       MAX_MEMORY_PERCENT;
+}
+
 int cc_parse_memory(const char *name, const char *text,
 		    const struct cc_machine *machine, uint64_t *bytes,
 		    struct cc_error *error)
 {
-	uint64_t total = machine->memory_bytes;
+	const struct cc_memory_limit *limit = &machine->limit;
+	uint64_t total = *limit->file ? limit->bytes : machine->memory_bytes;
 	uint32_t ppm;
+	bool is_share = cc_share_parse(text, &ppm), too_large;
 
-	if (cc_share_parse(text, &ppm))
+	if (is_share)
 		*bytes = total / 1000 * ppm / 1000;
 	else if (!cc_size_parse(text, bytes))
 		return cc_fail(error, "%s cannot be \"%.80s\": expected %s",
 			       name, text, CC_MEMORY_EXPECTED);
-	if (*bytes / MAX_MEMORY_PERCENT <= total / 100)
+	too_large = *bytes / MAX_MEMORY_PERCENT > total / 100;
+	if (!*limit->file && too_large)
+		return cc_fail(
+			error,
+			"%s cannot be \"%.80s\": expected at most %d%% of the %s that this node has",
+			name, text, MAX_MEMORY_PERCENT,
+			cc_size_format(total).text);
+	if (!*limit->file || *bytes <= most_under(limit))
+		return 0;
+	/* A share that is right for a node must also do in a small cgroup. */
+	*bytes = most_under(limit);
+	if (is_share && !too_large && *bytes)
 		return 0;
 	return cc_fail(
 		error,
-		"%s cannot be \"%.80s\": expected at most %d%% of the %s that this node has",
-		name, text, MAX_MEMORY_PERCENT, cc_size_format(total).text);
+		"%s cannot be \"%.80s\": expected at most %s, since the agent's cgroup is limited to %s by %s; ask for less, or raise that limit",
+		name, text, cc_size_format(*bytes).text,
+		cc_size_format(total).text, limit->file);
 }
 
 int cc_count_slots(uint64_t bytes, uint32_t chunk_bytes, uint32_t *slots,

@@ -13,15 +13,22 @@ enum {
 	CC_MAX_POOL_SLOTS = 1 << 28,
 };
 
+struct cc_memory_limit {
+	uint64_t bytes;
+	char file[384]; /* the cgroup's file that sets it; empty if none does */
+};
+
 /* What a config means depends on these. */
 struct cc_machine {
 	char host_name[CC_MAX_NAME_BYTES + 1];
 	uint64_t memory_bytes;
+	struct cc_memory_limit limit;
 };
 
+/* The limit is left to cc_cgroup_limit(), as it binds only the agent. */
 struct cc_machine cc_this_machine(void);
 
-/* A size or a share of the machine. Errors call the setting @name. */
+/* A size, or a share of the machine or its limit. Errors call it @name. */
 int cc_parse_memory(const char *name, const char *text,
 		    const struct cc_machine *machine, uint64_t *bytes,
 		    struct cc_error *error);

@@ -182,6 +182,7 @@ static int run(struct cc_agent *agent, bool check, struct cc_error *error)
 	int result;
 
 	agent->machine = cc_this_machine();
+	cc_pressure_find_limit(agent);
 	agent->settings = cc_settings_load(agent->config_path, &agent->machine,
 					   error);
 	if (!agent->settings || cc_check_known_answers(error) ||

@@ -101,17 +101,35 @@ uint32_t cc_pool_wanted(const struct cc_agent *agent)
 		   agent->pool.configured);
 }
 
+static void log_short_start(const struct cc_agent *agent)
+{
+	const struct cc_pool *pool = &agent->pool;
+	struct cc_error news;
+
+	cc_error_set(
+		&news, "memory is short: starting with %s of %s",
+		cc_size_format(cc_pool_bytes(agent, pool->told)).text,
+		cc_size_format(cc_pool_bytes(agent, pool->configured)).text);
+	cc_pressure_name_limit(agent, &news);
+	cc_log("%s", news.text);
+}
+
 int cc_pool_fill(struct cc_agent *agent, struct cc_error *error)
 {
 	struct cc_pool *pool = &agent->pool;
 
 	pool->allowed = MIN(cc_pressure_room(agent), pool->configured);
 	pool->told = cc_pool_wanted(agent);
+	if (cc_pressure_would_hit_limit(agent, pool->told)) {
+		cc_error_set(
+			error,
+			"the least that the pool may have, %s, does not fit: lower \"min_memory\", or raise the cgroup's limit",
+			cc_size_format(cc_pool_bytes(agent, pool->told)).text);
+		cc_pressure_name_limit(agent, error);
+		return -1;
+	}
 	if (pool->told < pool->configured)
-		cc_log("memory is short: starting with %s of %s",
-		       cc_size_format(cc_pool_bytes(agent, pool->told)).text,
-		       cc_size_format(cc_pool_bytes(agent, pool->configured))
-			       .text);
+		log_short_start(agent);
 	for (unsigned int step = 1; pool->mapped < pool->told; step++) {
 		if (map_step(pool, pool->told))
 			return cc_fail(

@@ -90,6 +90,7 @@ void cc_reload(struct cc_agent *agent)
 	reload->job.work = read_files;
 	reload->job.done = files_read;
 	reload->path = agent->config_path;
+	cc_pressure_find_limit(agent);
 	reload->machine = agent->machine;
 	cc_notify("RELOADING=1");
 	cc_job_start(agent, &reload->job);

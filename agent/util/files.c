@@ -5,30 +5,54 @@
 #include <libgen.h>
 #include <limits.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-bool cc_read_attribute(char *value, size_t size, const char *path_format, ...)
+CC_PRINTF(3, 0)
+static void read_start(char *text, size_t size, const char *path_format,
+		       va_list arguments)
 {
 	char path[PATH_MAX];
-	va_list arguments;
 	ssize_t got;
 	int fd;
 
-	va_start(arguments, path_format);
 	vsnprintf(path, sizeof(path), path_format, arguments);
-	va_end(arguments);
-
-	*value = '\0';
+	*text = '\0';
 	fd = open(path, O_RDONLY | O_CLOEXEC);
 	if (fd < 0)
-		return false;
-	got = read(fd, value, size - 1);
+		return;
+	got = read(fd, text, size - 1);
 	close(fd);
-	value[got > 0 ? got : 0] = '\0';
+	text[got > 0 ? got : 0] = '\0';
+}
+
+bool cc_read_attribute(char *value, size_t size, const char *path_format, ...)
+{
+	va_list arguments;
+
+	va_start(arguments, path_format);
+	read_start(value, size, path_format, arguments);
+	va_end(arguments);
 	value[strcspn(value, "\n")] = '\0';
 	return *value;
+}
+
+void cc_read_file(char *text, size_t size, const char *path_format, ...)
+{
+	va_list arguments;
+
+	va_start(arguments, path_format);
+	read_start(text, size, path_format, arguments);
+	va_end(arguments);
+}
+
+uint64_t cc_number_after(const char *text, const char *label, uint64_t fallback)
+{
+	const char *found = strstr(text, label);
+
+	return found ? strtoull(found + strlen(label), NULL, 10) : fallback;
 }
 
 void cc_make_parent(const char *path, mode_t mode)

@@ -3,6 +3,7 @@
 #define CC_UTIL_FILES_H
 
 #include <stdbool.h>
+#include <stdint.h>
 #include <sys/types.h>
 
 #include "util/error.h"
@@ -10,6 +11,12 @@
 /* The first line of a file in /sys or /proc; false if none, or if empty. */
 bool cc_read_attribute(char *value, size_t size, const char *path_format, ...)
 	CC_PRINTF(3, 4);
+/* As much of such a file as fits; nothing if it cannot be read. */
+void cc_read_file(char *text, size_t size, const char *path_format, ...)
+	CC_PRINTF(3, 4);
+/* The decimal number that follows @label in @text. */
+uint64_t cc_number_after(const char *text, const char *label,
+			 uint64_t fallback);
 /* Makes the directory that holds @path; using the path tells if that failed. */
 void cc_make_parent(const char *path, mode_t mode);
 

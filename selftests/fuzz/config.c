@@ -58,7 +58,9 @@ static void check_settings(const struct cc_settings *settings)
 
 static void try_file(struct source *source)
 {
-	static const struct cc_machine machine = { "node01", 16ULL << 30 };
+	static const struct cc_machine machine = { .host_name = "node01",
+						   .memory_bytes = 16ULL
+								   << 30 };
 	struct cc_error error = { "" };
 	struct cc_settings *settings = cc_settings_read(
 		read_some, source, "/etc/fuzz.conf", &machine, &error);

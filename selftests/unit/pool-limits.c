@@ -38,6 +38,33 @@ TEST(the_config_takes_the_stated_sizes_and_no_more)
 	EXPECT_EQ(0U, slots_for("17T", 4 << 10, &error));
 }
 
+TEST(shares_and_sizes_follow_a_limit)
+{
+	struct cc_machine machine = { .memory_bytes = TIB,
+				      .limit = { 100 << 20, "a/memory.max" } };
+	struct cc_error error;
+	uint64_t bytes;
+
+	ASSERT_EQ(0,
+		  cc_parse_memory("memory", "50%", &machine, &bytes, &error));
+	EXPECT_EQ(49U, (bytes - 1) >> 20);
+	ASSERT_EQ(0,
+		  cc_parse_memory("memory", "90%", &machine, &bytes, &error));
+	EXPECT_EQ(75U, bytes >> 20);
+	EXPECT_EQ(0,
+		  cc_parse_memory("memory", "75M", &machine, &bytes, &error));
+	EXPECT_NE(0,
+		  cc_parse_memory("memory", "95%", &machine, &bytes, &error));
+	EXPECT_NE(0,
+		  cc_parse_memory("memory", "76M", &machine, &bytes, &error));
+	EXPECT_NE(NULL, strstr(error.text, "100 MiB by a/memory.max"));
+
+	machine.limit.bytes = 8 << 20;
+	EXPECT_NE(0,
+		  cc_parse_memory("memory", "50%", &machine, &bytes, &error));
+	EXPECT_NE(NULL, strstr(error.text, "8 MiB by a/memory.max"));
+}
+
 TEST(the_last_slot_of_a_tebibyte_holds_its_bytes)
 {
 	static const struct cc_env env;

@@ -174,6 +174,96 @@ without_agent() {
 	wait_for 40 prints 'volume late: caching' coopctl status
 }
 
+# second_config MEMORY [LINE...]: for an agent beside the node's own, and outside
+# its cluster. Each LINE goes at the end, in [node].
+second_config() {
+	printf '%s\n' '[cluster]' "key_file = $KEY" '[node]' 'name = second' "memory = $1" \
+		'listen = 127.0.0.1:7500' 'metrics = off' 'control_socket = /run/second.sock' \
+		"${@:2}" >/run/second.conf
+}
+
+second() {
+	coopctl --socket /run/second.sock "$@"
+}
+
+# start_second [PREFIX...]
+start_second() {
+	stop_second
+	"$@" setsid sh -c 'echo $$ >/run/second.pid && exec coopcached --config /run/second.conf' \
+		>/run/second.log 2>&1 &
+	wait_for 30 second status || fail "$(cat /run/second.log)"
+}
+
+stop_second() {
+	[ -e /run/second.pid ] || return 0
+	kill -KILL "$(</run/second.pid)" || :
+	wait_for 30 not test -e "/proc/$(</run/second.pid)"
+	rm /run/second.pid
+}
+
+# second_has FIELD REGEX: in its status.
+second_has() {
+	prints "\"$1\": ?$2" second status --json
+}
+
+# in_cgroup FOLDER COMMAND...
+in_cgroup() (
+	echo "$BASHPID" >"$1/cgroup.procs"
+	exec "${@:2}"
+)
+
+# has_room CGROUP BYTES: its limit is that far above what it cannot reclaim.
+has_room() {
+	local name bytes room
+
+	room=$(<"$1/memory.max")
+	while read -r name bytes; do
+		[[ $name != anon && $name != shmem ]] || room=$((room - bytes))
+	done <"$1/memory.stat"
+	holds "$room >= $2"
+}
+
+# The limit is on the parent, which the agent shares with a job.
+under_a_limit() {
+	local slice=/run/cgroup/slice agent=/run/cgroup/slice/agent part
+
+	mount -m -t cgroup2 none /run/cgroup
+	mkdir -p $agent $slice/job
+	echo +memory >/run/cgroup/cgroup.subtree_control
+	echo +memory >$slice/cgroup.subtree_control
+	echo 100M >$slice/memory.max
+
+	second_config 50%
+	start_second in_cgroup $agent
+	second_has configured_bytes '52[34][0-9]{5}\b'
+	exits 1 "limited to 100 MiB by $slice/memory.max" second resize 120M
+
+	mount -m -t tmpfs job /mnt/job
+	for part in {1..15}; do
+		in_cgroup $slice/job fallocate -l 4M "/mnt/job/$part"
+		wait_for 30 has_room $slice $((9 << 20))
+	done
+	second_has shrinks '[1-9]'
+	grep -x 'oom_kill 0' $slice/memory.events
+	exits 1 "can spare only.*$slice/memory.max" second resize 60M
+	stop_second
+	second_config 60M 'min_memory = 60M'
+	exits 1 "does not fit.*$slice/memory.max" \
+		in_cgroup $agent timeout 30 coopcached --config /run/second.conf
+	umount /mnt/job
+
+	echo 60M >$agent/memory.high
+	exits 1 "limited to 60 MiB by $agent/memory.high" check_second in_cgroup $agent
+	exits 1 "60 MiB by $agent/memory.high" check_second in_cgroup $agent unshare --cgroup
+	exits 1 '60 MiB by /run/cgroup/memory.high' check_second in_cgroup $agent \
+		unshare --cgroup --mount sh -c \
+		'umount /run/cgroup && mount -t cgroup2 none /run/cgroup && exec "$@"' -
+}
+
+check_second() {
+	"$@" coopcached --check --config /run/second.conf
+}
+
 make_files "$SHARED/files" operator $DATA_MIB
 make_ext4 "$SHARED/disk" $((DATA_MIB + 2))M "$SHARED/files" -O ^has_journal -m 0 -N 256
 noise late $((1 << 20)) >"$SHARED/late"
@@ -196,4 +286,7 @@ check 'a job gets the memory of the pool, which takes it back afterwards' pressu
 check 'commands wait for a volume that is joining' on 1 asks_while_joining
 check 'a volume in the config is attached when its device appears' on 3 late_device
 check 'a volume attached without the agent is cached once it starts' on 3 without_agent
+if [ "$KERNEL" != debug ]; then
+	check "shares, sizes and pressure follow the agent's cgroups" on 2 under_a_limit
+fi
 finish
