@@ -29,6 +29,7 @@ struct cc_channel;
 struct cc_client;
 struct cc_jobs;
 struct cc_name;
+struct cc_scraper;
 struct evbuffer;
 
 /* Embedded first in whatever the job needs. */
@@ -117,8 +118,9 @@ struct cc_send_errors {
 };
 
 struct cc_endpoint {
-	struct evhttp *http; /* NULL if metrics are not served */
-	struct evconnlistener *listener; /* belongs to it */
+	struct event *listener; /* NULL if metrics are not served */
+	TAILQ_HEAD(, cc_scraper) scrapers; /* its connections, oldest first */
+	unsigned int scraper_count;
 	bool paused; /* it accepts no connections for now */
 	struct cc_error problem;
 };

@@ -185,12 +185,27 @@ static bool is_same(const struct cc_attach *attach, const char *device,
 	       !strcmp(attach->device, device);
 }
 
+/* Attaches outlast their clients, and would pile up while storage hangs. */
+static bool too_many_under_way(const struct cc_agent *agent)
+{
+	const struct cc_attach *attach;
+	size_t count = 0;
+
+	TAILQ_FOREACH(attach, &agent->attaches, list)
+		count += is_under_way(attach);
+	return count > CC_MAX_VOLUMES;
+}
+
 void cc_attach_request(struct cc_client *client)
 {
 	const struct cc_request *request = &client->request;
 	struct cc_agent *agent = client->agent;
 	struct cc_attach *attach = find(agent, request->volume);
 
+	if (!attach && too_many_under_way(agent)) {
+		cc_client_fail(client, CC_TOO_MANY_VOLUMES, CC_MAX_VOLUMES);
+		return;
+	}
 	if (attach && !is_same(attach, request->device, request->writable)) {
 		if (is_under_way(attach)) {
 			cc_client_fail(

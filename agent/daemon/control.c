@@ -21,6 +21,8 @@
 enum {
 	MAX_CLIENTS = 2 * CC_MAX_VOLUMES,
 	MAX_UNREAD_BYTES = 64 << 10,
+	/* Of all clients together. One status can take megabytes. */
+	MAX_TOTAL_UNREAD_BYTES = 4 << 20,
 	CLIENT_TIMEOUT_SEC = 30,
 };
 
@@ -45,10 +47,26 @@ static void say(struct cc_client *client, const char *key, json_object *value)
 	client->spoken_to = cc_clock_now();
 }
 
+static size_t unread_bytes(const struct cc_client *client)
+{
+	return evbuffer_get_length(bufferevent_get_output(client->stream));
+}
+
+static size_t total_unread_bytes(const struct cc_agent *agent)
+{
+	const struct cc_client *client;
+	size_t bytes = 0;
+
+	TAILQ_FOREACH(client, &agent->clients, list)
+		bytes += unread_bytes(client);
+	return bytes;
+}
+
 static bool is_behind(const struct cc_client *client)
 {
-	return evbuffer_get_length(bufferevent_get_output(client->stream)) >
-	       MAX_UNREAD_BYTES;
+	return unread_bytes(client) > MAX_UNREAD_BYTES ||
+	       (unread_bytes(client) &&
+		total_unread_bytes(client->agent) > MAX_TOTAL_UNREAD_BYTES);
 }
 
 void cc_client_progress(struct cc_client *client, json_object *object)
@@ -109,6 +127,10 @@ static void on_readable(struct bufferevent *stream, void *context)
 			       CC_MAX_REQUEST_BYTES);
 	else if (cc_request_parse(&client->request, line, length, &error))
 		cc_client_fail(client, "%s", error.text);
+	else if (total_unread_bytes(client->agent) > MAX_TOTAL_UNREAD_BYTES)
+		cc_client_fail(
+			client,
+			"other clients have left too many replies unread: try again, or end them");
 	else
 		cc_command_start(client);
 	free(line);

@@ -305,7 +305,7 @@ json_object *cc_status(const struct cc_agent *agent)
 		 &agent->volumes.module_problem);
 	put_part(status, "bpf", cc_counters_pinned(),
 		 &agent->volumes.bpf_problem);
-	put_part(status, "metrics", agent->endpoint.http,
+	put_part(status, "metrics", agent->endpoint.listener,
 		 &agent->endpoint.problem);
 	put_part(status, "config", true, &agent->config_problem);
 	put_peers(agent, cc_json_put_array(status, "peers"));

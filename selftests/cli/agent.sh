@@ -118,6 +118,56 @@ idle_scrapers() {
 	not grep 'Too many open files' m.log
 }
 
+# http_answers REGEX REQUEST
+http_answers() {
+	prints "$1" socat -t 60 - "TCP:127.0.0.1:$port,shut-none" < <(printf %b "$2")
+}
+
+http_requests() {
+	launch_with_metrics h
+	http_answers '200 OK.*peers_up 0' 'GET /metrics?a=b HTTP/1.1\r\nConnection: close\r\n\r\n'
+	http_answers '200 OK.*peers_up 0' 'GET http://node:1/metrics HTTP/1.0\n\n'
+	http_answers '200 OK[^#]*$' 'HEAD /metrics HTTP/1.0\r\n\r\n'
+	http_answers '^HTTP/1.. 404' 'GET /metricsx HTTP/1.0\r\n\r\n'
+	http_answers '^HTTP/1.. 501' 'PUT /metrics HTTP/1.0\r\n\r\n'
+	http_answers '^HTTP/1.. 400' 'hello\r\n\r\n'
+	http_answers '^HTTP/1.. 4' "GET /metrics HTTP/1.0\r\nA: $(printf %09000d 0)\r\n\r\n"
+}
+
+peak_kib() {
+	awk '$1 == "VmHWM:" { print $2 }' "/proc/$(<"$1.pid")/status"
+}
+
+# send_without_reading ADDRESS START LINE: START, then 48 MiB of LINE. The agent
+# may hang up at any point.
+send_without_reading() {
+	timeout 20 socat -u - "$1" < <(
+		printf %b "$2"
+		yes "$3" | head -c 48M
+	) || :
+}
+
+# It runs without the sanitizers, which hold on to freed memory.
+clients_that_never_read() {
+	local before fd count headers
+
+	PATH=$O/bin:$PATH launch_with_metrics p
+	prints '200 OK' scrape
+	before=$(peak_kib p)
+	send_without_reading "TCP:127.0.0.1:$port" '' $'GET /metrics HTTP/1.1\r\n\r'
+	send_without_reading "TCP:127.0.0.1:$port" \
+		'GET /metrics HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n' 0000
+	send_without_reading UNIX-CONNECT:p.sock '' '{"command":"status"}'
+	printf -v headers 'a:\n%.0s' {1..2000}
+	for ((count = 0; count < 200; count++)); do
+		exec {fd}<>"/dev/tcp/127.0.0.1/$port"
+		cat >&"$fd" <<<$'GET /metrics HTTP/1.1\n'"${headers}b:"
+	done
+	prints '200 OK' scrape
+	figure "the peak grew by $(($(peak_kib p) - before)) KiB"
+	holds "$(peak_kib p) - $before < 4096"
+}
+
 notifications() {
 	wait_for 60 grep -q 'READY=1.*WATCHDOG=1.*STOPPING=1' notes
 }
@@ -140,6 +190,8 @@ check 'a second agent is refused' exits 1 'another agent' coopcached --config a.
 check 'a port in use is named' busy_port
 check 'bad requests get an error, and do no harm' bad_requests
 check 'idle connections for metrics cannot use up its descriptors' idle_scrapers
+check 'each kind of HTTP request gets its status' http_requests
+check 'clients that send much and never read cannot grow its memory' clients_that_never_read
 check 'an unknown volume is named' exits 1 'no volume is attached as x' ctl a invalidate x
 check 'the pool is resized' resize
 check 'keys and memory are reloaded' reload
