@@ -80,8 +80,19 @@ struct cc_attached {
 	TAILQ_ENTRY(cc_attached) list;
 };
 
+/* This agent's place among the agents of its host. */
+enum cc_role {
+	CC_ROLE_FIRST,
+	CC_ROLE_SECOND,
+	CC_ROLE_UNKNOWN,
+};
+
 struct cc_volumes {
 	TAILQ_HEAD(, cc_attached) all;
+	enum cc_role role;
+	bool has_rival; /* another agent had the module at the last try */
+	bool asked_to_attach; /* since it last had no volume */
+	uint64_t listed_since; /* since when @all has not been empty, or 0 */
 	bool stale; /* the module must be asked again */
 	bool behind; /* asking it has failed */
 	bool pending; /* some volume may have a next step */
@@ -214,6 +225,16 @@ void cc_pressure_name_limit(const struct cc_agent *agent,
 /* Whether a cgroup's limit would be reached by @slots more. */
 bool cc_pressure_would_hit_limit(const struct cc_agent *agent, uint32_t slots);
 void cc_pressure_run(struct cc_agent *agent, uint64_t now);
+
+/* role.c */
+/* The control socket must be open. */
+void cc_role_init(struct cc_agent *agent);
+/* A donor does not even list the module's volumes. */
+bool cc_role_is_donor(const struct cc_agent *agent);
+bool cc_role_may_take_module(const struct cc_agent *agent);
+/* Another agent has been found to use the module. */
+void cc_role_note_rival(struct cc_agent *agent);
+int cc_role_accept_attach(struct cc_agent *agent, struct cc_error *error);
 
 /* channel.c */
 int cc_channel_open(struct cc_agent *agent, struct cc_error *error);

@@ -201,7 +201,12 @@ void cc_attach_request(struct cc_client *client)
 	const struct cc_request *request = &client->request;
 	struct cc_agent *agent = client->agent;
 	struct cc_attach *attach = find(agent, request->volume);
+	struct cc_error error;
 
+	if (cc_role_accept_attach(agent, &error)) {
+		cc_client_fail(client, "%s", error.text);
+		return;
+	}
 	if (!attach && too_many_under_way(agent)) {
 		cc_client_fail(client, CC_TOO_MANY_VOLUMES, CC_MAX_VOLUMES);
 		return;

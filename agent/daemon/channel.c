@@ -269,10 +269,12 @@ static int become_agent(struct cc_agent *agent, struct cc_channel *channel,
 	request.port = nl_socket_get_local_port(channel->netlink.socket);
 	if (!ioctl(channel->device, COOPCACHE_IOC_REGISTER, &request))
 		return 0;
-	if (errno == EBUSY)
+	if (errno == EBUSY) {
+		agent->volumes.has_rival = true;
 		return cc_fail(
 			error,
-			"another agent is using the module: stop that one");
+			"another agent is using the module: stop that one, or give it \"donor = yes\" in [node]");
+	}
 	if (errno == EPROTO)
 		return cc_fail(
 			error,
@@ -282,6 +284,7 @@ static int become_agent(struct cc_agent *agent, struct cc_channel *channel,
 
 int cc_channel_open(struct cc_agent *agent, struct cc_error *error)
 {
+	agent->volumes.has_rival = false;
 	agent->channel = calloc(1, sizeof(*agent->channel));
 	if (!agent->channel)
 		return cc_fail(error, "out of memory");

@@ -165,6 +165,7 @@ static int start(struct cc_agent *agent, const struct cc_keys *keys,
 	    cc_pool_fill(agent, error) || cc_jobs_init(agent, error) ||
 	    make_node(agent, keys, error))
 		return -1;
+	cc_role_init(agent);
 	cc_endpoint_open(agent);
 	cc_attach_configure(agent, NULL);
 	cc_log("node %s at %s, with a pool of %s and policy %s", settings->name,

@@ -121,6 +121,18 @@ static int set_control_socket(struct draft *draft, const char *value,
 			 sizeof(draft->settings->control_socket), value, error);
 }
 
+static int set_donor(struct draft *draft, const char *value,
+		     struct cc_error *error)
+{
+	if (!strcasecmp(value, "yes"))
+		draft->settings->donor = CC_DONOR_YES;
+	else if (!strcasecmp(value, "no"))
+		draft->settings->donor = CC_DONOR_NO;
+	else if (strcasecmp(value, "auto") != 0)
+		return UNEXPECTED;
+	return 0;
+}
+
 static int set_key_file(struct draft *draft, const char *value,
 			struct cc_error *error)
 {
@@ -209,6 +221,7 @@ const struct key cc_setting_keys[KEYS] = {
 	[KEY_NAME] = { NODE, "name", set_name, "this node's name" },
 	[KEY_CONTROL_SOCKET] = { NODE, "control_socket", set_control_socket,
 				 "a path" },
+	[KEY_DONOR] = { NODE, "donor", set_donor, "yes, no or auto" },
 	[KEY_KEY_FILE] = { CLUSTER, "key_file", set_key_file,
 			   "the path of a file made by \"coopctl keygen\"" },
 	[KEY_PEERS] = { CLUSTER, "peers", set_peers,
@@ -261,6 +274,7 @@ const char *cc_settings_need_restart(const struct cc_settings *old,
 		[KEY_NAME] = strcmp(old->name, new->name) != 0,
 		[KEY_CONTROL_SOCKET] = strcmp(old->control_socket,
 					      new->control_socket) != 0,
+		[KEY_DONOR] = old->donor != new->donor,
 		[KEY_POLICY] = old->policy.info != new->policy.info ||
 			       memcmp(old->policy.values, new->policy.values,
 				      sizeof(old->policy.values)) != 0,

@@ -275,6 +275,13 @@ static int finish(const struct reader *r, struct cc_error *error)
 	}
 	if (r->salvage)
 		return 0;
+	if (settings->donor == CC_DONOR_YES && settings->volume_count) {
+		cc_error_set(
+			error,
+			"a donor has no volumes: remove this line, or [volume %s]",
+			settings->volumes[0].name);
+		return blame(r, r->key_lines[KEY_DONOR], error);
+	}
 	if (require(r, KEY_MEMORY, error) || finish_memory(r, error) ||
 	    finish_policy(r, error))
 		return -1;

@@ -17,6 +17,12 @@ enum {
 	CC_DEFAULT_METRICS_PORT = 7412
 };
 
+enum cc_donor_setting {
+	CC_DONOR_AUTO,
+	CC_DONOR_YES,
+	CC_DONOR_NO,
+};
+
 struct cc_volume_setting {
 	char name[CC_MAX_NAME_BYTES + 1];
 	char *device;
@@ -27,6 +33,7 @@ struct cc_settings {
 	char name[CC_MAX_NAME_BYTES + 1];
 	uint32_t slots;
 	uint32_t min_slots; /* what memory pressure cannot take */
+	enum cc_donor_setting donor;
 	uint64_t hand_over;
 	uint64_t poll; /* see cc_bridge_poll_until() */
 	uint32_t read_ahead;

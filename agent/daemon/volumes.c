@@ -69,7 +69,8 @@ static void forget(struct cc_agent *agent, struct cc_attached *volume)
 {
 	if (volume->joined)
 		cc_node_detach(agent->node, volume->target.id, cc_clock_now());
-	if (!volume->hidden && cc_volumes_find(agent, volume->name) == volume)
+	if (!volume->hidden && !cc_role_is_donor(agent) &&
+	    cc_volumes_find(agent, volume->name) == volume)
 		cc_log("volume %s is detached", volume->name);
 	TAILQ_REMOVE(&agent->volumes.all, volume, list);
 	free(volume);
@@ -82,7 +83,7 @@ static int list_targets(struct cc_agent *agent)
 
 	TAILQ_FOREACH(volume, &agent->volumes.all, list)
 		volume->listed = false;
-	if (agent->channel || cc_module_held())
+	if (agent->channel || (!cc_role_is_donor(agent) && cc_module_held()))
 		cause = -cc_netlink_list(&agent->netlink, note_target, agent);
 	if (cause)
 		return cause;
@@ -98,9 +99,18 @@ static void connect_module(struct cc_agent *agent)
 {
 	struct cc_error error = { 0 };
 
+	if (!agent->volumes.listed_since)
+		agent->volumes.listed_since = cc_clock_now();
+	if (!cc_role_may_take_module(agent))
+		return;
 	/* No event has told of what happened since the listing. */
 	agent->volumes.stale = !cc_channel_open(agent, &error);
-	cc_log_problem(&agent->volumes.module_problem, error.text);
+	if (agent->volumes.has_rival)
+		cc_role_note_rival(agent);
+	if (cc_role_is_donor(agent))
+		agent->volumes.stale = true;
+	else
+		cc_log_problem(&agent->volumes.module_problem, error.text);
 }
 
 static void release_module(struct cc_agent *agent)
@@ -110,13 +120,15 @@ static void release_module(struct cc_agent *agent)
 
 	/* An attach may have made a volume since the listing. */
 	if (!volumes->pinning && !cc_attach_is_creating(agent, NULL) &&
-	    cc_module_held())
+	    cc_role_may_take_module(agent) && cc_module_held())
 		cc_counters_unpin(&ignored);
 	cc_channel_close(agent);
 	cc_netlink_close(&agent->netlink);
 	cc_log_problem(&volumes->module_problem, "");
 	cc_log_problem(&volumes->bpf_problem, "");
 	volumes->pin_after = 0;
+	volumes->listed_since = 0;
+	volumes->asked_to_attach &= !TAILQ_EMPTY(&agent->attaches);
 }
 
 static void pin_counters(struct cc_job *job)
@@ -189,7 +201,8 @@ void cc_volumes_tick(struct cc_agent *agent)
 		volumes->stale |= volumes->behind || TAILQ_EMPTY(&volumes->all);
 	else
 		volumes->stale |= !TAILQ_EMPTY(&volumes->all) ||
-				  cc_module_held();
+				  (!cc_role_is_donor(agent) &&
+				   cc_module_held());
 }
 
 void cc_volumes_run(struct cc_agent *agent)

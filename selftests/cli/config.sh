@@ -89,6 +89,8 @@ check 'a key in the wrong section' refused ':6: memory.*\[node\]' 's/^chunk_size
 check 'a key given twice' refused ':3: memory is already set on line 2' 2p
 check 'a chunk size that is no power of two' refused ':6: chunk_size.*4K to 256K' 's/64K/48K/'
 check 'too much read-ahead' refused ':3: read_ahead.*up to 64M' '2a read_ahead = 1G'
+check 'a donor with a volume' refused ':3: a donor has no volumes' '2a donor = yes'
+check 'a donor in doubt' refused ':3: donor.*yes, no or auto' '2a donor = maybe'
 check 'an unknown policy' refused ':6: .*hint-nchance' 's/^chunk_size.*/policy = best/'
 check 'a policy without its server' refused ':6: .*needs a server' 's/^chunk_size.*/policy = nchance/'
 check 'a range that runs backwards' refused ':5: .*40-01' 's/01-40/40-01/'

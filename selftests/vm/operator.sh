@@ -264,6 +264,53 @@ check_second() {
 	"$@" coopcached --check --config /run/second.conf
 }
 
+# The node's own agent is down for longer than any other would wait for it.
+is_left_the_module() {
+	local until=$((SECONDS + 4))
+
+	while ((SECONDS < until)); do
+		second_has volumes '\{[[:space:]]*\}'
+	done
+	start_agent
+	wait_for 40 prints 'volume data: caching' coopctl status
+	test -e /sys/fs/bpf/coopcache/count_read
+}
+
+# Without the default config, an agent cannot tell at its start that it is second.
+without_default_config() (
+	cp -p "$KEY" /run/second.key
+	sed -i "s|$KEY|/run/second.key|" /run/second.conf
+	exec unshare --mount sh -c 'mount -t tmpfs none /etc/coopcache && exec "$@"' - "$@"
+)
+
+second_agent() {
+	second_config 4M
+	stop_agent KILL
+	start_second
+	is_left_the_module
+	exits 1 'another agent is using the module' second attach other /dev/vda
+
+	start_second without_default_config
+	wait_for 30 grep 'donor, since another agent is using' /run/second.log
+	stop_agent KILL
+	is_left_the_module
+
+	second_config 4M 'donor = yes'
+	start_second
+	exits 1 'donor = yes' second attach other /dev/vda
+	stop_second
+}
+
+# An agent with a config and a socket of its own may also be the only one.
+only_agent() {
+	second_config 4M
+	stop_agent KILL
+	start_second without_default_config
+	wait_for 40 prints 'volume data: caching' second status
+	stop_second
+	start_agent
+}
+
 make_files "$SHARED/files" operator $DATA_MIB
 make_ext4 "$SHARED/disk" $((DATA_MIB + 2))M "$SHARED/files" -O ^has_journal -m 0 -N 256
 noise late $((1 << 20)) >"$SHARED/late"
@@ -286,6 +333,8 @@ check 'a job gets the memory of the pool, which takes it back afterwards' pressu
 check 'commands wait for a volume that is joining' on 1 asks_while_joining
 check 'a volume in the config is attached when its device appears' on 3 late_device
 check 'a volume attached without the agent is cached once it starts' on 3 without_agent
+check 'a second agent leaves the module to the first, whichever starts first' on 2 second_agent
+check 'an agent with its own socket still takes volumes that have no other' on 2 only_agent
 if [ "$KERNEL" != debug ]; then
 	check "shares, sizes and pressure follow the agent's cgroups" on 2 under_a_limit
 fi
