@@ -285,6 +285,8 @@ static int become_agent(struct cc_agent *agent, struct cc_channel *channel,
 int cc_channel_open(struct cc_agent *agent, struct cc_error *error)
 {
 	agent->volumes.has_rival = false;
+	if (cc_check_page_size(agent->settings->chunk_bytes, error))
+		return -1;
 	agent->channel = calloc(1, sizeof(*agent->channel));
 	if (!agent->channel)
 		return cc_fail(error, "out of memory");

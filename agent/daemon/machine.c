@@ -6,6 +6,7 @@
 #include <sys/param.h>
 #include <sys/sysinfo.h>
 #include <sys/utsname.h>
+#include <unistd.h>
 
 #include "util/size.h"
 
@@ -85,4 +86,17 @@ int cc_count_slots(uint64_t bytes, uint32_t chunk_bytes, uint32_t *slots,
 		cc_size_format(CC_MIN_POOL_SLOTS * chunk).text,
 		cc_size_format(CC_MAX_POOL_SLOTS * chunk).text,
 		cc_size_format(chunk).text);
+}
+
+int cc_check_page_size(uint32_t chunk_bytes, struct cc_error *error)
+{
+	uint32_t page_bytes = (uint32_t)getpagesize();
+
+	if (chunk_bytes >= page_bytes)
+		return 0;
+	return cc_fail(
+		error,
+		"chunks of %s are smaller than this kernel's pages of %s, so this node can have no volume: set \"chunk_size = %uK\" in [cluster] on every node, and restart the agents",
+		cc_size_format(chunk_bytes).text,
+		cc_size_format(page_bytes).text, page_bytes >> 10);
 }

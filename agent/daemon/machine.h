@@ -34,5 +34,7 @@ int cc_parse_memory(const char *name, const char *text,
 		    struct cc_error *error);
 int cc_count_slots(uint64_t bytes, uint32_t chunk_bytes, uint32_t *slots,
 		   struct cc_error *error);
+/* The module takes no chunk that is smaller than a page. */
+int cc_check_page_size(uint32_t chunk_bytes, struct cc_error *error);
 
 #endif

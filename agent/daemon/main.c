@@ -177,6 +177,19 @@ static int start(struct cc_agent *agent, const struct cc_keys *keys,
 	return 0;
 }
 
+/* The agent can run as a donor all the same, so only a check fails for this. */
+static int check_pages(const struct cc_settings *settings, bool check,
+		       struct cc_error *error)
+{
+	if (settings->donor == CC_DONOR_YES ||
+	    !cc_check_page_size(settings->chunk_bytes, error))
+		return 0;
+	if (check && settings->volume_count)
+		return -1;
+	cc_log("%s", error->text);
+	return 0;
+}
+
 static int run(struct cc_agent *agent, bool check, struct cc_error *error)
 {
 	struct cc_keys keys;
@@ -187,6 +200,7 @@ static int run(struct cc_agent *agent, bool check, struct cc_error *error)
 	agent->settings = cc_settings_load(agent->config_path, &agent->machine,
 					   error);
 	if (!agent->settings || cc_check_known_answers(error) ||
+	    check_pages(agent->settings, check, error) ||
 	    cc_keys_load(&keys, agent->settings->key_file, error))
 		return -1;
 	result = check ? 0 : start(agent, &keys, error);

@@ -13,6 +13,7 @@
 
 #include "core/msg.h"
 #include "daemon/block.h"
+#include "daemon/machine.h"
 #include "daemon/module.h"
 #include "daemon/names.h"
 #include "uapi/linux/coopcache.h"
@@ -357,7 +358,8 @@ int cc_mapper_create(const struct cc_mapping *wanted, const char *device,
 	struct cc_error ignored;
 	int result, cause;
 
-	if (cc_block_find(device, &mapping.backing, error))
+	if (cc_check_page_size(mapping.chunk_bytes, error) ||
+	    cc_block_find(device, &mapping.backing, error))
 		return -1;
 	mapping.bytes = cc_block_bytes(mapping.backing);
 	result = check_existing(&mapping, error);
@@ -398,6 +400,8 @@ int cc_mapper_reload(const struct cc_mapping *mapping, struct cc_error *error)
 	struct dm_task *task;
 	int cause;
 
+	if (cc_check_page_size(mapping->chunk_bytes, error))
+		return -1;
 	enter();
 	task = table_task(DM_DEVICE_RELOAD, mapping->name, mapping);
 	cause = run(task);

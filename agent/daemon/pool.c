@@ -7,6 +7,7 @@
 #include <errno.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 #include "daemon/agent.h"
 #include "util/size.h"
@@ -50,16 +51,21 @@ static uint32_t step_slots(const struct cc_pool *pool)
 	return (uint32_t)(STEP_BYTES / pool->chunk_bytes);
 }
 
-static uint8_t *slot_address(const struct cc_pool *pool, uint32_t slot)
+/* Where the pages of the first @slots end. A page may hold several slots. */
+static uint8_t *end_of_pages(const struct cc_pool *pool, uint32_t slots)
 {
-	return pool->base + slot * pool->chunk_bytes;
+	size_t page_bytes = (size_t)getpagesize();
+	size_t bytes = slots * pool->chunk_bytes;
+
+	return pool->base + roundup(bytes, page_bytes);
 }
 
 static int map_step(struct cc_pool *pool, uint32_t wanted)
 {
 	uint32_t slots = MIN(wanted - pool->mapped, step_slots(pool));
-	uint8_t *start = slot_address(pool, pool->mapped);
-	size_t bytes = slots * pool->chunk_bytes;
+	uint8_t *start = end_of_pages(pool, pool->mapped);
+	size_t bytes =
+		(size_t)(end_of_pages(pool, pool->mapped + slots) - start);
 
 	if (mprotect(start, bytes, PROT_READ | PROT_WRITE) ||
 	    (mlock(start, bytes) && madvise(start, bytes, MADV_POPULATE_WRITE)))
@@ -74,8 +80,8 @@ static bool unmap_step(struct cc_agent *agent, uint32_t kept)
 	uint32_t slots = MIN(pool->mapped - kept,
 			     SHRINK_STEPS * step_slots(pool));
 	uint32_t first = pool->mapped - slots;
-	uint8_t *start = slot_address(pool, first);
-	size_t bytes = slots * pool->chunk_bytes;
+	uint8_t *start = end_of_pages(pool, first);
+	size_t bytes = (size_t)(end_of_pages(pool, pool->mapped) - start);
 
 	if (pool->pinned > first && cc_channel_unpin(agent, first))
 		return false;

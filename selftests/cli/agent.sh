@@ -168,6 +168,29 @@ clients_that_never_read() {
 	holds "$(peak_kib p) - $before < 4096"
 }
 
+# The sanitizers allow no other library to be preloaded.
+large_pages() {
+	local cause='chunks of 32 KiB .* pages of 64 KiB.*chunk_size = 64K'
+
+	export PATH=$O/bin:$PATH LD_PRELOAD=$O/selftests/cli/large-pages.so
+	write_config v '[volume data]' 'device = /dev/absent'
+	exits 1 "$cause" coopcached --check --config v.conf
+	exits 1 "$cause" coopctl --config v.conf attach data --without-agent
+	write_config l
+	prints "$cause.*is good" coopcached --check --config l.conf
+	launch l
+	prints "$cause" cat l.log
+	exits 1 "$cause" coopctl --config v.conf --socket l.sock attach data
+}
+
+half_pages() {
+	export PATH=$O/bin:$PATH LD_PRELOAD=$O/selftests/cli/large-pages.so
+	write_config odd
+	launch odd
+	ctl odd resize $((33 * 32))K
+	prints 'pool has 8 MiB' ctl odd resize 8M
+}
+
 notifications() {
 	wait_for 60 grep -q 'READY=1.*WATCHDOG=1.*STOPPING=1' notes
 }
@@ -192,6 +215,8 @@ check 'bad requests get an error, and do no harm' bad_requests
 check 'idle connections for metrics cannot use up its descriptors' idle_scrapers
 check 'each kind of HTTP request gets its status' http_requests
 check 'clients that send much and never read cannot grow its memory' clients_that_never_read
+check 'pages larger than a chunk are named, with the remedy' large_pages
+check 'a donor with such pages resizes by half a page' half_pages
 check 'an unknown volume is named' exits 1 'no volume is attached as x' ctl a invalidate x
 check 'the pool is resized' resize
 check 'keys and memory are reloaded' reload
