@@ -110,6 +110,7 @@ static void start_invalidate(struct cc_client *client)
 	volume->retry_at = 0;
 	/* The peers get their full time, even if the request was put off. */
 	client->since = cc_clock_now();
+	cc_node_set_wall_offset(client->agent->node, cc_clock_wall_offset());
 	cc_node_invalidate(client->agent->node, client->volume, client->since);
 	client->poll = poll_invalidate;
 }

@@ -68,6 +68,7 @@ static void tick(struct loop *loop, uint64_t now)
 	struct cc_stats stats;
 
 	loop->tick_due = now + TICK;
+	cc_node_set_wall_offset(agent->node, cc_clock_wall_offset());
 	cc_channel_heartbeat(agent);
 	cc_discovery_tick(agent);
 	cc_send_errors_tick(agent);

@@ -132,7 +132,7 @@ static int make_node(struct cc_agent *agent, const struct cc_keys *keys,
 	config.audit_ppm = settings->audit_ppm;
 	config.read_ahead = settings->read_ahead;
 	config.slow_floor = settings->slow_peer;
-	config.wall_offset = cc_clock_read(CLOCK_REALTIME) - cc_clock_now();
+	config.wall_offset = cc_clock_wall_offset();
 	config.env = &env;
 	config.context = agent;
 

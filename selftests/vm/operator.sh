@@ -311,6 +311,35 @@ only_agent() {
 	start_agent
 }
 
+# invalidate_apart NODE: it fails, or not, by whether the others count as gone.
+invalidate_apart() {
+	local before
+
+	before=$(status_of "$1" .volumes.data.generation)
+	on "$1" coopctl invalidate data || :
+	wait_for_status "$1" ".volumes.data | .state == \"caching\" and (.generation | tostring) != \"$before\""
+}
+
+# Both sides of a partition invalidate, node 1 last. Its word must count, though
+# its agent started while its clock was a day behind.
+stepped_clock() {
+	local earlier
+
+	on 1 date --set '-1 day'
+	on 1 restart_agent KILL
+	on 1 date --set '+1 day 10 seconds'
+	wait_for 40 one_generation 1,2,3 data
+	wait_for_peers all 2
+	on 1 cut_off 2 3
+	invalidate_apart 2
+	wait_for 40 one_generation 2,3 data
+	earlier=$(status_of 2 .volumes.data.generation)
+	invalidate_apart 1
+	on 1 reconnect
+	wait_for 40 one_generation 1,2,3 data
+	not equal "$(status_of 2 .volumes.data.generation)" "$earlier"
+}
+
 make_files "$SHARED/files" operator $DATA_MIB
 make_ext4 "$SHARED/disk" $((DATA_MIB + 2))M "$SHARED/files" -O ^has_journal -m 0 -N 256
 noise late $((1 << 20)) >"$SHARED/late"
@@ -333,6 +362,7 @@ check 'a job gets the memory of the pool, which takes it back afterwards' pressu
 check 'commands wait for a volume that is joining' on 1 asks_while_joining
 check 'a volume in the config is attached when its device appears' on 3 late_device
 check 'a volume attached without the agent is cached once it starts' on 3 without_agent
+check 'an invalidation goes by the clock as it is, not as it was at the start' stepped_clock
 check 'a second agent leaves the module to the first, whichever starts first' on 2 second_agent
 check 'an agent with its own socket still takes volumes that have no other' on 2 only_agent
 if [ "$KERNEL" != debug ]; then
