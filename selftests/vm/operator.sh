@@ -228,34 +228,34 @@ under_a_limit() {
 	local slice=/run/cgroup/slice agent=/run/cgroup/slice/agent part
 
 	mount -m -t cgroup2 none /run/cgroup
-	mkdir -p $agent $slice/job
+	mkdir -p "$agent" "$slice/job"
 	echo +memory >/run/cgroup/cgroup.subtree_control
-	echo +memory >$slice/cgroup.subtree_control
-	echo 100M >$slice/memory.max
+	echo +memory >"$slice/cgroup.subtree_control"
+	echo 100M >"$slice/memory.max"
 
 	second_config 50%
-	start_second in_cgroup $agent
+	start_second in_cgroup "$agent"
 	second_has configured_bytes '52[34][0-9]{5}\b'
 	exits 1 "limited to 100 MiB by $slice/memory.max" second resize 120M
 
 	mount -m -t tmpfs job /mnt/job
 	for part in {1..15}; do
-		in_cgroup $slice/job fallocate -l 4M "/mnt/job/$part"
-		wait_for 30 has_room $slice $((9 << 20))
+		in_cgroup "$slice/job" fallocate -l 4M "/mnt/job/$part"
+		wait_for 30 has_room "$slice" $((9 << 20))
 	done
 	second_has shrinks '[1-9]'
-	grep -x 'oom_kill 0' $slice/memory.events
+	grep -x 'oom_kill 0' "$slice/memory.events"
 	exits 1 "can spare only.*$slice/memory.max" second resize 60M
 	stop_second
 	second_config 60M 'min_memory = 60M'
 	exits 1 "does not fit.*$slice/memory.max" \
-		in_cgroup $agent timeout 30 coopcached --config /run/second.conf
+		in_cgroup "$agent" timeout 30 coopcached --config /run/second.conf
 	umount /mnt/job
 
-	echo 60M >$agent/memory.high
-	exits 1 "limited to 60 MiB by $agent/memory.high" check_second in_cgroup $agent
-	exits 1 "60 MiB by $agent/memory.high" check_second in_cgroup $agent unshare --cgroup
-	exits 1 '60 MiB by /run/cgroup/memory.high' check_second in_cgroup $agent \
+	echo 60M >"$agent/memory.high"
+	exits 1 "limited to 60 MiB by $agent/memory.high" check_second in_cgroup "$agent"
+	exits 1 "60 MiB by $agent/memory.high" check_second in_cgroup "$agent" unshare --cgroup
+	exits 1 '60 MiB by /run/cgroup/memory.high' check_second in_cgroup "$agent" \
 		unshare --cgroup --mount sh -c \
 		'umount /run/cgroup && mount -t cgroup2 none /run/cgroup && exec "$@"' -
 }
@@ -365,7 +365,5 @@ check 'a volume attached without the agent is cached once it starts' on 3 withou
 check 'an invalidation goes by the clock as it is, not as it was at the start' stepped_clock
 check 'a second agent leaves the module to the first, whichever starts first' on 2 second_agent
 check 'an agent with its own socket still takes volumes that have no other' on 2 only_agent
-if [ "$KERNEL" != debug ]; then
-	check "shares, sizes and pressure follow the agent's cgroups" on 2 under_a_limit
-fi
+check "shares, sizes and pressure follow the agent's cgroups" on 2 under_a_limit
 finish
