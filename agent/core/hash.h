@@ -5,6 +5,8 @@
 
 #include <endian.h>
 
+/* By default xxHash reads through casts that break C's aliasing rules. */
+#define XXH_FORCE_MEMORY_ACCESS 0
 /* The static analyzer cannot follow xxHash's length checks. */
 #ifndef __clang_analyzer__
 #define XXH_INLINE_ALL
