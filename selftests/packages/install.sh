@@ -2,7 +2,7 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
 #
 # A new Debian system installs the packages, and DKMS builds the module. That is
-# slow under emulation, so the disk is kept for cluster.sh and rbd.sh.
+# slow under emulation, so the disk is kept for cluster.sh, unit.sh and rbd.sh.
 
 # shellcheck source=selftests/packages/debian.sh
 . "$(dirname "$0")/debian.sh"
