@@ -110,7 +110,12 @@ make_kernel() {
 	modules=$(echo root/lib/modules/*)
 	release=${modules##*/}
 	ln -sfnr "root/usr/src/linux-headers-$release" "$modules/build"
-	sed -i "s| /usr/src/| $result/usr/src/|" "$modules/build/Makefile"
+	sed -i -E "s#([ =])/usr/src/#\\1$result/usr/src/#" "$modules/build/Makefile"
+	# Newer packages leave it to a hook to fill /boot.
+	if [ ! -e "root/boot/vmlinuz-$release" ]; then
+		install -D -m 644 "$modules/vmlinuz" "root/boot/vmlinuz-$release"
+		install -m 644 "$modules/config" "root/boot/config-$release"
+	fi
 	depmod -b root "$release"
 	if grep -qx CONFIG_KERNEL_XZ=y "root/boot/config-$release"; then
 		decompress_kernel "root/boot/vmlinuz-$release"

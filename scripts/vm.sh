@@ -9,6 +9,8 @@
 #
 #   --kernel NAME      one that fetch.sh knows; by default, the host release's own
 #   --peer-kernel NAME of all nodes but the first, if it is to be another
+#   --peer-root FOLDER a Debian root for those nodes, in place of the host's
+#   --peer-build FOLDER  what they then see as $O
 #   --nodes N          1 by default
 #   --cpus N           of each guest; 1 by default
 #   --memory SIZE      of each guest; 512M by default

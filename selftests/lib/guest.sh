@@ -77,8 +77,11 @@ guest_init() {
 }
 
 guest_shell() {
+	local port=/dev/ttyS1
+
+	[ "$HOSTTYPE" != aarch64 ] || port=/dev/ttyAMA1
 	export -f "${guest_functions[@]}"
-	PS1='\h:\w# ' TERM=vt220 setsid -cw bash --norc -i <>/dev/ttyS1 >&0 2>&0
+	PS1='\h:\w# ' TERM=vt220 setsid -cw bash --norc -i <>$port >&0 2>&0
 }
 
 # An object must look lost in two scans, and be 5 s old, to be reported.

@@ -3,7 +3,8 @@
 # shellcheck shell=dash
 #
 # A guest's first process. Its root is the host's, read-only, under a layer of
-# memory: every path means what it does on the host, and can be written.
+# memory: every path means what it does on the host, and can be written. With
+# $GUEST_ROOT that folder is its root, and has the host's sources and cache.
 set -e
 
 /bin/busybox --install -s /bin
@@ -18,7 +19,14 @@ options=trans=virtio,version=9p2000.L,msize=512000
 mount -t 9p -o "ro,cache=loose,$options" root /host
 mount -t tmpfs layer /layer
 mkdir /layer/upper /layer/work
-mount -t overlay -o lowerdir=/host,upperdir=/layer/upper,workdir=/layer/work root /new
+mount -t overlay -o "lowerdir=/host${GUEST_ROOT:-},upperdir=/layer/upper,workdir=/layer/work" \
+	root /new
+if [ -n "${GUEST_ROOT:-}" ]; then
+	mkdir -p /new/proc /new/sys /new/dev /new/run "/new$ROOT" "/new$CACHE" "/new$O"
+	mount --bind "/host$ROOT" "/new$ROOT"
+	mount --bind "/host$CACHE" "/new$CACHE"
+	mount --bind "/host$GUEST_BUILD" "/new$O"
+fi
 mount -t proc proc /new/proc
 mount -t sysfs sys /new/sys
 mount -t devtmpfs dev /new/dev

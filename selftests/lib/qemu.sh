@@ -13,7 +13,7 @@ make_initramfs() (
 
 	mkdir -p "$SHARED/initramfs-$RELEASE"/{bin,modules}
 	cd "$SHARED/initramfs-$RELEASE" || exit
-	cp /bin/busybox bin
+	cp "$GUEST_ROOT/bin/busybox" bin
 	cp "${GUEST_INIT:-$ROOT/selftests/lib/initramfs.sh}" init
 	modprobe -C /dev/null -d "$KERNEL_DIR" -S "$RELEASE" -qaD "$@" |
 		awk '$1 == "insmod" && !seen[$2]++ { print $2 }' >../modules || :
@@ -24,13 +24,21 @@ make_initramfs() (
 	find . | cpio --quiet -o -H newc -R 0:0 >"../initramfs-$RELEASE.cpio"
 )
 
+guest_architecture() {
+	if grep -qx CONFIG_ARM64=y "$KERNEL_DIR/boot/config-$RELEASE"; then
+		echo aarch64
+	else
+		echo x86_64
+	fi
+}
+
 find_qemu() {
 	local root
 
 	qemu=("${QEMU:-}")
 	[ -z "${qemu[0]}" ] || return 0
 	root=$("$ROOT/scripts/fetch.sh" qemu)
-	qemu=("$root/usr/bin/qemu-system-x86_64"
+	qemu=("$root/usr/bin/qemu-system-$(guest_architecture)"
 		-L "$root/usr/share/qemu" -L "$root/usr/share/seabios")
 }
 
@@ -96,27 +104,45 @@ has_kvm() {
 	[ -r /dev/kvm ] && [ -w /dev/kvm ] && grep -qwE 'vmx|svm' /proc/cpuinfo
 }
 
+# These two append to the caller's args and cmdline.
+
+x86_64_machine() {
+	cmdline+=" console=ttyS0 no_timer_check tsc=reliable$(tsc_option)"
+	if has_kvm; then
+		args+=(-accel kvm)
+	fi
+	# With erms or fsrm the kernel copies by "rep movsb", which is emulated bytewise.
+	# With cx16 a guest has died of impossible flags, near an emulated cmpxchg16b.
+	args+=(-accel tcg -cpu 'max,la57=off,erms=off,fsrm=off,cx16=off')
+}
+
+# This processor has every page size, and none of the features that are slow to emulate.
+# QEMU's counter runs at 1 GHz at most, so a higher rate gives a slower clock.
+aarch64_machine() {
+	cmdline+=' console=ttyAMA0'
+	args+=(-accel tcg -machine virt -cpu "neoverse-n1,cntfrq=${guest_slow_motion}000000000")
+}
+
 # start_qemu NODE: uses the settings that boot has left.
 start_qemu() {
 	local node=$1 index args=() export=security_model=none,multidevs=remap
-	local cmdline="console=ttyS0 loglevel=5 panic=-1 oops=panic mitigations=off"
-	local images
+	local cmdline="loglevel=5 panic=-1 oops=panic mitigations=off"
+	local images name
 
 	# Declarations, so they are local to this function.
 	# shellcheck source=/dev/null
 	. "$SHARED/kernel$node"
 	# The uncompressed image sorts first, if there is one.
 	images=("$KERNEL_DIR"/boot/vmlinu[xz]-*)
-	cmdline+=" no_timer_check tsc=reliable cryptomgr.notests rcupdate.rcu_expedited=1"
-	cmdline+=$(tsc_option)
-	if has_kvm; then
-		args+=(-accel kvm)
+	cmdline+=" cryptomgr.notests rcupdate.rcu_expedited=1"
+	if [ -n "$GUEST_ROOT" ]; then
+		for name in GUEST_ROOT GUEST_BUILD ROOT CACHE O; do
+			cmdline+=" $name=\"${!name}\""
+		done
 	fi
-	# With erms or fsrm the kernel copies by "rep movsb", which is emulated bytewise.
-	# With cx16 a guest has died of impossible flags, near an emulated cmpxchg16b.
+	"$(guest_architecture)_machine"
 	# Without ACPI, a kernel is told of only one processor in each socket.
-	args+=(-accel tcg -cpu 'max,la57=off,erms=off,fsrm=off,cx16=off'
-		-smp "$guest_cpus,sockets=$guest_cpus" -m "$guest_memory")
+	args+=(-smp "$guest_cpus,sockets=$guest_cpus" -m "$guest_memory")
 	for index in "${!guest_disks[@]}"; do
 		add_disk "$node" "$index" "${guest_disks[index]}"
 	done

@@ -47,12 +47,16 @@ new_root() {
 }
 
 # The mounts are made in a namespace that ends with COMMAND, as do its processes.
-# The root gets no block devices, and cannot write to /sys or the sources.
+# The root gets no block devices, and cannot write to the sources, to /sys or to
+# the sysctls that no namespace covers.
 enter_root() {
 	local root=$1 folder
 
 	mount --bind "$root" "$root"
 	mount -t proc proc "$root/proc"
+	for folder in "$root"/proc/sys/{fs,kernel,vm}; do
+		mount --bind -o ro "$folder" "$folder"
+	done
 	mount -t sysfs -o ro sys "$root/sys"
 	mount -t tmpfs tmpfs "$root/dev/shm"
 	mount -t devpts -o newinstance,ptmxmode=666 devpts "$root/dev/pts"

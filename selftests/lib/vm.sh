@@ -15,16 +15,19 @@ inherited_variables=$(compgen -v)
 . "$ROOT/selftests/lib/guest.sh"
 
 KERNEL=${KERNEL:-$(default_kernel)}
+# A Debian root for the guests in place of the host's, and what they then see as $O.
+GUEST_ROOT=${GUEST_ROOT:-} GUEST_BUILD=${GUEST_BUILD:-$O}
 KERNEL_TROUBLE='WARNING:|BUG[: ]|Oops|UBSAN:|Kernel panic|general protection|INFO: (task|rcu|trying)'
 guest_pids=()
 
 find_kernel() {
-	KERNEL_DIR=$("$ROOT/scripts/fetch.sh" "$KERNEL")
+	KERNEL_DIR=$KERNEL
+	[[ $KERNEL == /* ]] || KERNEL_DIR=$("$ROOT/scripts/fetch.sh" "$KERNEL")
 	GUEST_PACKAGES=$("$ROOT/scripts/fetch.sh" guest)
 	RELEASE=$(basename "$KERNEL_DIR"/lib/modules/*)
 	MODULE=$O/kmod/$RELEASE/coopcache.ko
 	# Multiplies every time-out.
-	[ "$KERNEL" != debug ] || : "${PATIENCE:=4}"
+	[[ $KERNEL != debug && $KERNEL != arm64 ]] || : "${PATIENCE:=4}"
 	: "${PATIENCE:=1}"
 	export KERNEL KERNEL_DIR GUEST_PACKAGES RELEASE MODULE PATIENCE
 }
@@ -41,12 +44,13 @@ give_kernel() {
 
 	make_initramfs "${BOOT_MODULES[@]}"
 	for node; do
-		declare -p KERNEL KERNEL_DIR RELEASE MODULE >"$SHARED/kernel$node"
+		declare -p KERNEL KERNEL_DIR RELEASE MODULE GUEST_ROOT GUEST_BUILD >"$SHARED/kernel$node"
 	done
 }
 
 give_peer_kernel() {
-	local KERNEL=$peer_kernel KERNEL_DIR RELEASE MODULE
+	local KERNEL=${peer_kernel:-$KERNEL} KERNEL_DIR RELEASE MODULE
+	local GUEST_ROOT=$peer_root GUEST_BUILD=$peer_build
 
 	find_kernel
 	# shellcheck disable=SC2046
@@ -70,13 +74,15 @@ save_state() {
 boot_options() {
 	export NODES=1
 	guest_cpus=1 guest_memory=512M guest_mtu=1500 guest_seconds=900 guest_disks=()
-	guest_slow_motion=1 peer_kernel=
+	guest_slow_motion=1 peer_kernel='' peer_root=$GUEST_ROOT peer_build=$GUEST_BUILD
 	[ "$KERNEL" != debug ] || guest_memory=1G
 	while [ $# -gt 0 ]; do
 		[ $# -gt 1 ] || die "$1 needs a value"
 		case $1 in
 		--nodes) NODES=$2 ;;
 		--peer-kernel) peer_kernel=$2 ;;
+		--peer-root) peer_root=$2 ;;
+		--peer-build) peer_build=$2 ;;
 		--cpus) guest_cpus=$2 ;;
 		--memory) guest_memory=$2 ;;
 		--mtu) guest_mtu=$2 ;;
@@ -90,6 +96,7 @@ boot_options() {
 	# Or the agents would time out, as on no real machine. With several processors
 	# the kernel would count jiffies by the PIT, whose rate stays the same.
 	[[ $KERNEL != debug || $guest_cpus != 1 ]] || guest_slow_motion=3
+	[ "$KERNEL" != arm64 ] || guest_slow_motion=4
 }
 
 # boot [OPTION...]: scripts/vm.sh describes the options.
@@ -104,7 +111,7 @@ boot() {
 	[[ ${guest_disks[*]} != *wwid=* ]] || BOOT_MODULES+=(virtio_scsi sd_mod)
 	# shellcheck disable=SC2046
 	give_kernel $(seq "$NODES")
-	[ -z "$peer_kernel" ] || give_peer_kernel
+	[[ -z $peer_kernel && $peer_root == "$GUEST_ROOT" ]] || give_peer_kernel
 	save_state
 	guest_deadline=$((SECONDS + guest_seconds * PATIENCE))
 	[ "$NODES" -eq 1 ] || start_hub

@@ -5,6 +5,8 @@
 
 # shellcheck source=selftests/lib/coopcache.sh
 . "$(dirname "${BASH_SOURCE[0]}")/../lib/coopcache.sh"
+# shellcheck source=selftests/lib/manual.sh
+. "$ROOT/selftests/lib/manual.sh"
 
 DEBIAN=$("$ROOT/selftests/packages/root.sh" "${DEBIAN_ROOT:-root}")
 GUEST_INIT=$ROOT/selftests/packages/initramfs.sh
@@ -75,16 +77,6 @@ take_jobs() {
 }
 
 # The rest run on the host.
-
-# blocks_under PAGE HEADING LANGUAGE [NUMBER]: the code in that section of the
-# manual, or only the block of that number.
-blocks_under() {
-	awk -v heading="$2" -v fence="\`\`\`$3" -v number="${4:-0}" '
-		/^```/ { block = block ? "" : $0; count += inside && block == fence; next }
-		!block && sub(/^#+ /, "") { inside = $0 == heading }
-		inside && block == fence && (!number || count == number)
-	' "$ROOT/docs/$1.md" | grep '' || fail "docs/$1.md has no such code under '$2'"
-}
 
 # as_written NODES PAGE HEADING [NUMBER]: runs the commands, as a user who has sudo.
 as_written() {

@@ -8,7 +8,7 @@
 # With less, the audit's random reads of storage could pass 2% by chance.
 DATA_MIB=36
 SETTINGS=("$PATIENT")
-[ "$KERNEL" != debug ] || DATA_MIB=12 SETTINGS=("$PATIENT" 'audit = 0.01%')
+[[ $KERNEL != debug && $KERNEL != arm64 ]] || DATA_MIB=12 SETTINGS=("$PATIENT" 'audit = 0.01%')
 DATA_BYTES=$((DATA_MIB << 20))
 
 read_without_cache() {
