@@ -29,7 +29,6 @@ struct cc_channel;
 struct cc_client;
 struct cc_jobs;
 struct cc_name;
-struct cc_scraper;
 struct evbuffer;
 
 /* Embedded first in whatever the job needs. */
@@ -128,11 +127,16 @@ struct cc_send_errors {
 	uint64_t log_due[CC_SEND_CAUSES];
 };
 
+enum {
+	CC_MAX_SCRAPERS = 12
+};
+
 struct cc_endpoint {
-	struct event *listener; /* NULL if metrics are not served */
-	TAILQ_HEAD(, cc_scraper) scrapers; /* its connections, oldest first */
-	unsigned int scraper_count;
-	bool paused; /* it accepts no connections for now */
+	struct evhttp *http; /* NULL if metrics are not served */
+	struct evconnlistener *listener; /* belongs to it */
+	struct bufferevent *streams[CC_MAX_SCRAPERS]; /* oldest first */
+	unsigned int count;
+	bool paused; /* it accepts no connection before the next turn */
 	struct cc_error problem;
 };
 
@@ -327,7 +331,7 @@ int cc_metrics_write(const struct cc_agent *agent, struct evbuffer *out);
 
 /* endpoint.c */
 void cc_endpoint_open(struct cc_agent *agent);
-void cc_endpoint_tick(struct cc_agent *agent);
+void cc_endpoint_run(struct cc_agent *agent);
 
 static inline uint64_t cc_pool_bytes(const struct cc_agent *agent,
 				     uint32_t slots)

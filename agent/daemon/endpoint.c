@@ -1,264 +1,169 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
  * The HTTP server for Prometheus. Anyone may be on the other end, and the
- * agent's memory is locked, so everything has a bound: a connection gets one
- * request and one reply, and the oldest connections make way for new ones.
- *
- * It is not libevent's evhttp, which limits neither its connections nor what it
- * buffers for each.
+ * agent's memory is locked. libevent 2.1 limits neither its connections nor
+ * what it buffers for each, so this file makes their streams and keeps hold of
+ * them.
  */
-#include <errno.h>
 #include <event2/buffer.h>
-#include <fcntl.h>
-#include <stdlib.h>
-#include <string.h>
+#include <event2/bufferevent.h>
+#include <event2/http.h>
+#include <event2/listener.h>
 #include <sys/socket.h>
-#include <unistd.h>
 
 #include "daemon/agent.h"
 
 enum {
-	MAX_CONNECTIONS = 64,
-	MAX_REQUEST_BYTES = 8 << 10,
-	/* Replies beyond this many must fit in MAX_UNSENT_BYTES, all together.
-	 */
+	MAX_HEADER_BYTES = 8 << 10,
+	MAX_UNREAD_BYTES = 2 * MAX_HEADER_BYTES,
+	/* More replies than this must fit in MAX_UNSENT_BYTES, all together. */
 	MAX_LARGE_REPLIES = 3,
 	MAX_UNSENT_BYTES = 2 << 20,
 	/* The kernel's buffers count against the agent's cgroup too. */
-	SEND_BUFFER_BYTES = 32 << 10,
+	SOCKET_BYTES = 32 << 10,
 	TIMEOUT_SEC = 10,
 };
 
-struct cc_scraper {
-	struct cc_agent *agent;
-	int fd;
-	struct event *event;
-	struct evbuffer *reply; /* NULL until the request is complete */
-	size_t received;
-	char request[MAX_REQUEST_BYTES + 1];
-	TAILQ_ENTRY(cc_scraper) list;
-};
-
-static void on_ready(evutil_socket_t fd, short events, void *context);
-
-static void hang_up(struct cc_scraper *scraper)
+/* libevent takes its callbacks off a stream as it lets go of it. */
+static bool has_ended(struct bufferevent *stream)
 {
-	struct cc_endpoint *endpoint = &scraper->agent->endpoint;
+	bufferevent_event_cb on_event;
 
-	TAILQ_REMOVE(&endpoint->scrapers, scraper, list);
-	endpoint->scraper_count--;
-	if (scraper->event)
-		event_free(scraper->event);
-	if (scraper->reply)
-		evbuffer_free(scraper->reply);
-	close(scraper->fd);
-	free(scraper);
+	bufferevent_getcb(stream, NULL, NULL, &on_event, NULL);
+	return !on_event;
 }
 
-/* The functions that return a bool return false to end the connection. */
-static bool wait_for(struct cc_scraper *scraper, short events)
+static void hang_up(struct cc_endpoint *endpoint, unsigned int index)
 {
-	const struct timeval timeout = { TIMEOUT_SEC, 0 };
+	struct bufferevent *stream = endpoint->streams[index];
 
-	if (scraper->event)
-		event_free(scraper->event);
-	scraper->event = event_new(scraper->agent->base, scraper->fd,
-				   (short)(events | EV_PERSIST), on_ready,
-				   scraper);
-	return scraper->event && !event_add(scraper->event, &timeout);
+	if (!has_ended(stream))
+		bufferevent_trigger_event(
+			stream, BEV_EVENT_READING | BEV_EVENT_TIMEOUT, 0);
+	bufferevent_decref(stream);
+	for (endpoint->count--; index < endpoint->count; index++)
+		endpoint->streams[index] = endpoint->streams[index + 1];
 }
 
-static size_t unsent_bytes(const struct cc_scraper *scraper)
+/* A stream that is full is no longer read, and so would never time out. */
+static void drop_dead_streams(struct cc_endpoint *endpoint)
 {
-	return scraper->reply ? evbuffer_get_length(scraper->reply) : 0;
+	for (unsigned int i = endpoint->count; i--;) {
+		struct bufferevent *stream = endpoint->streams[i];
+
+		if (has_ended(stream) ||
+		    evbuffer_get_length(bufferevent_get_input(stream)) >=
+			    MAX_UNREAD_BYTES)
+			hang_up(endpoint, i);
+	}
 }
 
-static void make_room_for_reply(struct cc_endpoint *endpoint)
+/* The newest replies stay. */
+static void make_room_for_reply(struct cc_endpoint *endpoint,
+				const struct bufferevent *own)
 {
-	struct cc_scraper *scraper, *next;
 	size_t replies = 0, bytes = 0;
 
-	TAILQ_FOREACH(scraper, &endpoint->scrapers, list) {
-		replies += unsent_bytes(scraper) > 0;
-		bytes += unsent_bytes(scraper);
-	}
-	for (scraper = TAILQ_FIRST(&endpoint->scrapers);
-	     scraper && replies > MAX_LARGE_REPLIES && bytes > MAX_UNSENT_BYTES;
-	     scraper = next) {
-		next = TAILQ_NEXT(scraper, list);
-		if (!unsent_bytes(scraper))
+	for (unsigned int i = endpoint->count; i--;) {
+		struct bufferevent *stream = endpoint->streams[i];
+		size_t unsent =
+			evbuffer_get_length(bufferevent_get_output(stream));
+
+		if (!unsent || stream == own)
 			continue;
-		replies--;
-		bytes -= unsent_bytes(scraper);
-		hang_up(scraper);
+		bytes += unsent;
+		if (++replies > MAX_LARGE_REPLIES && bytes > MAX_UNSENT_BYTES)
+			hang_up(endpoint, i);
 	}
 }
 
-/* Returns the status that refuses the request, or NULL if it is a scrape. */
-static const char *find_refusal(char *request)
+static void on_scrape(struct evhttp_request *request, void *context)
 {
-	char *line = strsep(&request, "\r\n");
-	const char *method = strsep(&line, " ");
-	char *path = strsep(&line, " ");
-
-	if (!line || strncmp(line, "HTTP/1.", strlen("HTTP/1.")) != 0)
-		return "400 Bad Request";
-	if (strcmp(method, "GET") != 0 && strcmp(method, "HEAD") != 0)
-		return "501 Not Implemented";
-	/* A proxy may send the whole URL. */
-	if (!strncmp(path, "http://", strlen("http://")))
-		path = strchrnul(path + strlen("http://"), '/');
-	return strcmp(strsep(&path, "?"), "/metrics") ? "404 Not Found" : NULL;
-}
-
-static bool write_reply(struct cc_scraper *scraper, struct evbuffer *body,
-			bool complete)
-{
-	bool head_only = !strncmp(scraper->request, "HEAD ", strlen("HEAD "));
-	const char *refusal = complete ? find_refusal(scraper->request) :
-					 "431 Request Header Fields Too Large";
-
-	if (!refusal && cc_metrics_write(scraper->agent, body))
-		refusal = "503 Service Unavailable";
-	if (refusal)
-		evbuffer_add_printf(body, "%s; the metrics are at /metrics\n",
-				    refusal);
-	return evbuffer_add_printf(
-		       scraper->reply,
-		       "HTTP/1.1 %s\r\n"
-		       "Content-Type: text/plain; version=0.0.4; charset=utf-8\r\n"
-		       "Content-Length: %zu\r\n"
-		       "Connection: close\r\n\r\n",
-		       refusal ?: "200 OK", evbuffer_get_length(body)) > 0 &&
-	       (head_only || !evbuffer_add_buffer(scraper->reply, body));
-}
-
-static bool answer(struct cc_scraper *scraper, bool complete)
-{
-	struct evbuffer *body = evbuffer_new();
-	bool written;
-
-	if (!body)
-		return false;
-	make_room_for_reply(&scraper->agent->endpoint);
-	scraper->reply = evbuffer_new();
-	written = scraper->reply && write_reply(scraper, body, complete);
-	evbuffer_free(body);
-	scraper->received = 0;
-	return written && wait_for(scraper, EV_WRITE);
-}
-
-/*
- * After the reply this reads on, up to the same limit, until the client closes.
- * To close with input unread would reset the connection, and lose the reply.
- */
-static bool receive(struct cc_scraper *scraper)
-{
-	ssize_t got = read(scraper->fd, scraper->request + scraper->received,
-			   MAX_REQUEST_BYTES - scraper->received);
-	bool full, complete;
-
-	if (got <= 0)
-		return got < 0 && errno == EAGAIN;
-	scraper->received += (size_t)got;
-	full = scraper->received == MAX_REQUEST_BYTES;
-	if (scraper->reply)
-		return !full;
-	complete = strstr(scraper->request, "\n\r\n") ||
-		   strstr(scraper->request, "\n\n");
-	return !(complete || full) || answer(scraper, complete);
-}
-
-static bool send_reply(struct cc_scraper *scraper)
-{
-	if (evbuffer_write(scraper->reply, scraper->fd) < 0)
-		return errno == EAGAIN;
-	return unsent_bytes(scraper) ||
-	       (!shutdown(scraper->fd, SHUT_WR) && wait_for(scraper, EV_READ));
-}
-
-static void on_ready(evutil_socket_t fd, short events, void *context)
-{
-	struct cc_scraper *scraper = context;
-
-	if (!(events & EV_READ && receive(scraper)) &&
-	    !(events & EV_WRITE && send_reply(scraper)))
-		hang_up(scraper);
-}
-
-/* Half are kept for the agent. The lowest free one tells how many are open. */
-static bool has_spare_descriptors(int listener)
-{
-	int fd = fcntl(listener, F_DUPFD_CLOEXEC, 0);
-
-	if (fd < 0)
-		return false;
-	close(fd);
-	return fd < getdtablesize() / 2;
-}
-
-/* One a turn, so that a flood of them does not hold up reads. */
-static void on_connection(evutil_socket_t listener, short events, void *context)
-{
+	struct evkeyvalq *headers = evhttp_request_get_output_headers(request);
 	struct cc_agent *agent = context;
-	struct cc_endpoint *endpoint = &agent->endpoint;
-	struct cc_scraper *scraper;
-	int fd;
 
-	if (endpoint->scraper_count == MAX_CONNECTIONS ||
-	    (endpoint->scraper_count && !has_spare_descriptors(listener)))
-		hang_up(TAILQ_FIRST(&endpoint->scrapers));
-	fd = accept4(listener, NULL, NULL, SOCK_CLOEXEC | SOCK_NONBLOCK);
-	if (fd < 0) {
-		/* The cause may last, and the loop must not spin on it. */
-		if (errno != EAGAIN && errno != ECONNABORTED)
-			endpoint->paused = !event_del(endpoint->listener);
+	make_room_for_reply(&agent->endpoint,
+			    evhttp_connection_get_bufferevent(
+				    evhttp_request_get_connection(request)));
+	if (cc_metrics_write(agent,
+			     evhttp_request_get_output_buffer(request))) {
+		evhttp_send_error(request, HTTP_SERVUNAVAIL, NULL);
 		return;
 	}
-	scraper = calloc(1, sizeof(*scraper));
-	if (!scraper) {
-		close(fd);
-		return;
-	}
-	scraper->agent = agent;
-	scraper->fd = fd;
-	TAILQ_INSERT_TAIL(&endpoint->scrapers, scraper, list);
-	endpoint->scraper_count++;
-	if (!wait_for(scraper, EV_READ))
-		hang_up(scraper);
+	evhttp_add_header(headers, "Content-Type",
+			  "text/plain; version=0.0.4; charset=utf-8");
+	evhttp_add_header(headers, "Connection", "close");
+	evhttp_send_reply(request, HTTP_OK, "OK", NULL);
 }
 
-void cc_endpoint_tick(struct cc_agent *agent)
+/* The oldest connection makes way, so idle ones cannot keep a scraper out. */
+static struct bufferevent *on_connection(struct event_base *base, void *context)
+{
+	struct cc_endpoint *endpoint = context;
+	struct bufferevent *stream;
+
+	/* A flood must not keep the loop here, so each turn accepts but one. */
+	endpoint->paused = !evconnlistener_disable(endpoint->listener);
+	drop_dead_streams(endpoint);
+	if (endpoint->count == CC_MAX_SCRAPERS)
+		hang_up(endpoint, 0);
+	stream = bufferevent_socket_new(base, -1, BEV_OPT_CLOSE_ON_FREE);
+	if (!stream)
+		return NULL;
+	bufferevent_setwatermark(stream, EV_READ, 0, MAX_UNREAD_BYTES);
+	bufferevent_incref(stream);
+	endpoint->streams[endpoint->count++] = stream;
+	return stream;
+}
+
+void cc_endpoint_run(struct cc_agent *agent)
 {
 	struct cc_endpoint *endpoint = &agent->endpoint;
 
-	if (endpoint->paused && !event_add(endpoint->listener, NULL))
+	drop_dead_streams(endpoint);
+	if (endpoint->paused && !evconnlistener_enable(endpoint->listener))
 		endpoint->paused = false;
 }
 
-/* Connections inherit the listener's options. */
-static bool set_option(int fd, int name, int value)
+/*
+ * Not evhttp_bind_socket(): its lookup refuses :: on a host whose only IPv6
+ * address is the loopback.
+ */
+static int listen_at(struct event_base *base, struct cc_endpoint *endpoint,
+		     const struct cc_addr *addr)
 {
-	return !setsockopt(fd, SOL_SOCKET, name, &value, sizeof(value));
-}
+	struct evhttp *http = endpoint->http;
+	char text[CC_ADDR_TEXT_BYTES];
+	struct evconnlistener *listener;
+	struct sockaddr_storage name;
+	const int buffer = SOCKET_BYTES;
+	int size = sizeof(name);
 
-static int listen_at(struct cc_agent *agent, int fd,
-		     const struct sockaddr_storage *name, socklen_t size)
-{
-	struct event *listener;
-
-	if (!set_option(fd, SO_REUSEADDR, 1) ||
-	    !set_option(fd, SO_RCVBUF, MAX_REQUEST_BYTES) ||
-	    !set_option(fd, SO_SNDBUF, SEND_BUFFER_BYTES) ||
-	    bind(fd, (const struct sockaddr *)name, size) ||
-	    listen(fd, 2 * MAX_CONNECTIONS))
+	if (evutil_parse_sockaddr_port(cc_addr_format(addr, text),
+				       (struct sockaddr *)&name, &size))
 		return -1;
-	listener = event_new(agent->base, fd, EV_READ | EV_PERSIST,
-			     on_connection, agent);
+	listener = evconnlistener_new_bind(base, NULL, NULL,
+					   LEV_OPT_CLOSE_ON_FREE |
+						   LEV_OPT_CLOSE_ON_EXEC |
+						   LEV_OPT_REUSEABLE,
+					   -1, (struct sockaddr *)&name, size);
 	if (!listener)
 		return -1;
-	agent->endpoint.listener = listener;
-	agent->endpoint.paused = event_add(listener, NULL);
+	/* Connections inherit these. */
+	setsockopt(evconnlistener_get_fd(listener), SOL_SOCKET, SO_RCVBUF,
+		   &buffer, sizeof(buffer));
+	setsockopt(evconnlistener_get_fd(listener), SOL_SOCKET, SO_SNDBUF,
+		   &buffer, sizeof(buffer));
+	evhttp_set_allowed_methods(http, EVHTTP_REQ_GET | EVHTTP_REQ_HEAD);
+	evhttp_set_max_headers_size(http, MAX_HEADER_BYTES);
+	evhttp_set_max_body_size(http, 0);
+	evhttp_set_timeout(http, TIMEOUT_SEC);
+	evhttp_set_bevcb(http, on_connection, endpoint);
+	if (!evhttp_bind_listener(http, listener)) {
+		evconnlistener_free(listener);
+		return -1;
+	}
+	endpoint->listener = listener;
 	return 0;
 }
 
@@ -267,26 +172,23 @@ static int listen_at(struct cc_agent *agent, int fd,
 void cc_endpoint_open(struct cc_agent *agent)
 {
 	const struct cc_addr *addr = &agent->settings->metrics;
-	struct sockaddr_storage name;
+	struct cc_endpoint *endpoint = &agent->endpoint;
 	char text[CC_ADDR_TEXT_BYTES];
-	int size = sizeof(name), fd = -1;
 	struct cc_error error;
 
-	TAILQ_INIT(&agent->endpoint.scrapers);
 	if (!addr->port)
 		return;
-	errno = EINVAL;
-	if (!evutil_parse_sockaddr_port(cc_addr_format(addr, text),
-					(struct sockaddr *)&name, &size))
-		fd = socket(name.ss_family,
-			    SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
-	if (fd >= 0 && !listen_at(agent, fd, &name, (socklen_t)size))
+	endpoint->http = evhttp_new(agent->base);
+	if (endpoint->http &&
+	    !evhttp_set_cb(endpoint->http, "/metrics", on_scrape, agent) &&
+	    !listen_at(agent->base, endpoint, addr))
 		return;
 	cc_error_set(
 		&error,
 		"cannot serve metrics at %s: %m; set \"metrics\" in [node] to a free address, or to off",
-		text);
-	cc_log_problem(&agent->endpoint.problem, error.text);
-	if (fd >= 0)
-		close(fd);
+		cc_addr_format(addr, text));
+	cc_log_problem(&endpoint->problem, error.text);
+	if (endpoint->http)
+		evhttp_free(endpoint->http);
+	endpoint->http = NULL;
 }

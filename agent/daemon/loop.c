@@ -73,7 +73,6 @@ static void tick(struct loop *loop, uint64_t now)
 	cc_discovery_tick(agent);
 	cc_send_errors_tick(agent);
 	cc_volumes_tick(agent);
-	cc_endpoint_tick(agent);
 	cc_node_stats(agent->node, &stats);
 	if (stats.peers_up != loop->peers_logged)
 		cc_log("peers up: %u", stats.peers_up);
@@ -108,6 +107,7 @@ static uint64_t end_turn(struct loop *loop)
 	cc_pressure_run(agent, now);
 	more = cc_pool_run(agent);
 	cc_volumes_run(agent);
+	cc_endpoint_run(agent);
 	if (waited_for && now >= loop->poll_due) {
 		loop->poll_due = now + SHORT_WAIT;
 		cc_control_poll(agent);

@@ -76,10 +76,6 @@ open_files() {
 	find "/proc/$(<"$1.pid")/fd" -mindepth 1 | wc -l
 }
 
-has_open_files() {
-	holds "$(open_files "$1") >= $2"
-}
-
 # There is no port 0 for metrics, so this takes any that is free.
 launch_with_metrics() {
 	local try
@@ -108,7 +104,7 @@ idle_scrapers() {
 		exec {fd}<>"/dev/tcp/127.0.0.1/$port"
 		fds+=("$fd")
 	done
-	wait_for 60 has_open_files m 40
+	prints '200 OK' scrape
 	status_is m .metrics.in_use
 	holds "$(open_files m) < 50"
 	for fd in "${fds[@]}"; do
