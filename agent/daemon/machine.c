@@ -14,6 +14,9 @@ enum {
 	MAX_MEMORY_PERCENT = 90,
 	/* What the agent needs beside the pool and the tables of its slots. */
 	OWN_BYTES = 16 << 20,
+	/* A size that is asked for by name need leave only those tables room.
+	 */
+	MAX_FIXED_PERCENT = 98,
 };
 
 struct cc_machine cc_this_machine(void)
@@ -31,10 +34,10 @@ struct cc_machine cc_this_machine(void)
 }
 
 /* The largest pool that leaves the agent itself room under the limit. */
-static uint64_t most_under(const struct cc_memory_limit *limit)
+static uint64_t most_under(const struct cc_memory_limit *limit, bool is_share)
 {
 	return (limit->bytes - MIN(limit->bytes, OWN_BYTES)) / 100 *
-	       MAX_MEMORY_PERCENT;
+	       (is_share ? MAX_MEMORY_PERCENT : MAX_FIXED_PERCENT);
 }
 
 int cc_parse_memory(const char *name, const char *text,
@@ -58,10 +61,10 @@ int cc_parse_memory(const char *name, const char *text,
 			"%s cannot be \"%.80s\": expected at most %d%% of the %s that this node has",
 			name, text, MAX_MEMORY_PERCENT,
 			cc_size_format(total).text);
-	if (!*limit->file || *bytes <= most_under(limit))
+	if (!*limit->file || *bytes <= most_under(limit, is_share))
 		return 0;
 	/* A share that is right for a node must also do in a small cgroup. */
-	*bytes = most_under(limit);
+	*bytes = most_under(limit, is_share);
 	if (is_share && !too_large && *bytes)
 		return 0;
 	return cc_fail(

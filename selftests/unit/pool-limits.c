@@ -52,11 +52,11 @@ TEST(shares_and_sizes_follow_a_limit)
 		  cc_parse_memory("memory", "90%", &machine, &bytes, &error));
 	EXPECT_EQ(75U, bytes >> 20);
 	EXPECT_EQ(0,
-		  cc_parse_memory("memory", "75M", &machine, &bytes, &error));
+		  cc_parse_memory("memory", "82M", &machine, &bytes, &error));
 	EXPECT_NE(0,
 		  cc_parse_memory("memory", "95%", &machine, &bytes, &error));
 	EXPECT_NE(0,
-		  cc_parse_memory("memory", "76M", &machine, &bytes, &error));
+		  cc_parse_memory("memory", "83M", &machine, &bytes, &error));
 	EXPECT_NE(NULL, strstr(error.text, "100 MiB by a/memory.max"));
 
 	machine.limit.bytes = 8 << 20;
