@@ -43,25 +43,28 @@ demo: vm-deps
 	+$(Q)$(AGAIN) programs module-for-$(DEMO_KERNEL)
 	$(Q)O=$(O) KERNEL=$(DEMO_KERNEL) scripts/demo.sh
 
-# $(call run-tests,SUITE,KERNELS,PATTERNS)
-run-tests = set -f; O=$(O) SUITE=$(1) KERNELS='$(2)' selftests/run.sh $(3)
+test: SUITE := $(if $(T),all,quick)
+test-rest: SUITE := rest
+test-all test-debug: SUITE := all
+test-debug: override KERNELS := debug
+test-debug: PATTERNS = $(or $(T),$(DEBUG_TESTS))
+test-debug: export TEST_JOBS ?= 2
+PATTERNS = $(T)
+RUN_TESTS = set -f; O=$(O) SUITE=$(SUITE) KERNELS='$(KERNELS)' selftests/run.sh
 
-ifeq ($(T),)
-test: test-deps
-	+$(Q)$(AGAIN) programs test-programs test-tools module-for-$(lastword $(KERNELS))
-	$(Q)$(call run-tests,quick,$(KERNELS))
-else
-test: test-all
-endif
+# $(call needed-by,TESTS): what has to be built for them. The peers of a node with
+# the debug kernel run 6.12.
+needed-by = programs test-tools \
+	$(if $(filter unit/% cluster/%,$(1)),test-programs) \
+	$(if $(filter cluster/faults cluster/fuzz,$(1)),long-test-tools) \
+	$(if $(findstring /release,$(1)),release-programs) \
+	$(patsubst vm/release@%,release-module-for-%,$(filter vm/release@%,$(1))) \
+	$(foreach kernel,$(KERNELS),$(if $(filter %@$(kernel),$(1)),module-for-$(kernel))) \
+	$(if $(filter %@debug,$(1)),module-for-6.12)
 
-test-rest test-all: test-%: test-deps
-	+$(Q)$(AGAIN) programs test-programs test-tools long-test-tools release-programs \
-		$(KERNELS:%=module-for-%) $(KERNELS:%=release-module-for-%)
-	$(Q)$(call run-tests,$*,$(KERNELS),$(T))
-
-test-debug: test-deps
-	+$(Q)$(AGAIN) programs test-tools module-for-debug module-for-6.12
-	$(Q)export TEST_JOBS=$${TEST_JOBS:-2}; $(call run-tests,all,debug,$(or $(T),$(DEBUG_TESTS)))
+test test-rest test-all test-debug: test-deps
+	+$(Q)$(AGAIN) $(call needed-by,$(shell $(RUN_TESTS) --list $(PATTERNS)))
+	$(Q)$(RUN_TESTS) $(PATTERNS)
 
 lint: lint-deps
 	+$(Q)$(AGAIN) lint-files

@@ -1,13 +1,13 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0-or-later
 #
-# Usage: run.sh [PATTERN...]
+# Usage: run.sh [--list] [PATTERN...]
 #
 # Runs the tests that match, such as unit/core-table, 'vm/*' or cli, or else all
 # of them; guest tests run on each kernel in $KERNELS. It prints TAP, with each
 # test's own indented, and keeps the logs in $O/logs. `make test` builds first.
 # $TEST_JOBS of them run at once, in the order of the patterns. $SUITE is all, or
-# quick for those of `make test`, or rest for the others.
+# quick for those of `make test`, or rest for the others. --list only names them.
 set -euo pipefail
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/../scripts/lib.sh"
@@ -152,6 +152,10 @@ run() {
 	fi
 }
 
+if [ "${1:-}" = --list ]; then
+	chosen_tests "${@:2}"
+	exit
+fi
 [[ ${1:-} != -* ]] || usage
 for pattern; do
 	[ -n "$(chosen_tests "$pattern")" ] || die "no test matches $pattern"

@@ -10,6 +10,11 @@ survives() {
 	"$O/faults/sanitized" 1 360 | tee "$SHARED/tally"
 }
 
+every_event_took_place() {
+	grep '^reads=' "$SHARED/tally"
+	not grep '=0 ' "$SHARED/tally"
+}
+
 replays() {
 	local first second
 
@@ -31,7 +36,7 @@ caught() {
 }
 
 check 'every policy survives' survives
-check 'every counted event took place' not grep '=0 ' "$SHARED/tally"
+check 'every counted event took place' every_event_took_place
 check 'a seed replays message for message' replays
 check 'a broken version check is caught' caught version 'wrong byte'
 check 'a broken generation check is caught' caught generation 'wrong byte'

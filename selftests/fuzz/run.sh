@@ -14,7 +14,7 @@ set -euo pipefail
 [[ $# -ge 2 && $1 != -* ]] || usage
 target=$1 folder=$2
 shift 2
-[ -x "$O/fuzz/$target" ] || die "no fuzz target $O/fuzz/$target; run make test-tools"
+[ -x "$O/fuzz/$target" ] || die "no fuzz target $O/fuzz/$target; run make long-test-tools"
 
 mkdir -p "$folder/corpus"
 (cd "$folder/corpus" && "samples_$target")
