@@ -85,7 +85,9 @@ static void on_scrape(struct evhttp_request *request, void *context)
 	make_room_for_reply(&agent->endpoint,
 			    evhttp_connection_get_bufferevent(
 				    evhttp_request_get_connection(request)));
-	if (cc_metrics_write(agent,
+	/* libevent would send a body in reply to HEAD too. */
+	if (evhttp_request_get_command(request) == EVHTTP_REQ_GET &&
+	    cc_metrics_write(agent,
 			     evhttp_request_get_output_buffer(request))) {
 		evhttp_send_error(request, HTTP_SERVUNAVAIL, NULL);
 		return;
