@@ -143,6 +143,9 @@ bool cc_members_receive(struct cc_node *node, struct cc_peer *from,
 
 		cc_unpack_bytes(&u, addr.ip, sizeof(addr.ip));
 		addr.port = (uint16_t)cc_unpack(&u, 2);
+		/* A link-local address is likely to be on the sender's link. */
+		if (addr.ip[0] == 0xfe && (addr.ip[1] & 0xc0) == 0x80)
+			addr.scope = from->info.addr.scope;
 		if (!u.bad && id && node->env->dial && !cc_peer_by_id(node, id))
 			node->env->dial(node->config.context, id, &addr);
 	}

@@ -207,6 +207,10 @@ void cc_reload(struct cc_agent *agent);
 
 /* pool.c */
 int cc_pool_reserve(struct cc_agent *agent, struct cc_error *error);
+/* Fails if growing to @slots, whatever the pressure, would hit a cgroup's
+ * limit. */
+int cc_pool_check_floor(const struct cc_agent *agent, uint32_t slots,
+			struct cc_error *error);
 int cc_pool_fill(struct cc_agent *agent, struct cc_error *error);
 /* The size that the pool is moving to. */
 uint32_t cc_pool_wanted(const struct cc_agent *agent);

@@ -120,20 +120,30 @@ static void log_short_start(const struct cc_agent *agent)
 	cc_log("%s", news.text);
 }
 
+int cc_pool_check_floor(const struct cc_agent *agent, uint32_t slots,
+			struct cc_error *error)
+{
+	uint32_t mapped = agent->pool.mapped;
+
+	if (slots <= mapped ||
+	    !cc_pressure_would_hit_limit(agent, slots - mapped))
+		return 0;
+	cc_error_set(
+		error,
+		"the least that the pool may have, %s, does not fit: lower \"min_memory\", or raise the cgroup's limit",
+		cc_size_format(cc_pool_bytes(agent, slots)).text);
+	cc_pressure_name_limit(agent, error);
+	return -1;
+}
+
 int cc_pool_fill(struct cc_agent *agent, struct cc_error *error)
 {
 	struct cc_pool *pool = &agent->pool;
 
 	pool->allowed = MIN(cc_pressure_room(agent), pool->configured);
 	pool->told = cc_pool_wanted(agent);
-	if (cc_pressure_would_hit_limit(agent, pool->told)) {
-		cc_error_set(
-			error,
-			"the least that the pool may have, %s, does not fit: lower \"min_memory\", or raise the cgroup's limit",
-			cc_size_format(cc_pool_bytes(agent, pool->told)).text);
-		cc_pressure_name_limit(agent, error);
+	if (cc_pool_check_floor(agent, pool->told, error))
 		return -1;
-	}
 	if (pool->told < pool->configured)
 		log_short_start(agent);
 	for (unsigned int step = 1; pool->mapped < pool->told; step++) {

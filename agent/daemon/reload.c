@@ -37,6 +37,9 @@ static int apply(struct cc_agent *agent, struct reload *reload,
 			error,
 			"%s: %s takes effect only at a start: restart the agent, or change it back",
 			agent->config_path, fixed);
+	if (new->min_slots > old->min_slots &&
+	    cc_pool_check_floor(agent, new->min_slots, error))
+		return -1;
 	if (cc_transport_set_secrets(agent->net, reload->keys.secrets,
 				     reload->keys.count))
 		return cc_fail(error, "out of memory");

@@ -246,8 +246,10 @@ under_a_limit() {
 	second_has shrinks '[1-9]'
 	grep -x 'oom_kill 0' "$slice/memory.events"
 	exits 1 "can spare only.*$slice/memory.max" second resize 60M
-	stop_second
 	second_config 60M 'min_memory = 60M'
+	kill -HUP "$(</run/second.pid)"
+	wait_for 30 prints "not reloaded: .*does not fit" second status
+	stop_second
 	exits 1 "does not fit.*$slice/memory.max" \
 		in_cgroup "$agent" timeout 30 coopcached --config /run/second.conf
 	umount /mnt/job
