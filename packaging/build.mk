@@ -42,7 +42,7 @@ deb:
 test-packages: deb test-deps
 	$(Q)scripts/deps.sh selftests/packages/packages.txt
 	$(Q)O='$(O)' selftests/packages/install.sh
-	$(Q)O='$(O)' selftests/packages/cluster.sh
 	$(Q)O='$(O)' selftests/packages/unit.sh
+	$(Q)O='$(O)' selftests/packages/cluster.sh
 	$(Q)O='$(O)' selftests/packages/rbd.sh
 	$(Q)O='$(O)' selftests/packages/source.sh
