@@ -50,7 +50,7 @@ new_root() {
 # The root gets no block devices, and cannot write to the sources, to /sys or to
 # the sysctls that no namespace covers.
 enter_root() {
-	local root=$1 folder
+	local root=$1 folder history
 
 	mount --bind "$root" "$root"
 	mount -t proc proc "$root/proc"
@@ -63,6 +63,10 @@ enter_root() {
 	[ ! -e /dev/kvm ] || cp -a /dev/kvm "$root/dev"
 	mkdir -p "$O"
 	mount -m --bind -o ro "$ROOT" "$root$ROOT"
+	# A worktree's history is elsewhere, and some tests build the release from it.
+	if history=$(git -C "$ROOT" rev-parse --path-format=absolute --git-common-dir 2>/dev/null); then
+		mount -m --bind -o ro "$history" "$root$history"
+	fi
 	for folder in "$O" "$CACHE"; do
 		mount -m --bind "$folder" "$root$folder"
 	done
@@ -71,7 +75,8 @@ enter_root() {
 	umount --lazy .
 	cd "$ROOT" || return
 	env -i HOME=/root PATH=/usr/local/bin:/usr/sbin:/usr/bin O="$O" COOPCACHE_CACHE="$CACHE" \
-		DEBIAN_FRONTEND=noninteractive ${PATIENCE:+"PATIENCE=$PATIENCE"} "${@:2}"
+		DEBIAN_FRONTEND=noninteractive ${PATIENCE:+"PATIENCE=$PATIENCE"} \
+		${SUDO_UID:+"SUDO_UID=$SUDO_UID"} "${@:2}"
 }
 
 # inside FOLDER COMMAND...: runs COMMAND in that root, where $ROOT, $O and $CACHE

@@ -14,7 +14,7 @@ shopt -s inherit_errexit
 . "$ROOT/selftests/lib/roots.sh"
 
 fill_root() {
-	local root=$1 folder
+	local root=$1 folder history
 
 	new_root "$root" bookworm
 	inside "$root" scripts/deps.sh "${lists[0]}"
@@ -23,7 +23,8 @@ fill_root() {
 	rm -rf "$root"/var/lib/apt/lists/* "$root"/usr/sbin/policy-rc.d
 	: >"$root/etc/apt/sources.list"
 	# The tests look for what coopcache leaves behind, and would find these.
-	for folder in "$O" "$CACHE" "$ROOT"; do
+	history=$(git -C "$ROOT" rev-parse --path-format=absolute --git-common-dir 2>/dev/null) || :
+	for folder in "$O" "$CACHE" "$history" "$ROOT"; do
 		while [[ $folder == /*/* ]] && rmdir "$root$folder" 2>/dev/null; do
 			folder=${folder%/*}
 		done
