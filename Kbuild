@@ -5,3 +5,4 @@ coopcache-y := $(addprefix kmod/, agent.o answer.o device.o fill.o main.o \
 	netlink.o pool.o read.o target.o versions.o volume.o)
 
 ccflags-y := -I$(src)/include -I$(src)/kmod
+ccflags-y += $(if $(shell grep -sw WQ_PERCPU $(srctree)/include/linux/workqueue.h),-DCC_HAVE_WQ_PERCPU)

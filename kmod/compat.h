@@ -4,7 +4,6 @@
 #define CC_COMPAT_H
 
 #include <linux/blkdev.h>
-#include <linux/version.h>
 #include <linux/workqueue.h>
 
 /* Tested by name, because distributions backport it. */
@@ -13,8 +12,8 @@
 #define BLK_OPEN_READ FMODE_READ
 #endif
 
-/* It is an enum, so it cannot be tested by name. Before, it was the default. */
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 18, 0)
+/* It is an enum, so Kbuild looks for it. Before it had a name it was the default. */
+#ifndef CC_HAVE_WQ_PERCPU
 #define WQ_PERCPU 0
 #endif
 
