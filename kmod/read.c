@@ -92,7 +92,13 @@ static unsigned int offer(struct cc_io *io, struct bio *bio)
 /* Whether the bio starts within its vector, as the rest of a split one does. */
 static bool may_be_rest(const struct bio *bio)
 {
-	return bio->bi_iter.bi_idx || bio->bi_iter.bi_bvec_done;
+	/* Kernels differ in what they call the offset, so it is not named. */
+	const struct bvec_iter start = {
+		.bi_sector = bio->bi_iter.bi_sector,
+		.bi_size = bio->bi_iter.bi_size,
+	};
+
+	return memcmp(&bio->bi_iter, &start, sizeof(start));
 }
 
 int cc_read_map(struct cc_io *io, struct bio *bio)
