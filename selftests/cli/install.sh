@@ -78,7 +78,7 @@ uninstalls() {
 
 check 'make install succeeds' staged_make install
 check 'the module is for the kernel in KDIR' \
-	prints "^$RELEASE " modinfo -F vermagic "$STAGE/lib/modules/$RELEASE/updates/coopcache.ko"
+	prints "^${RELEASE//+/[+]} " modinfo -F vermagic "$STAGE/lib/modules/$RELEASE/updates/coopcache.ko"
 check 'the programs run' programs_run
 check 'the units name the prefix' units_name_the_prefix
 check 'the man pages have the reference' man_pages_have_the_reference
