@@ -1,8 +1,9 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
 
 obj-m := coopcache.o
-coopcache-y := $(addprefix kmod/, agent.o answer.o device.o fill.o main.o \
-	netlink.o pool.o read.o target.o versions.o volume.o)
+coopcache-y := $(addprefix kmod/, agent.o answer.o device.o fill.o index.o \
+	lane.o main.o netlink.o part.o pool.o read.o target.o versions.o \
+	volume.o waiting.o)
 
 ccflags-y := -I$(src)/include -I$(src)/kmod
 ccflags-y += $(if $(shell grep -sw WQ_PERCPU $(srctree)/include/linux/workqueue.h),-DCC_HAVE_WQ_PERCPU)

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
- * The module's view of the agent: whether there is one, what waits for it, and
+ * The module's view of the agent: whether there is one, whether it is awake, and
  * what it has yet to be told.
  *
  * Whatever is to be sent waits on a list, linked through memory that exists
@@ -29,9 +29,11 @@ static DECLARE_DELAYED_WORK(watchdog, watchdog_fn);
 static DEFINE_SPINLOCK(agent_lock);
 
 static struct {
-	/* These two are also read without the lock, as a hint. */
+	/* These four are also read without the lock. */
 	enum coopcache_agent_state state;
 	unsigned int chunk_shift;
+	unsigned long heard; /* when its last message came */
+	struct cc_index __rcu *index; /* the pool's */
 
 	struct cc_pool *pool; /* NULL if and only if the agent is absent */
 	struct net *net;
@@ -41,25 +43,15 @@ static struct {
 	bool blocked; /* the last attempt to send failed */
 	unsigned long blocked_since;
 
-	/* A read's id is a serial number, and below that its place here. */
-	struct cc_io *in_flight[COOPCACHE_MAX_READS];
-	DECLARE_BITMAP(taken, COOPCACHE_MAX_READS);
-	u64 serial;
-	u32 reads_in_flight;
-	u32 reads_waiting; /* in flight or not */
-
+	struct coopcache_hits hits[CC_MAX_BATCH_BYTES /
+				   sizeof(struct coopcache_hits)];
 	u64 stalls, late_answers, malformed_answers, send_failures;
 } agent;
-
-/* A waiting read moves through these three, oldest first. */
-static LIST_HEAD(queued_reads); /* not yet in flight */
-static LIST_HEAD(unsent_reads);
-static LIST_HEAD(sent_reads);
 
 static LIST_HEAD(unsent_slots);
 static LIST_HEAD(unsent_notices);
 
-/* Waiting reads */
+/* Reads */
 
 /* Why the volume's reads bypass the cache just now, or CC_NO_REASON. */
 unsigned int cc_agent_obstacle(const struct cc_volume *volume)
@@ -79,105 +71,80 @@ unsigned int cc_agent_obstacle(const struct cc_volume *volume)
 	return CC_NO_REASON;
 }
 
+static bool too_long_ago(unsigned long when)
+{
+	return time_after(jiffies, when + msecs_to_jiffies(COOPCACHE_STALL_MS));
+}
+
+/* Returns NULL, or a slot with the part's bytes, for cc_index_put(). */
+struct cc_slot *cc_agent_published(const struct cc_part *part)
+{
+	const struct cc_volume *volume = part->io->volume;
+	u32 label = READ_ONCE(volume->label);
+	struct cc_slot *slot = NULL;
+	struct cc_index *index;
+
+	/* A silent agent would not hear of an invalidation. */
+	if (!label || too_long_ago(READ_ONCE(agent.heard)))
+		return NULL;
+
+	rcu_read_lock();
+	index = rcu_dereference(agent.index);
+	/* The agent may be another by now than the one that the read found. */
+	if (index && container_of(index, struct cc_pool, index)->chunk_shift ==
+		     volume->chunk_shift)
+		slot = cc_index_get(index, label, cc_part_chunk(part),
+				    part->version);
+	rcu_read_unlock();
+	return slot;
+}
+
+static bool reads_wait(void)
+{
+	return cc_waiting.placed || cc_waiting.queued;
+}
+
 static void arm_watchdog(void)
 {
 	queue_delayed_work(cc_workqueue, &watchdog,
 			   msecs_to_jiffies(CC_WATCHDOG_MS));
 }
 
-/* Queues the read, unless it returns a reason. The caller has it sent. */
-unsigned int cc_agent_ask(struct cc_io *read)
+/* Takes the parts, unless it returns a reason. The caller has them sent. */
+unsigned int cc_agent_ask(struct cc_lane *lane, struct list_head *parts)
 {
 	unsigned int reason;
 
-	read->id = 0;
-	read->deadline = jiffies + msecs_to_jiffies(COOPCACHE_READ_TIMEOUT_MS);
-
 	spin_lock(&agent_lock);
 	/* Whoever raises an obstacle then takes the lock to recall reads. */
-	reason = cc_agent_obstacle(read->volume);
+	reason = cc_agent_obstacle(lane->volume);
 	if (reason == CC_NO_REASON) {
-		list_add_tail(&read->link, &queued_reads);
-		if (!agent.reads_waiting++) {
+		if (!reads_wait()) {
 			agent.progress = jiffies;
 			arm_watchdog();
 		}
+		cc_waiting_add(lane, parts);
 	}
 	spin_unlock(&agent_lock);
 	return reason;
 }
 
-static unsigned int place_of(u64 id)
+/* Returns the part, which the caller must end, or NULL if @id is not waiting. */
+struct cc_part *cc_agent_take_part(const struct cc_pool *pool, u64 id)
 {
-	return id & (COOPCACHE_MAX_READS - 1);
-}
-
-static void admit_reads(void)
-{
-	struct cc_io *read, *next;
-	unsigned int place;
-
-	BUILD_BUG_ON_NOT_POWER_OF_2(COOPCACHE_MAX_READS);
-	list_for_each_entry_safe(read, next, &queued_reads, link) {
-		place = find_first_zero_bit(agent.taken, COOPCACHE_MAX_READS);
-		if (place == COOPCACHE_MAX_READS)
-			break;
-		__set_bit(place, agent.taken);
-		agent.in_flight[place] = read;
-		agent.reads_in_flight++;
-		read->id = ++agent.serial * COOPCACHE_MAX_READS + place;
-		list_move_tail(&read->link, &unsent_reads);
-	}
-}
-
-static void stop_waiting(struct cc_io *read)
-{
-	list_del(&read->link);
-	agent.reads_waiting--;
-	if (read->id) {
-		__clear_bit(place_of(read->id), agent.taken);
-		agent.in_flight[place_of(read->id)] = NULL;
-		agent.reads_in_flight--;
-	}
-}
-
-/* Returns the read, which the caller must end, or NULL if @id is not in flight. */
-struct cc_io *cc_agent_take_read(const struct cc_pool *pool, u64 id)
-{
-	struct cc_io *read;
+	struct cc_part *part = NULL;
 
 	spin_lock(&agent_lock);
-	read = agent.in_flight[place_of(id)];
-	if (read && read->id == id && pool == agent.pool)
-		stop_waiting(read);
-	else
-		read = NULL;
+	if (pool == agent.pool)
+		part = cc_waiting_take(id);
 	spin_unlock(&agent_lock);
-	return read;
+	return part;
 }
 
-/*
- * Sends waiting reads to the backing device: those of @volume, or of all if it
- * is NULL; and for a time-out, only those that are due.
- */
 static void recall(const struct cc_volume *volume, enum coopcache_reason reason)
 {
-	struct list_head *lists[] = { &sent_reads, &unsent_reads, &queued_reads };
-	struct cc_io *read, *next;
-	unsigned int i;
-
-	for (i = 0; i < ARRAY_SIZE(lists); i++) {
-		list_for_each_entry_safe(read, next, lists[i], link) {
-			if (reason == COOPCACHE_REASON_TIMEOUT &&
-			    time_before(jiffies, read->deadline))
-				break;
-			if (volume && read->volume != volume)
-				continue;
-			stop_waiting(read);
-			cc_read_bypass(read, reason);
-		}
-	}
-	if (!list_empty(&queued_reads))
+	cc_waiting_recall(volume, reason);
+	if (cc_waiting.queued)
 		cc_agent_send_later(0);
 }
 
@@ -187,11 +154,6 @@ void cc_agent_recall(const struct cc_volume *volume,
 	spin_lock(&agent_lock);
 	recall(volume, reason);
 	spin_unlock(&agent_lock);
-}
-
-static bool too_long_ago(unsigned long when)
-{
-	return time_after(jiffies, when + msecs_to_jiffies(COOPCACHE_STALL_MS));
 }
 
 static void stall(void)
@@ -206,7 +168,7 @@ static void stall(void)
 static void watchdog_fn(struct work_struct *work)
 {
 	spin_lock(&agent_lock);
-	if (agent.reads_waiting) {
+	if (reads_wait()) {
 		if (too_long_ago(agent.progress) ||
 		    (agent.blocked && too_long_ago(agent.blocked_since)))
 			stall();
@@ -229,21 +191,23 @@ struct cc_event_kind {
 
 static void encode_read(const struct list_head *link, void *item)
 {
-	const struct cc_io *read = list_entry(link, struct cc_io, link);
+	const struct cc_part *part = list_entry(link, struct cc_part, link);
+	const struct cc_io *io = part->io;
 
 	*(struct coopcache_read *)item = (struct coopcache_read){
-		.id = read->id,
-		.chunk = cc_io_chunk(read),
-		.version = read->version,
-		.volume = read->volume->id,
-		.offset = cc_io_offset(read),
-		.length = read->bytes,
+		.id = part->id,
+		.chunk = cc_part_chunk(part),
+		.version = part->version,
+		.volume = io->volume->id,
+		.offset = cc_part_offset(part),
+		.length = part->iter.bi_size,
+		.lane = io->lane - io->volume->lanes,
 	};
 }
 
 static void retire_read(struct list_head *link)
 {
-	list_move_tail(link, &sent_reads);
+	list_move_tail(link, &cc_waiting.sent);
 }
 
 static void encode_slot(const struct list_head *link, void *item)
@@ -255,13 +219,18 @@ static void encode_slot(const struct list_head *link, void *item)
 	filled->result = slot->result;
 }
 
+static void hand_back(struct cc_slot *slot)
+{
+	/* Pairs with the acquire in cc_slot_state(). */
+	smp_store_release(&slot->state, CC_SLOT_IDLE);
+}
+
 static void retire_slot(struct list_head *link)
 {
 	struct cc_slot *slot = list_entry(link, struct cc_slot, link);
 
 	list_del(link);
-	/* Pairs with the acquire in cc_pool_idle_slot(). */
-	smp_store_release(&slot->state, CC_SLOT_IDLE);
+	hand_back(slot);
 }
 
 static void encode_notice(const struct list_head *link, void *item)
@@ -291,8 +260,41 @@ static const struct cc_event_kind event_kinds[] = {
 	{ COOPCACHE_CMD_FILLED, sizeof(struct coopcache_filled),
 	  &unsent_slots, encode_slot, retire_slot },
 	{ COOPCACHE_CMD_READS, sizeof(struct coopcache_read),
-	  &unsent_reads, encode_read, retire_read },
+	  &cc_waiting.unsent, encode_read, retire_read },
 };
+
+static int transmit(struct sk_buff *skb)
+{
+	int err;
+
+	/* This makes netlink's own allocations atomic. */
+	local_bh_disable();
+	err = genlmsg_unicast(agent.net, skb, agent.port);
+	local_bh_enable();
+	return err;
+}
+
+/* Hits only guide the policy, so they are not kept for a second try. */
+static void send_hits(void)
+{
+	struct cc_index *index = &agent.pool->index;
+	unsigned long shards = READ_ONCE(index->with_hits);
+
+	BUILD_BUG_ON(ARRAY_SIZE(agent.hits) < CC_SHARD_HITS);
+	while (shards) {
+		size_t bytes = sizeof(*agent.hits) *
+			       cc_index_take_hits(index, &shards, agent.hits,
+						  ARRAY_SIZE(agent.hits));
+		struct sk_buff *skb;
+		void *items;
+
+		skb = cc_netlink_event(COOPCACHE_CMD_HITS, bytes, &items);
+		if (skb)
+			memcpy(items, agent.hits, bytes);
+		if (!skb || transmit(skb))
+			agent.send_failures++;
+	}
+}
 
 static int send_batch(const struct cc_event_kind *kind)
 {
@@ -312,10 +314,7 @@ static int send_batch(const struct cc_event_kind *kind)
 	for (i = 0, link = kind->unsent->next; i < count; i++, link = link->next)
 		kind->encode(link, items + i * kind->item_bytes);
 
-	/* This makes netlink's own allocations atomic. */
-	local_bh_disable();
-	err = genlmsg_unicast(agent.net, skb, agent.port);
-	local_bh_enable();
+	err = transmit(skb);
 	if (err)
 		return err;
 
@@ -328,7 +327,8 @@ static const struct cc_event_kind *next_to_send(void)
 {
 	unsigned int i;
 
-	admit_reads();
+	if (cc_waiting.queued)
+		cc_waiting_admit(agent.pool);
 	for (i = 0; i < ARRAY_SIZE(event_kinds); i++) {
 		if (!list_empty(event_kinds[i].unsent))
 			return &event_kinds[i];
@@ -357,13 +357,15 @@ static bool send_one(void)
 /* Sends what the socket will take. Does not sleep. */
 void cc_agent_send(void)
 {
-	bool more;
-
-	do {
-		spin_lock(&agent_lock);
-		more = send_one();
+	spin_lock(&agent_lock);
+	/* The agent should know what is in use before it makes room. */
+	if (agent.pool)
+		send_hits();
+	while (send_one()) {
 		spin_unlock(&agent_lock);
-	} while (more);
+		spin_lock(&agent_lock);
+	}
+	spin_unlock(&agent_lock);
 }
 
 static void send_work_fn(struct work_struct *work)
@@ -380,17 +382,21 @@ void cc_agent_send_later(unsigned long delay)
 		mod_delayed_work(cc_workqueue, &send_work, 0);
 }
 
-/* Fills that end together are queued ahead of the sending, and so share it. */
-void cc_agent_report_fill(const struct cc_pool *pool, struct cc_slot *slot,
+/*
+ * Ends a fill or a revocation, after which the slot may be gone. The caller has
+ * the event sent.
+ */
+void cc_agent_report_slot(struct cc_slot *slot,
 			  enum coopcache_fill_result result)
 {
 	spin_lock(&agent_lock);
-	if (pool == agent.pool) {
+	if (slot->pool == agent.pool) {
 		slot->result = result;
-		WRITE_ONCE(slot->state, CC_SLOT_FILLED);
-		if (list_empty(&unsent_slots))
-			cc_agent_send_later(0);
+		WRITE_ONCE(slot->state, result == COOPCACHE_FILL_RELEASED ?
+					CC_SLOT_RELEASED : CC_SLOT_FILLED);
 		list_add_tail(&slot->link, &unsent_slots);
+	} else {
+		hand_back(slot);
 	}
 	spin_unlock(&agent_lock);
 }
@@ -421,6 +427,8 @@ int cc_agent_connect(struct cc_pool *pool, struct net *net, u32 port)
 		agent.net = get_net(net);
 		agent.port = port;
 		agent.blocked = false;
+		rcu_assign_pointer(agent.index, &pool->index);
+		WRITE_ONCE(agent.heard, jiffies);
 		WRITE_ONCE(agent.chunk_shift, pool->chunk_shift);
 		WRITE_ONCE(agent.state, COOPCACHE_AGENT_LIVE);
 		err = 0;
@@ -434,6 +442,7 @@ static void disconnect(void)
 	unsigned int i;
 
 	WRITE_ONCE(agent.state, COOPCACHE_AGENT_ABSENT);
+	RCU_INIT_POINTER(agent.index, NULL);
 	recall(NULL, COOPCACHE_REASON_NO_AGENT);
 	for (i = 0; i < ARRAY_SIZE(event_kinds); i++) {
 		while (!list_empty(event_kinds[i].unsent))
@@ -486,6 +495,7 @@ struct cc_pool *cc_agent_heard(const struct net *net, u32 port)
 		pool = agent.pool;
 		kref_get(&pool->ref);
 		agent.progress = jiffies;
+		WRITE_ONCE(agent.heard, agent.progress);
 		WRITE_ONCE(agent.state, COOPCACHE_AGENT_LIVE);
 	}
 	spin_unlock(&agent_lock);
@@ -506,8 +516,8 @@ void cc_agent_describe(struct coopcache_agent *info)
 	*info = (struct coopcache_agent){
 		.state = agent.state,
 		.slots = agent.pool ? READ_ONCE(agent.pool->slots) : 0,
-		.reads_sent = agent.reads_in_flight,
-		.reads_queued = agent.reads_waiting - agent.reads_in_flight,
+		.reads_sent = cc_waiting.placed,
+		.reads_queued = cc_waiting.queued,
 		.stalls = agent.stalls,
 		.late_answers = agent.late_answers,
 		.malformed_answers = agent.malformed_answers,

@@ -83,6 +83,23 @@ static int remove_slots(struct cc_pool *pool, const u32 __user *user)
 	return err;
 }
 
+static int relabel(struct cc_pool *pool, struct coopcache_label __user *user)
+{
+	u32 volume, label;
+
+	if (get_user(volume, &user->volume))
+		return -EFAULT;
+	label = cc_volume_relabel(volume);
+	if (!label)
+		return -ENOENT;
+
+	mutex_lock(&pool->lock);
+	pool->indexed = true;
+	cc_index_fit(&pool->index, pool->slots);
+	mutex_unlock(&pool->lock);
+	return put_user(label, &user->label);
+}
+
 static long cc_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 {
 	struct cc_pool *pool = pool_of(file);
@@ -100,6 +117,8 @@ static long cc_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 	case COOPCACHE_IOC_REMOVE_SLOTS:
 		return cc_agent_owns(pool) ? remove_slots(pool, user) :
 					     -ENOTCONN;
+	case COOPCACHE_IOC_RELABEL:
+		return cc_agent_owns(pool) ? relabel(pool, user) : -ENOTCONN;
 	default:
 		return -ENOTTY;
 	}

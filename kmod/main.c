@@ -11,20 +11,29 @@
 #include "trace.h"
 
 struct workqueue_struct *cc_workqueue;
+struct workqueue_struct *cc_copy_queue;
 
 static int __init cc_init(void)
 {
-	int err;
+	const unsigned int flags = WQ_MEM_RECLAIM | WQ_HIGHPRI;
+	int err = -ENOMEM;
 
-	cc_workqueue = alloc_workqueue(KBUILD_MODNAME,
-				       WQ_MEM_RECLAIM | WQ_HIGHPRI | WQ_PERCPU, 0);
+	cc_workqueue = alloc_workqueue(KBUILD_MODNAME, flags | WQ_PERCPU, 0);
 	if (!cc_workqueue)
-		return -ENOMEM;
+		return err;
+	/* Unbound, so that its work need not share the agent's processor. */
+	cc_copy_queue = alloc_workqueue(KBUILD_MODNAME "-copy",
+					flags | WQ_UNBOUND, 0);
+	if (!cc_copy_queue)
+		goto err_workqueue;
+	err = cc_parts_init();
+	if (err)
+		goto err_copy_queue;
 
 	cc_volumes_init();
 	err = cc_netlink_init();
 	if (err)
-		goto err_workqueue;
+		goto err_parts;
 	err = cc_target_init();
 	if (err)
 		goto err_netlink;
@@ -37,6 +46,10 @@ err_target:
 	cc_target_exit();
 err_netlink:
 	cc_netlink_exit();
+err_parts:
+	cc_parts_exit();
+err_copy_queue:
+	destroy_workqueue(cc_copy_queue);
 err_workqueue:
 	destroy_workqueue(cc_workqueue);
 	return err;
@@ -47,8 +60,10 @@ static void __exit cc_exit(void)
 	cc_device_exit();
 	cc_target_exit();
 	cc_netlink_exit();
+	destroy_workqueue(cc_copy_queue);
 	cc_agent_exit();
 	destroy_workqueue(cc_workqueue);
+	cc_parts_exit();
 }
 
 module_init(cc_init);

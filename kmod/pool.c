@@ -5,14 +5,12 @@
  */
 #include "coopcache.h"
 
+#include <linux/delay.h>
 #include <linux/mm.h>
 #include <linux/sched/signal.h>
 #include <linux/slab.h>
 
-enum {
-	CC_SEGMENT_SLOTS = 1024,
-	CC_RESERVED_FILLS = 128,
-};
+enum { CC_SEGMENT_SLOTS = 1024 };
 
 static struct cc_slot *slot_at(struct cc_pool *pool, u32 index)
 {
@@ -22,17 +20,11 @@ static struct cc_slot *slot_at(struct cc_pool *pool, u32 index)
 	return &segment[index % CC_SEGMENT_SLOTS];
 }
 
-/* Returns NULL if there is no such slot, or if it is under a fill. */
-struct cc_slot *cc_pool_idle_slot(struct cc_pool *pool, u32 index)
+/* Returns NULL if there is no such slot. */
+struct cc_slot *cc_pool_slot(struct cc_pool *pool, u32 index)
 {
-	struct cc_slot *slot;
-
 	lockdep_assert_held(&pool->lock);
-	if (index >= pool->slots)
-		return NULL;
-	slot = slot_at(pool, index);
-	/* Pairs with the release in agent.c, made once the fill is reported. */
-	return smp_load_acquire(&slot->state) == CC_SLOT_IDLE ? slot : NULL;
+	return index < pool->slots ? slot_at(pool, index) : NULL;
 }
 
 /* A file's pages could be truncated or written back under a fill. */
@@ -127,6 +119,7 @@ static int add_slot(struct cc_pool *pool, unsigned long address)
 		return err;
 
 	slot = slot_at(pool, pool->slots);
+	slot->pool = pool;
 	slot->index = pool->slots;
 	err = pin_slot(pool, slot, address);
 	if (!err)
@@ -134,7 +127,7 @@ static int add_slot(struct cc_pool *pool, unsigned long address)
 	return err;
 }
 
-/* Keeps the first @slots. None of the others may be under a fill. */
+/* Keeps the first @slots. Nothing may use the others. */
 static void truncate_pool(struct cc_pool *pool, u32 slots)
 {
 	struct cc_slot *segment;
@@ -175,6 +168,8 @@ int cc_pool_grow(struct cc_pool *pool, const struct coopcache_slots *range)
 		}
 		cond_resched();
 	}
+	if (pool->indexed)
+		cc_index_fit(&pool->index, pool->slots);
 	return 0;
 }
 
@@ -185,7 +180,9 @@ int cc_pool_shrink(struct cc_pool *pool, u32 slots)
 	if (slots > pool->slots)
 		return -EINVAL;
 	for (i = slots; i < pool->slots; i++) {
-		if (!cc_pool_idle_slot(pool, i))
+		const struct cc_slot *slot = slot_at(pool, i);
+
+		if (cc_slot_state(slot) != CC_SLOT_IDLE || slot->published)
 			return -EBUSY;
 		cond_resched();
 	}
@@ -195,7 +192,7 @@ int cc_pool_shrink(struct cc_pool *pool, u32 slots)
 
 struct cc_pool *cc_pool_create(u32 chunk_bytes)
 {
-	struct cc_pool *pool = kzalloc(sizeof(*pool), GFP_KERNEL);
+	struct cc_pool *pool = kvzalloc(sizeof(*pool), GFP_KERNEL);
 
 	if (!pool)
 		return NULL;
@@ -204,12 +201,15 @@ struct cc_pool *cc_pool_create(u32 chunk_bytes)
 	pool->chunk_shift = ilog2(chunk_bytes);
 	mutex_init(&pool->lock);
 	xa_init(&pool->segments);
-	if (mempool_init_kmalloc_pool(&pool->fills, CC_RESERVED_FILLS,
-				      cc_fill_size(pool))) {
-		kfree(pool);
-		return NULL;
-	}
+	cc_index_init(&pool->index);
 	return pool;
+}
+
+static bool has_readers(const struct cc_slot *slot)
+{
+	/* Pairs with cc_index_put(), whose decrement is a full barrier. */
+	return atomic_read_acquire(&slot->users) > READ_ONCE(slot->published) ||
+	       cc_slot_state(slot) == CC_SLOT_REVOKING;
 }
 
 /*
@@ -220,11 +220,15 @@ void cc_pool_close(struct cc_pool *pool)
 {
 	u32 i;
 
+	/* After this no read can find a slot. Those that have one only copy. */
+	synchronize_rcu();
 	mutex_lock(&pool->lock);
 	for (i = 0; i < pool->slots; i++) {
 		struct cc_slot *slot = slot_at(pool, i);
 
-		if (READ_ONCE(slot->state) != CC_SLOT_FILLING)
+		while (has_readers(slot))
+			fsleep(USEC_PER_MSEC);
+		if (cc_slot_state(slot) != CC_SLOT_FILLING)
 			unpin_slot(pool, slot);
 	}
 	WRITE_ONCE(pool->slots, 0);
@@ -237,8 +241,8 @@ static void free_pool(struct kref *ref)
 
 	truncate_pool(pool, 0);
 	xa_destroy(&pool->segments);
-	mempool_exit(&pool->fills);
-	kfree(pool);
+	cc_index_exit(&pool->index);
+	kvfree(pool);
 }
 
 /* May sleep. */

@@ -1,16 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-/* A read, from its arrival to its end. */
+/* A read, as it arrives. It stays one bio, wherever its chunks come from. */
 #include "coopcache.h"
 
-#include <linux/highmem.h>
 #include <linux/module.h>
 
 #include "trace.h"
-
-static struct bio *bio_of(struct cc_io *io)
-{
-	return dm_bio_from_per_bio_data(io, sizeof(*io));
-}
 
 /*
  * Another task's message may carry a plugged task's reads. They can then end,
@@ -46,136 +40,108 @@ static bool send_at_unplug(void)
 	return true;
 }
 
-/* Holds the message back while more reads are known to be coming. */
-static void send_in_batch(bool more)
+static bool serve_from_index(const struct cc_part *part)
 {
-	if (send_at_unplug())
-		return;
-	if (more)
-		cc_agent_send_later(1);
-	else
-		cc_agent_send();
-}
+	struct cc_slot *slot = cc_agent_published(part);
 
-/* Returns true if device-mapper will bring the rest as another bio. */
-static bool trim_to_chunk(struct cc_io *io, struct bio *bio)
-{
-	u32 room = BIT(io->volume->chunk_shift) - cc_io_offset(io);
-
-	if (io->bytes <= room)
+	if (!slot)
 		return false;
-	io->bytes = room;
-	dm_accept_partial_bio(bio, room >> SECTOR_SHIFT);
+	cc_part_copy(part, slot);
+	cc_index_put(slot);
+	cc_read_account(part->io, part->iter.bi_sector, part->iter.bi_size,
+			COOPCACHE_LOCAL, 0);
 	return true;
 }
 
-/* Unless this returns a reason, the read is no longer the caller's. */
-static unsigned int offer(struct cc_io *io, struct bio *bio)
+/*
+ * Deals with the first chunk of @rest, and returns how many bytes that took. If
+ * the agent has to be asked, a part joins @to_ask.
+ */
+static u32 take_chunk(struct cc_io *io, struct bvec_iter rest,
+		      struct list_head *to_ask)
 {
-	unsigned int reason = cc_agent_obstacle(io->volume);
-	bool more;
+	struct cc_part model = { .io = io, .iter = rest }, *part;
+	u32 room = BIT(io->volume->chunk_shift) - cc_part_offset(&model);
+	bool settled;
+	u32 bytes;
 
-	if (reason != CC_NO_REASON)
-		return reason;
+	model.iter.bi_size = min(rest.bi_size, room);
+	settled = cc_versions_get(&io->volume->versions, cc_part_chunk(&model),
+				  &model.version);
+	if (settled && serve_from_index(&model))
+		return model.iter.bi_size;
 
-	more = trim_to_chunk(io, bio);
-	if (!cc_versions_get(&io->volume->versions, cc_io_chunk(io),
-			     &io->version))
-		return COOPCACHE_REASON_WRITING;
-
-	reason = cc_agent_ask(io);
-	if (reason == CC_NO_REASON)
-		send_in_batch(more);
-	return reason;
+	if (!io->lane)
+		cc_parts_begin(io);
+	part = cc_part_create(&model, rest.bi_size - model.iter.bi_size);
+	bytes = part->iter.bi_size;
+	if (bytes > room)
+		cc_part_bypass(part, COOPCACHE_REASON_BUSY);
+	else if (!settled)
+		cc_part_bypass(part, COOPCACHE_REASON_WRITING);
+	else
+		list_add_tail(&part->link, to_ask);
+	return bytes;
 }
 
-/* Whether the bio starts within its vector, as the rest of a split one does. */
-static bool may_be_rest(const struct bio *bio)
+static void ask(struct cc_io *io, struct list_head *parts)
 {
-	/* Kernels differ in what they call the offset, so it is not named. */
-	const struct bvec_iter start = {
-		.bi_sector = bio->bi_iter.bi_sector,
-		.bi_size = bio->bi_iter.bi_size,
-	};
+	unsigned int reason = cc_agent_ask(io->lane, parts);
+	struct cc_part *part, *next;
 
-	return memcmp(&bio->bi_iter, &start, sizeof(start));
+	if (reason == CC_NO_REASON) {
+		if (!send_at_unplug())
+			cc_agent_send();
+		return;
+	}
+	list_for_each_entry_safe(part, next, parts, link)
+		cc_part_bypass(part, reason);
 }
 
+/* Takes no lock that sleeps, and waits for no memory. */
 int cc_read_map(struct cc_io *io, struct bio *bio)
 {
-	u32 bytes = io->bytes;
-	unsigned int reason;
+	unsigned int reason = cc_agent_obstacle(io->volume);
+	struct bvec_iter rest = bio->bi_iter;
+	LIST_HEAD(to_ask);
 
 	io->start_ns = trace_coopcache_read_enabled() ? ktime_get_ns() : 0;
-	reason = offer(io, bio);
-	if (reason == CC_NO_REASON)
-		return DM_MAPIO_SUBMITTED;
-
-	/*
-	 * A reader can retry a read that is refused during its submission. The
-	 * refusal of one part would reach it only when the other parts end.
-	 */
-	if (bio->bi_opf & REQ_NOWAIT && (io->bytes < bytes || may_be_rest(bio))) {
-		cc_read_bypass(io, reason);
-		return DM_MAPIO_SUBMITTED;
+	if (reason != CC_NO_REASON) {
+		io->reason = reason;
+		return DM_MAPIO_REMAPPED;
 	}
 
-	io->outcome = COOPCACHE_BYPASS;
-	io->reason = reason;
-	return DM_MAPIO_REMAPPED;
-}
+	io->bytes = 0;
+	io->lane = NULL;
+	for (;;) {
+		u32 bytes = take_chunk(io, rest, &to_ask);
 
-/* Ends the read. The caller keeps fills away from the slot meanwhile. */
-void cc_read_copy(struct cc_io *io, const struct cc_slot *slot,
-		  enum coopcache_outcome outcome)
-{
-	struct bio *bio = bio_of(io);
-	struct bvec_iter iter = bio->bi_iter;
-	u32 from = cc_io_offset(io);
-
-	while (iter.bi_size) {
-		struct bio_vec to = bio_iter_iovec(bio, iter);
-		u32 bytes = min_t(u32, to.bv_len,
-				  PAGE_SIZE - offset_in_page(from));
-
-		memcpy_page(to.bv_page, to.bv_offset,
-			    cc_slot_page(slot, from >> PAGE_SHIFT),
-			    offset_in_page(from), bytes);
-		flush_dcache_page(to.bv_page);
-		bio_advance_iter_single(bio, &iter, bytes);
-		from += bytes;
+		if (bytes == rest.bi_size)
+			break;
+		bio_advance_iter(bio, &rest, bytes);
+		/* Some kernels map a bio that must not wait under RCU. */
+		if (!(bio->bi_opf & REQ_NOWAIT))
+			cond_resched();
 	}
-	io->outcome = outcome;
-	io->reason = 0;
-	bio_endio(bio);
+
+	if (!list_empty(&to_ask))
+		ask(io, &to_ask);
+	if (io->lane)
+		cc_parts_made(io);
+	else
+		bio_endio(bio);
+	return DM_MAPIO_SUBMITTED;
 }
 
-/* Hands the read to the backing device, without blocking. */
-void cc_read_bypass(struct cc_io *io, enum coopcache_reason reason)
-{
-	struct bio_list bios = BIO_EMPTY_LIST;
-	struct bio *bio = bio_of(io);
-
-	/*
-	 * The worker submits it, and can wait. The reader may be polling by now,
-	 * which is safe only for a bio whose submission is over.
-	 */
-	bio->bi_opf &= ~REQ_NOWAIT;
-	bio_clear_polled(bio);
-	io->outcome = COOPCACHE_BYPASS;
-	io->reason = reason;
-	bio_list_add(&bios, bio);
-	cc_volume_submit(io->volume, &bios);
-}
-
-/* Every read passes here exactly once, as it ends. */
-void cc_read_account(const struct cc_io *io)
+/* Counts each chunk's share of a read as it ends, or a read that bypassed whole. */
+void cc_read_account(const struct cc_io *io, sector_t sector, u32 bytes,
+		     enum coopcache_outcome outcome, u32 reason)
 {
 	struct cc_volume *volume = io->volume;
 	unsigned long flags;
 
-	this_cpu_inc(volume->stats->reads[io->outcome]);
-	this_cpu_add(volume->stats->bytes[io->outcome], io->bytes);
+	this_cpu_inc(volume->stats->reads[outcome]);
+	this_cpu_add(volume->stats->bytes[outcome], bytes);
 	if (!io->start_ns)
 		return;
 
@@ -184,7 +150,7 @@ void cc_read_account(const struct cc_io *io)
 	 * so a read that ended in an interrupt just now would go uncounted.
 	 */
 	local_irq_save(flags);
-	trace_coopcache_read(volume->dev, io->sector, io->bytes, io->outcome,
-			     io->reason, ktime_get_ns() - io->start_ns);
+	trace_coopcache_read(volume->dev, sector, bytes, outcome, reason,
+			     ktime_get_ns() - io->start_ns);
 	local_irq_restore(flags);
 }

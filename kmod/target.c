@@ -90,6 +90,11 @@ static void cc_dtr(struct dm_target *ti)
 	dm_put_device(ti, backing);
 }
 
+static u64 first_chunk(const struct cc_io *io)
+{
+	return cc_chunk_of(io->volume, io->sector);
+}
+
 static u64 last_chunk(const struct cc_io *io)
 {
 	return cc_chunk_of(io->volume,
@@ -107,7 +112,7 @@ static int cc_map(struct dm_target *ti, struct bio *bio)
 	bio_set_dev(bio, volume->backing->bdev);
 	/*
 	 * Device-mapper marks a polled bio that it has split with this flag, and
-	 * the clone inherits it. The driver below would take it for its own.
+	 * clones inherit it. The driver below would take it for its own.
 	 */
 	bio->bi_opf &= ~REQ_DRV;
 
@@ -119,7 +124,7 @@ static int cc_map(struct dm_target *ti, struct bio *bio)
 	if (!volume->writable)
 		return DM_MAPIO_KILL;
 
-	cc_versions_begin_write(&volume->versions, cc_io_chunk(io),
+	cc_versions_begin_write(&volume->versions, first_chunk(io),
 				last_chunk(io));
 	return DM_MAPIO_REMAPPED;
 }
@@ -132,9 +137,10 @@ static int cc_end_io(struct dm_target *ti, struct bio *bio, blk_status_t *error)
 		return DM_ENDIO_DONE;
 
 	if (bio_op(bio) == REQ_OP_READ)
-		cc_read_account(io);
+		cc_read_account(io, io->sector, io->bytes, COOPCACHE_BYPASS,
+				io->reason);
 	else
-		cc_versions_end_write(&io->volume->versions, cc_io_chunk(io),
+		cc_versions_end_write(&io->volume->versions, first_chunk(io),
 				      last_chunk(io));
 	return DM_ENDIO_DONE;
 }

@@ -15,6 +15,9 @@
 static DEFINE_MUTEX(registry_mutex);
 static DEFINE_XARRAY(registry);
 static u32 last_id; /* under the mutex */
+static u32 last_label; /* under the spinlock */
+
+enum { CC_RESERVED_RUNS = 4 };
 
 void cc_volumes_init(void)
 {
@@ -110,47 +113,16 @@ static void leave_registry(struct cc_volume *volume)
 	mutex_unlock(&registry_mutex);
 }
 
-static void submit_bios(struct work_struct *work)
-{
-	struct cc_volume *volume = container_of(work, struct cc_volume,
-						submit_work);
-	struct blk_plug plug;
-	struct bio_list bios;
-	struct bio *bio;
-
-	spin_lock(&volume->submit_lock);
-	bios = volume->to_submit;
-	bio_list_init(&volume->to_submit);
-	spin_unlock(&volume->submit_lock);
-
-	blk_start_plug(&plug);
-	while ((bio = bio_list_pop(&bios)))
-		submit_bio_noacct(bio);
-	blk_finish_plug(&plug);
-}
-
-/*
- * Submitting blocks while the backing device's queue is full or frozen. That
- * must hold up neither the agent nor other volumes, so each has its own worker.
- */
-void cc_volume_submit(struct cc_volume *volume, struct bio_list *bios)
-{
-	spin_lock(&volume->submit_lock);
-	bio_list_merge(&volume->to_submit, bios);
-	bio_list_init(bios);
-	/* Once the lock is dropped the bios may end, and the volume with them. */
-	queue_work(volume->submit_queue, &volume->submit_work);
-	spin_unlock(&volume->submit_lock);
-}
-
 static void free_volume(struct cc_volume *volume)
 {
 	if (volume->submit_queue)
 		destroy_workqueue(volume->submit_queue);
+	cc_lanes_exit(volume);
+	bioset_exit(&volume->runs);
 	cc_versions_exit(&volume->versions);
 	free_percpu(volume->stats);
 	kfree(volume->notice);
-	kfree(volume);
+	kvfree(volume);
 }
 
 static int allocate_parts(struct cc_volume *volume)
@@ -160,7 +132,9 @@ static int allocate_parts(struct cc_volume *volume)
 	volume->submit_queue = alloc_workqueue(KBUILD_MODNAME "/%u",
 					       WQ_MEM_RECLAIM | WQ_PERCPU, 0,
 					       MINOR(volume->dev));
-	if (!volume->notice || !volume->stats || !volume->submit_queue)
+	if (!volume->notice || !volume->stats || !volume->submit_queue ||
+	    bioset_init(&volume->runs, CC_RESERVED_RUNS,
+			offsetof(struct cc_run, bio), BIOSET_NEED_BVECS))
 		return -ENOMEM;
 	if (!volume->writable)
 		return 0;
@@ -170,7 +144,7 @@ static int allocate_parts(struct cc_volume *volume)
 struct cc_volume *cc_volume_create(struct dm_target *ti, struct dm_dev *backing,
 				   bool writable, u32 chunk_bytes)
 {
-	struct cc_volume *volume = kzalloc(sizeof(*volume), GFP_KERNEL);
+	struct cc_volume *volume = kvzalloc(sizeof(*volume), GFP_KERNEL);
 	int err;
 
 	if (!volume)
@@ -183,8 +157,7 @@ struct cc_volume *cc_volume_create(struct dm_target *ti, struct dm_dev *backing,
 	volume->chunk_shift = ilog2(chunk_bytes);
 	volume->writable = writable;
 	volume->suspended = true;
-	INIT_WORK(&volume->submit_work, submit_bios);
-	spin_lock_init(&volume->submit_lock);
+	cc_lanes_init(volume);
 
 	err = allocate_parts(volume) ?: enter_registry(volume);
 	if (err) {
@@ -251,6 +224,22 @@ void cc_volume_set_caching(struct cc_volume *volume, bool caching)
 	WRITE_ONCE(volume->caching, caching);
 	if (!caching)
 		cc_agent_recall(volume, COOPCACHE_REASON_NOT_CACHING);
+}
+
+/* Returns a label that no slot has yet, or 0 if there is no such volume. */
+u32 cc_volume_relabel(u32 id)
+{
+	struct cc_volume *volume;
+	u32 label = 0;
+
+	xa_lock(&registry);
+	volume = xa_load(&registry, id);
+	if (volume) {
+		label = ++last_label ?: ++last_label;
+		WRITE_ONCE(volume->label, label);
+	}
+	xa_unlock(&registry);
+	return label;
 }
 
 /* Returns NULL, or a volume that stays until cc_volume_end_fill(). */

@@ -37,8 +37,8 @@ struct cc_counters_key {
 };
 
 /*
- * A read that the agent hears of is split at chunk boundaries, and each part
- * counts as one read. Reads that fail count too.
+ * A read through the cache counts once for each chunk that it touches. Reads
+ * that fail count too.
  *
  * Bucket N holds the values from 2^N to 2^(N+1) - 1. The first also holds 0,
  * and the last all that is larger.

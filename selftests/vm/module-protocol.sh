@@ -15,6 +15,7 @@ on 2 run_harness module-rogue -t $slow &
 waiting=$!
 
 harness module-protocol
+harness module-index
 harness module-block
 harness module-rogue -T $slow
 harness module-stress

@@ -52,6 +52,22 @@ race() {
 	gets_hits busy
 }
 
+# The load's blocks take 96 chunks, so the small pool evicts all the time.
+resize_and_invalidate() {
+	local round
+
+	for ((round = 0; round < ROUNDS; round++)); do
+		coopctl resize 256K
+		gets_hits busy
+		load_goes_on
+		coopctl invalidate busy
+		gets_hits busy
+		coopctl resize 1M
+		load_goes_on
+	done
+	not grep 'refused an answer' "$SHARED/agent1.log"
+}
+
 stop_and_continue() {
 	signal_agent STOP
 	load_goes_on
@@ -158,6 +174,7 @@ start_cluster 1 1M 'chunk_size = 4K' '[node]' "control_socket = $SOCKET"
 attach 1 busy /dev/vda --mode rw
 
 check 'attach, detach, suspend, reload and restart race' on 1 under_load busy race
+check 'hits race with eviction, shrinking and invalidation' on 1 under_load busy resize_and_invalidate
 check 'a stopped agent is bypassed, and used again' on 1 under_load busy stop_and_continue
 check 'the module is unloaded and loaded under I/O' on 1 under_load busy unload_and_load
 check 'only root gets anything from the socket and the device' on 1 only_root_is_served

@@ -4,7 +4,7 @@
 # sanitizers: it is the kernel that they examine, and emulation is slow enough.
 
 MODULE_TESTS := $(patsubst %.c,$(O)/%,$(wildcard selftests/vm/tools/module-*.c))
-MODULE_TEST_PARTS := $(patsubst %,selftests/vm/tools/%.c,disk link load serve)
+MODULE_TEST_PARTS := $(patsubst %,selftests/vm/tools/%.c,disk link load publisher serve)
 STACK_TESTS := $(filter-out %-load %-stress,$(MODULE_TESTS))
 MODULE_TEST_PACKAGES := libnl-genl-3.0 devmapper libbpf
 

@@ -35,12 +35,41 @@
  *  5. Dump the volumes, best on a second socket.
  *
  * Closing the file or the socket ends the agent: waiting reads go to the
- * backing device at once, and events not yet sent are dropped. A fill under way
- * still writes to its slot, so an agent that will use the memory again waits
- * for its fills first. The open file holds a reference on the module.
+ * backing device at once, and events not yet sent are dropped. Closing the file
+ * also waits for the copies under way. A fill under way still writes to its
+ * slot, so an agent that will use the memory again waits for its fills first.
+ * The open file holds a reference on the module.
  *
  * The device and every netlink command need CAP_SYS_ADMIN in the initial user
  * namespace; the commands need CAP_NET_ADMIN there too.
+ *
+ * The index
+ * =========
+ *
+ * An agent may publish slots. The module then serves the chunks in them without
+ * asking. An agent that publishes nothing needs none of this section, and gets
+ * none of its events. Modules that have no index refuse COOPCACHE_IOC_RELABEL.
+ *
+ * A slot is published under a label, which stands for one volume's content as
+ * it is now. COOPCACHE_IOC_RELABEL gives a volume a new one, and so empties its
+ * index at once, whatever answers are still on their way.
+ *
+ * A published slot must hold all of its chunk, and must not change until it has
+ * been revoked and the module has reported it as released. That holds under an
+ * old label too. Publishing it again moves it to the new label. When the pool
+ * grows the module may forget entries, and then asks for those chunks again.
+ *
+ * The index serves only reads that the agent could have been asked, and only
+ * while the agent's last message is less than COOPCACHE_STALL_MS old.
+ *
+ * Lanes
+ * =====
+ *
+ * The reads that one cgroup makes of one volume, in one class of priority, form a
+ * lane. Lane 0 has the root cgroup's best-effort reads and all reads of metadata,
+ * and takes in others when a volume has no lane to spare. A lane's reads are held
+ * back while its unanswered reads and its fills exceed a share of the pool. So a
+ * lane that is throttled, or whose storage hangs, leaves slots for the rest.
  *
  * Events: module to agent
  * =======================
@@ -50,14 +79,22 @@
  * within the message. What a full socket does not take is sent later.
  *
  * COOPCACHE_CMD_READS: struct coopcache_read[]
- *	Reads that wait for an answer. None crosses a chunk boundary. At most
+ *	Reads that wait for an answer: one for each chunk that a bio needs. At most
  *	COOPCACHE_MAX_READS are unanswered at a time; more queue in the module.
  *	The module takes a read back, without a word, if it has waited for
  *	COOPCACHE_READ_TIMEOUT_MS, if the agent stalls, or if the volume is
- *	suspended or stops caching. An answer to it is then late.
+ *	suspended or stops caching. An answer to it is then late. For a read
+ *	that is still held back, that time counts from its lane's last answer
+ *	or fill.
  *
  * COOPCACHE_CMD_FILLED: struct coopcache_filled[]
- *	Fills that have ended. Their slots are the agent's again.
+ *	Fills and revocations that have ended. Their slots are the agent's again,
+ *	but for those that a fill has published.
+ *
+ * COOPCACHE_CMD_HITS: struct coopcache_hits[]
+ *	What the index has served. It comes ahead of other events, after each of
+ *	the agent's messages, and when much has gathered. It names no slot that
+ *	has been reported as released. What the socket does not take is lost.
  *
  * COOPCACHE_CMD_VOLUME_EVENTS: struct coopcache_volume_event[]
  *	What has happened to volumes since the agent registered.
@@ -68,14 +105,19 @@
  * COOPCACHE_CMD_ANSWER: COOPCACHE_A_BATCH of struct coopcache_answer[], or none
  *	From the registered socket only; others get -ENOTCONN. The answers are
  *	carried out in order before sendmsg() returns, so the slot of a copy is
- *	free by then. If sendmsg() fails, none was carried out. It never waits
- *	for the backing device.
+ *	free by then, unless it is published. If sendmsg() fails, none was
+ *	carried out. It never waits for the backing device, or for a reader.
+ *
+ *	Fills of consecutive chunks, one after another in a message, become one
+ *	read of the backing device.
  *
  *	A late or repeated answer is counted and ignored, though a fill still
  *	takes place. A malformed one is counted and skipped, its read goes to the
  *	backing device, and after the rest of the batch the message is refused
- *	with -EINVAL. Malformed means: an unknown op or detail, a reserved field
- *	that is not 0, or a slot that is out of range or under a fill.
+ *	with -EINVAL. Malformed means: an unknown op or detail; a slot that is out
+ *	of range or under a fill; a fill of a published slot; anything but a copy
+ *	without a label from a slot that is being revoked; or a label or a
+ *	revocation before the agent's first COOPCACHE_IOC_RELABEL.
  *
  *	Every message, even an empty one, is progress. The agent sends one at
  *	least every COOPCACHE_HEARTBEAT_MS. If reads wait and for
@@ -130,7 +172,7 @@ enum coopcache_outcome {
 
 /* Why a read bypassed the cache. */
 enum coopcache_reason {
-	/* The agent may give these. */
+	/* The agent may give these, and to a module with an index _WRITING too. */
 	COOPCACHE_REASON_NOT_CACHING,
 	COOPCACHE_REASON_BUSY,
 	COOPCACHE_REASON_FILL_FAILED,
@@ -169,6 +211,11 @@ struct coopcache_slots {
 	__u32 count;
 };
 
+struct coopcache_label {
+	__u32 volume;
+	__u32 label; /* the module sets it; not 0 */
+};
+
 #define COOPCACHE_IOC_TYPE 0xCC
 
 /* -EPROTO: another version. -EBUSY: there is an agent already. */
@@ -183,9 +230,12 @@ struct coopcache_slots {
 	_IOW(COOPCACHE_IOC_TYPE, 0xc1, struct coopcache_slots)
 /*
  * Removes the slots from the given number up, and unpins them. -EBUSY: one is
- * under a fill, and none was removed.
+ * under a fill or has not been released, and none was removed.
  */
 #define COOPCACHE_IOC_REMOVE_SLOTS _IOW(COOPCACHE_IOC_TYPE, 0xc2, __u32)
+/* Ends the volume's label, and gives it a new one. -ENOENT: no such volume. */
+#define COOPCACHE_IOC_RELABEL \
+	_IOWR(COOPCACHE_IOC_TYPE, 0xc3, struct coopcache_label)
 
 /* Netlink */
 
@@ -198,6 +248,7 @@ enum coopcache_cmd {
 	COOPCACHE_CMD_READS,
 	COOPCACHE_CMD_FILLED,
 	COOPCACHE_CMD_VOLUME_EVENTS,
+	COOPCACHE_CMD_HITS,
 };
 
 enum coopcache_attr {
@@ -227,13 +278,18 @@ struct coopcache_read {
 	__u32 volume;
 	__u32 offset; /* in bytes, within the chunk */
 	__u32 length;
-	__u32 reserved;
+	union {
+		__u32 lane;
+		__u32 reserved; /* its name before there were lanes */
+	};
 };
 
 enum coopcache_op {
 	/*
 	 * Finish @read from @slot, which holds the bytes at their offset within
 	 * the chunk. @detail is an outcome other than COOPCACHE_BYPASS.
+	 *
+	 * With a @label, first publish the slot as @chunk at @version.
 	 */
 	COOPCACHE_OP_COPY = 1,
 	/* Finish @read from the backing device. @detail is the reason. */
@@ -246,8 +302,17 @@ enum coopcache_op {
 	 *
 	 * If @read is not 0 the module finishes it too: from the slot, or from
 	 * the backing device if the fill fails or is not of the read's chunk.
+	 * The fill has that read's cgroup and priority. Without a read, it has
+	 * those of the lane in @detail.
+	 *
+	 * With a @label, publish the slot if the fill succeeds.
 	 */
 	COOPCACHE_OP_FILL,
+	/*
+	 * Take @slot out of the index, if it is there. Once nothing reads it, a
+	 * struct coopcache_filled says COOPCACHE_FILL_RELEASED. @read is 0.
+	 */
+	COOPCACHE_OP_REVOKE,
 };
 
 /* Fields that an op does not mention are ignored. */
@@ -259,7 +324,10 @@ struct coopcache_answer {
 	__u32 slot;
 	__u16 op;
 	__u16 detail;
-	__u32 reserved;
+	union {
+		__u32 label; /* or 0, to publish nothing */
+		__u32 reserved; /* its name before there was an index */
+	};
 };
 
 enum coopcache_fill_result {
@@ -267,15 +335,25 @@ enum coopcache_fill_result {
 	/* The chunk had another version, or was written meanwhile. */
 	COOPCACHE_FILL_STALE,
 	/*
-	 * An I/O error, or no memory; or the volume is gone, is suspended, has
-	 * another chunk size or has no such chunk.
+	 * An I/O error; or the volume is gone, is suspended, has another chunk
+	 * size or has no such chunk.
 	 */
 	COOPCACHE_FILL_ERROR,
+	/* No fill: this answers COOPCACHE_OP_REVOKE. */
+	COOPCACHE_FILL_RELEASED,
 };
 
 struct coopcache_filled {
 	__u32 slot;
 	__u32 result;
+};
+
+/* For hits whose slot has gone, or for which there was no room to name it. */
+#define COOPCACHE_NO_SLOT 0xffffffffU
+
+struct coopcache_hits {
+	__u32 slot;
+	__u32 count;
 };
 
 enum coopcache_volume_events {

@@ -19,6 +19,7 @@ static const size_t item_bytes[] = {
 	[COOPCACHE_CMD_READS] = sizeof(struct coopcache_read),
 	[COOPCACHE_CMD_FILLED] = sizeof(struct coopcache_filled),
 	[COOPCACHE_CMD_VOLUME_EVENTS] = sizeof(struct coopcache_volume_event),
+	[COOPCACHE_CMD_HITS] = sizeof(struct coopcache_hits),
 };
 
 /* Where replies go. */
@@ -92,6 +93,14 @@ int link_remove_slots(struct link *link, uint32_t keep)
 	return control(link, COOPCACHE_IOC_REMOVE_SLOTS, &keep);
 }
 
+uint32_t link_relabel(struct link *link, uint32_t volume)
+{
+	struct coopcache_label request = { .volume = volume };
+
+	return control(link, COOPCACHE_IOC_RELABEL, &request) ? 0 :
+								request.label;
+}
+
 struct link *link_start(void)
 {
 	struct link *link = link_open();
@@ -159,8 +168,7 @@ static void decode(struct link *link, struct nlmsghdr *header,
 			decode_volume(attrs, &replies->volumes[replies->count]);
 		replies->count++;
 	} else {
-		MUST(cmd >= COOPCACHE_CMD_READS &&
-		     cmd <= COOPCACHE_CMD_VOLUME_EVENTS);
+		MUST(cmd >= COOPCACHE_CMD_READS && cmd <= COOPCACHE_CMD_HITS);
 		MUST(header->nlmsg_len <= COOPCACHE_MAX_EVENT_BYTES);
 		queue_events(link, cmd, attrs[COOPCACHE_A_BATCH]);
 	}
@@ -343,6 +351,23 @@ struct coopcache_answer answer_copy(uint64_t read, uint32_t slot)
 					  .read = read,
 					  .slot = slot,
 					  .detail = COOPCACHE_LOCAL };
+}
+
+struct coopcache_answer answer_revoke(uint32_t slot)
+{
+	return (struct coopcache_answer){ .op = COOPCACHE_OP_REVOKE,
+					  .slot = slot };
+}
+
+struct coopcache_answer answer_publish(const struct coopcache_read *read,
+				       uint32_t slot, uint32_t label)
+{
+	struct coopcache_answer copy = answer_copy(read->id, slot);
+
+	copy.chunk = read->chunk;
+	copy.version = read->version;
+	copy.label = label;
+	return copy;
 }
 
 struct coopcache_answer answer_pass(uint64_t read)

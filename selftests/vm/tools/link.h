@@ -40,7 +40,7 @@ struct link {
 	int family;
 	int device;
 	char *pool;
-	struct link_queue queues[3];
+	struct link_queue queues[4];
 };
 
 /* Only the sockets. */
@@ -49,6 +49,8 @@ int link_register(struct link *link);
 int link_add_slots(struct link *link, const void *address, uint32_t first,
 		   uint32_t count);
 int link_remove_slots(struct link *link, uint32_t keep);
+/* Returns the volume's new label, or 0 and errno. */
+uint32_t link_relabel(struct link *link, uint32_t volume);
 /* Open, registered, and with LINK_SLOTS slots. */
 struct link *link_start(void);
 void link_close(struct link *link);
@@ -77,6 +79,10 @@ int link_set(struct link *link, uint32_t id, bool caching, const void *memo,
 struct coopcache_agent link_agent(struct link *link);
 
 struct coopcache_answer answer_copy(uint64_t read, uint32_t slot);
+struct coopcache_answer answer_revoke(uint32_t slot);
+/* A copy that also publishes the slot, as the read's chunk. */
+struct coopcache_answer answer_publish(const struct coopcache_read *read,
+				       uint32_t slot, uint32_t label);
 struct coopcache_answer answer_pass(uint64_t read);
 /* With a read whose id is 0, a fill that nothing waits for. */
 struct coopcache_answer answer_fill(const struct coopcache_read *read,

@@ -352,11 +352,13 @@ TEST_F(honest, a_suspend_can_be_killed_while_a_fill_hangs)
 	EXPECT_TRUE(pattern_is(s->link->pool, 0, CHUNK, 0));
 }
 
+/* A lane that is alone has half of a budget that grows with the pool. */
 TEST_F(honest, reads_beyond_the_bound_queue)
 {
 	enum {
-		BATCH = 64,
-		READS = COOPCACHE_MAX_READS + BATCH
+		BATCH = LINK_SLOTS / 2,
+		READS = COOPCACHE_MAX_READS + BATCH,
+		MORE_SLOTS = 2 * COOPCACHE_MAX_READS
 	};
 	static struct request requests[READS];
 	struct coopcache_answer batch[BATCH];
@@ -369,8 +371,15 @@ TEST_F(honest, reads_beyond_the_bound_queue)
 		if (i % 16 == 0)
 			link_receive(s->link, 0);
 	}
-	EXPECT_EQ(COOPCACHE_MAX_READS, link_agent(s->link).reads_sent);
-	EXPECT_EQ(BATCH, link_agent(s->link).reads_queued);
+	EXPECT_EQ(BATCH, link_agent(s->link).reads_sent);
+	EXPECT_EQ(READS - BATCH, link_agent(s->link).reads_queued);
+
+	/* They may all name the same memory, since nothing uses them. */
+	for (uint32_t i = 0; i < MORE_SLOTS; i += LINK_SLOTS)
+		ASSERT_EQ(0, link_add_slots(s->link, s->link->pool,
+					    LINK_SLOTS + i, LINK_SLOTS));
+	ASSERT_EQ(0, link_answer(s->link, NULL, 0));
+	EXPECT_EQ(COOPCACHE_MAX_READS / 2, link_agent(s->link).reads_sent);
 
 	for (int i = 0; i < READS; i++) {
 		link_expect(s->link, COOPCACHE_CMD_READS, &read);

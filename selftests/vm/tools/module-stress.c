@@ -5,11 +5,13 @@
  */
 #include <fcntl.h>
 #include <sys/syscall.h>
+#include <sys/wait.h>
 
 #include "disk.h"
 #include "link.h"
 #include "load.h"
 #include "must.h"
+#include "publisher.h"
 #include "serve.h"
 
 #include "harness.h"
@@ -20,6 +22,7 @@
 struct rig {
 	char disk_path[32];
 	int disk;
+	uint32_t volume;
 	struct load load;
 	atomic_ulong hits, restarts;
 };
@@ -91,6 +94,69 @@ TEST_F(stress, suspend_reload_detach_and_restart)
 	pthread_join(restarter, NULL);
 	TH_LOG("%d rounds, %lu restarts, %lu reads, %lu hits", round,
 	       rig->restarts, load->done, rig->hits);
+}
+
+static void *restart_publisher(void *arg)
+{
+	struct rig *rig = arg;
+
+	while (!rig->load.stop) {
+		struct publisher *publisher =
+			publisher_start(PUBLISHER_REVOKES);
+
+		WAIT_UNTIL(publisher_has_done_all(publisher) || rig->load.stop);
+		rig->hits += publisher_stop(publisher);
+		rig->restarts++;
+	}
+	return NULL;
+}
+
+/* publisher.h says what else goes on meanwhile. */
+TEST_F(stress, hits_in_the_kernel_race_with_everything)
+{
+	struct rig *rig = &self->rig;
+	struct load *load = &rig->load;
+	pthread_t restarter;
+	int round = 0;
+
+	MUST(!pthread_create(&restarter, NULL, restart_publisher, rig));
+	for (; rig->restarts < 4 || rig->hits < 500; round++) {
+		load_await(load, 100);
+		MUST(!map_suspend(VOLUME) && !map_resume(VOLUME));
+		if (round % 4 == 3)
+			MUST(!map_volume(VOLUME, rig->disk_path, "rw"));
+	}
+	load_stop(load);
+	pthread_join(restarter, NULL);
+	TH_LOG("%d rounds, %lu restarts, %lu reads, %lu hits in the kernel",
+	       round, rig->restarts, load->done, rig->hits);
+}
+
+/* The same load in a child, which its wrong byte aborts. */
+TEST_F(stress, a_mutant_that_skips_the_revocation_is_caught)
+{
+	struct rig *rig = &self->rig;
+	char complaint[1024] = "";
+	int errors[2], status;
+	pid_t child;
+
+	load_stop(&rig->load);
+	MUST(!pipe(errors));
+	child = fork();
+	if (!child) {
+		dup2(errors[1], STDERR_FILENO);
+		publisher_start(PUBLISHER_SKIPS_REVOCATION);
+		rig->load.stop = false;
+		load_start(&rig->load);
+		load_await(&rig->load, 2000);
+		_exit(0);
+	}
+	close(errors[1]);
+	ASSERT_EQ(child, waitpid(child, &status, 0));
+	EXPECT_TRUE(WIFSIGNALED(status));
+	ASSERT_GT(read(errors[0], complaint, sizeof(complaint) - 1), 0);
+	EXPECT_NE(NULL, strstr(complaint, "# found "));
+	close(errors[0]);
 }
 
 static int unload(void)
@@ -195,14 +261,24 @@ static int load_table(struct rig *rig, struct link *link)
 
 static int become_agent(struct rig *rig, struct link *link)
 {
-	return link_register(link) ?: link_add_slots(link, link->pool, 0, 1);
+	int err = link_register(link) ?: link_add_slots(link, link->pool, 0, 4);
+
+	/* The index does without the memory that it cannot get. */
+	if (!err && !link_relabel(link, rig->volume))
+		err = -errno;
+	return err;
 }
 
 TEST_F(stress, each_allocation_of_the_set_up_fails)
 {
+	struct link *observer;
+
 	if (access(FAILSLAB, F_OK))
 		SKIP(return, "this kernel cannot fail allocations");
 	load_stop(&self->rig.load);
+	observer = link_open();
+	self->rig.volume = link_volume(observer, VOLUME).id;
+	link_close(observer);
 	set(FAILSLAB "verbose", "0");
 	set(FAILSLAB "ignore-gfp-wait", "N");
 	EXPECT_GT(fail_each(load_table, &self->rig), 5);
