@@ -62,10 +62,20 @@ static void check_first(struct cc_node *node, struct cc_volume *volume,
 		cc_fetch_fail(node, fetch, CC_PASS_BUSY);
 }
 
+static bool is_auditing(const struct cc_node *node)
+{
+	return node->config.audit_ppm && node->config.pool;
+}
+
+uint32_t cc_audit_reserve(const struct cc_node *node)
+{
+	return is_auditing(node) && node->config.spare_slots > 1;
+}
+
 void cc_audit_arrived(struct cc_node *node, struct cc_fetch *fetch)
 {
 	struct cc_volume *volume = cc_fetch_volume(node, fetch);
-	bool auditing = node->config.audit_ppm && node->config.pool;
+	bool auditing = is_auditing(node);
 
 	if (!volume)
 		cc_fetch_fail(node, fetch, CC_PASS_NOT_CACHING);
@@ -106,7 +116,7 @@ static void conclude(struct cc_node *node, struct cc_fetch *fetch,
 
 	if (!volume || result != CC_FILL_OK) {
 		cc_fetch_fail(node, fetch,
-			      volume ? CC_PASS_FILL_FAILED :
+			      volume ? cc_reason_for(result) :
 				       CC_PASS_NOT_CACHING);
 		return;
 	}

@@ -61,6 +61,11 @@ struct cc_read {
 	uint32_t volume;
 	uint32_t offset; /* within the chunk */
 	uint32_t length;
+	/*
+	 * Tells the volume's readers apart, where storage may throttle them one
+	 * by one. Lane 0 is never throttled.
+	 */
+	uint16_t lane;
 	uint64_t chunk;
 	uint64_t version;
 };
@@ -76,12 +81,16 @@ enum cc_pass_reason {
 	CC_PASS_BUSY, /* too many reads, or no slot came free in time */
 	CC_PASS_FILL_FAILED,
 	CC_PASS_MISMATCH, /* the audit found the peer's copy wrong */
+	CC_PASS_WRITING, /* the fill was stale */
 };
 
 struct cc_answer {
 	uint64_t read;
 	uint32_t slot; /* holds the bytes at their offset within the chunk */
 	enum cc_source source;
+	/* If not 0, publish the slot under this label, as @key's chunk. */
+	uint32_t label;
+	struct cc_key key;
 	/* If it waited for a peer: which, and the DATA's hops and flags. */
 	uint64_t peer;
 	uint8_t hops;
@@ -97,6 +106,8 @@ struct cc_fill {
 	 * fill fails; the core says no more about it. 0 if there is none.
 	 */
 	uint64_t read;
+	uint32_t label; /* if not 0, publish the slot under it on success */
+	uint16_t lane; /* which pays for the fill */
 };
 
 enum cc_fill_result {
@@ -204,6 +215,18 @@ struct cc_env {
 	void (*volume_changed)(void *context,
 			       const struct cc_volume_info *info);
 	void (*verified)(void *context, const struct cc_verify_report *report);
+	/*
+	 * The caller may keep an index of published slots, and serve reads from
+	 * it by itself. This must end all hits on the volume before it returns.
+	 * It gives the label to publish under from now on, or 0 for none.
+	 */
+	uint32_t (*relabel)(void *context, uint32_t volume);
+	/*
+	 * Take a slot out of the index, and call cc_node_released() once
+	 * nothing reads it. False means that it is in none, and that no call
+	 * follows.
+	 */
+	bool (*revoke)(void *context, uint32_t slot);
 };
 
 /* The node */
@@ -224,6 +247,8 @@ struct cc_config {
 	uint32_t max_nodes; /* this node too; up to CC_MAX_NODES */
 	uint32_t audit_ppm; /* the cluster's extra storage reads; 0 for none */
 	uint32_t read_ahead; /* the most bytes ahead of one sequential reader */
+	/* The bytes asked of peers at once, until their pace is known. */
+	uint32_t first_window;
 	/* With 0, a peer is dropped only by cc_node_unreachable(). */
 	uint64_t heartbeat;
 	/* A round trip below this never counts as slower than storage. */
@@ -253,6 +278,10 @@ void cc_node_read(struct cc_node *node, const struct cc_read *read,
 void cc_node_filled(struct cc_node *node, uint32_t slot,
 		    enum cc_fill_result result, uint64_t now);
 void cc_node_unpin(struct cc_node *node, uint32_t slot, uint64_t now);
+/* The index has served @count reads from @slot, which may be CC_NO_SLOT. */
+void cc_node_hits(struct cc_node *node, uint32_t slot, uint32_t count,
+		  uint64_t now);
+void cc_node_released(struct cc_node *node, uint32_t slot, uint64_t now);
 
 /* The transport can now reach a node. Any other at @addr is gone. */
 void cc_node_meet(struct cc_node *node, uint64_t id, const struct cc_addr *addr,
@@ -345,6 +374,14 @@ bool cc_node_volume(const struct cc_node *node, uint32_t volume,
 		    struct cc_volume_info *info);
 enum cc_relation cc_node_relation(const struct cc_node *node, uint32_t volume,
 				  uint64_t peer);
+/*
+ * If the peers are being asked for the chunk, when their answer should be here;
+ * else 0. It may be leave to fill, so a neighbour's fill does well to wait.
+ */
+uint64_t cc_node_answer_due(const struct cc_node *node, uint32_t volume,
+			    uint64_t chunk);
+/* If not, revocations may wait a little, so that they go in batches. */
+bool cc_node_is_short_of_slots(const struct cc_node *node);
 /* Walks every table; returns NULL, or the first broken invariant. */
 const char *cc_node_check(const struct cc_node *node);
 

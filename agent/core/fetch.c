@@ -4,13 +4,6 @@
 
 #include "core/node.h"
 
-/*
- * A GET that brings no word for this long is given up. A node that holds a GET
- * behind a slow fill says so well before then, or all would turn to storage
- * just when it is slowest.
- */
-#define PATIENCE (1500 * CC_MSEC)
-#define REASSURE_EVERY (400 * CC_MSEC)
 #define TICK (100 * CC_MSEC)
 
 enum {
@@ -29,6 +22,7 @@ int cc_fetches_init(struct cc_node *node)
 	for (uint32_t i = 1; i < waiters; i++)
 		fetches->waiters[i - 1].next = &fetches->waiters[i];
 	fetches->free_waiters = fetches->waiters;
+	fetches->pace.window = node->config.first_window;
 	return cc_table_init(&fetches->table, node->config.max_reads,
 			     sizeof(struct cc_fetch));
 }
@@ -43,7 +37,7 @@ static void set_state(struct cc_node *node, struct cc_fetch *fetch,
 		      enum cc_fetch_state state)
 {
 	cc_table_move(&node->fetches.table, &fetch->entry, state);
-	fetch->deadline = node->now + PATIENCE;
+	fetch->deadline = node->now + CC_FETCH_PATIENCE;
 }
 
 static void widen(struct cc_fetch *fetch)
@@ -70,6 +64,7 @@ struct cc_fetch *cc_fetch_get(struct cc_node *node,
 	fetch->bytes = cc_volume_chunk_bytes(node, volume, key->chunk);
 	fetch->last_waiter = &fetch->waiters;
 	fetch->started = node->now;
+	fetch->bound = node->now + CC_FETCH_BOUND;
 	fetch->reassured = node->now;
 	widen(fetch);
 	set_state(node, fetch, CC_FETCH_QUEUED);
@@ -98,6 +93,7 @@ static void release_slot(struct cc_node *node, struct cc_fetch *fetch)
 void cc_fetch_fail(struct cc_node *node, struct cc_fetch *fetch,
 		   enum cc_pass_reason reason)
 {
+	cc_pace_release(node, fetch);
 	cc_waiters_fail(node, fetch, reason);
 	release_slot(node, fetch);
 	cc_table_free(&node->fetches.table, &fetch->entry);
@@ -166,9 +162,17 @@ void cc_fetch_fill(struct cc_node *node, struct cc_fetch *fetch)
 		.volume = fetch->volume,
 		.slot = cc_slot_number(node, fetch->slot),
 		.key = fetch->entry.key,
-		.read = cc_waiters_take_read(node, fetch),
 	};
+	const struct cc_waiter *first = fetch->waiters;
 
+	if (first && first->local && !fetch->overtakes) {
+		fetch->lane = first->read.lane;
+		fill.read = cc_waiters_take_read(node, fetch);
+		fill.label = cc_slot_publish(node, fetch->slot,
+					     cc_fetch_volume(node, fetch));
+	}
+	fill.lane = fetch->lane;
+	cc_pace_release(node, fetch);
 	widen(fetch);
 	set_state(node, fetch, CC_FETCH_FILLING);
 	fetch->started = node->now;
@@ -182,11 +186,12 @@ void cc_fetch_filled(struct cc_node *node, struct cc_fetch *fetch,
 	uint64_t *span = &node->fetches.fill_span;
 
 	if (result != CC_FILL_OK) {
-		cc_fetch_fail(node, fetch, CC_PASS_FILL_FAILED);
+		cc_fetch_fail(node, fetch, cc_reason_for(result));
 		return;
 	}
 	*span -= *span / SPAN_SMOOTHING;
 	*span += (node->now - fetch->started) / SPAN_SMOOTHING;
+	cc_overtake_note_fill(node, fetch);
 	cc_fetch_finish(node, fetch);
 }
 
@@ -209,6 +214,9 @@ static void locate(struct cc_node *node, struct cc_fetch *fetch)
 void cc_fetch_ask(struct cc_node *node, struct cc_fetch *fetch,
 		  struct cc_peer *to, struct cc_msg *get)
 {
+	uint64_t deadline = fetch->deadline;
+	bool paced = fetch->entry.list == CC_FETCH_PACED;
+
 	if (++fetch->asks > MAX_ASKS) {
 		give_up_asking(node, fetch);
 		return;
@@ -217,6 +225,11 @@ void cc_fetch_ask(struct cc_node *node, struct cc_fetch *fetch,
 	 */
 	cc_waiters_miss(node, fetch);
 	set_state(node, fetch, CC_FETCH_ASKING);
+	/* Waiting behind GETs to a dead peer earns no more time. */
+	if (paced)
+		fetch->deadline = MAX(deadline, node->fetches.pace.last_answer +
+							CC_FETCH_PATIENCE);
+	cc_pace_asked(node, fetch);
 	if (!++node->fetches.request)
 		node->fetches.request++;
 	fetch->request = node->fetches.request;
@@ -259,8 +272,9 @@ bool cc_fetch_reply(struct cc_node *node, struct cc_peer *from,
 	if (!fetch || fetch->entry.list != CC_FETCH_ASKING ||
 	    fetch->request != msg->request)
 		return true;
+	cc_pace_answered(node, fetch, msg);
 	if (msg->type == CC_MSG_WAIT) {
-		fetch->deadline = node->now + PATIENCE;
+		fetch->deadline = node->now + CC_FETCH_PATIENCE;
 		node->fetches.last_wait = node->now;
 		return true;
 	}
@@ -305,33 +319,59 @@ static bool borrow_slot(struct cc_node *node)
 	uint32_t queued = cc_table_count(fetches, CC_FETCH_QUEUED);
 	uint32_t running = fetches->size -
 			   cc_table_count(fetches, CC_LIST_FREE) - queued;
-	uint32_t soon_free = node->config.slots - store->cached - running;
+	uint32_t soon_free = node->config.slots - store->cached - running -
+			     node->fetches.overtaking.slots;
 
-	if (soon_free >= queued || store->cached <= store->capacity / 2)
+	if (soon_free >= queued + cc_audit_reserve(node) ||
+	    store->cached <= store->capacity / 2)
 		return false;
 	node->policy->evict(node);
 	return true;
 }
 
+/* Ends the fetch, and returns false, if nothing has a use for its chunk. */
+static bool is_still_wanted(struct cc_node *node, struct cc_fetch *fetch)
+{
+	if ((fetch->waiters || fetch->ahead) && cc_fetch_volume(node, fetch))
+		return true;
+	cc_fetch_fail(node, fetch, CC_PASS_NOT_CACHING);
+	return false;
+}
+
+/* Returns false if the oldest queued fetch must go on waiting for a slot. */
+static bool give_slot(struct cc_node *node, struct cc_fetch *fetch)
+{
+	if (!is_still_wanted(node, fetch))
+		return true;
+	if (cc_table_count(&node->store.table, CC_LIST_FREE) <=
+	    cc_audit_reserve(node))
+		return borrow_slot(node);
+
+	fetch->slot = cc_store_take(node, &fetch->entry.key, fetch->bytes);
+	if (fetch->for_peer || fetch->overtakes)
+		cc_fetch_fill(node, fetch);
+	else if (!cc_pace_allows(node) && cc_pace_is_first_of_lane(node, fetch))
+		locate(node, fetch);
+	else
+		set_state(node, fetch, CC_FETCH_PACED);
+	return true;
+}
+
 void cc_fetches_run(struct cc_node *node)
 {
-	struct cc_fetch *fetch;
+	const struct cc_table *table = &node->fetches.table;
 
-	while ((fetch = cc_table_oldest(&node->fetches.table,
-					CC_FETCH_QUEUED))) {
-		if ((!fetch->waiters && !fetch->ahead) ||
-		    !cc_fetch_volume(node, fetch)) {
-			cc_fetch_fail(node, fetch, CC_PASS_NOT_CACHING);
-			continue;
-		}
-		fetch->slot = cc_store_take(node, &fetch->entry.key,
-					    fetch->bytes);
-		if (fetch->slot && fetch->for_peer)
-			cc_fetch_fill(node, fetch);
-		else if (fetch->slot)
-			locate(node, fetch);
-		else if (!borrow_slot(node))
+	for (;;) {
+		struct cc_fetch *paced = cc_table_oldest(table, CC_FETCH_PACED);
+		struct cc_fetch *queued = cc_table_oldest(table,
+							  CC_FETCH_QUEUED);
+
+		if (paced && cc_pace_allows(node)) {
+			if (is_still_wanted(node, paced))
+				locate(node, paced);
+		} else if (!queued || !give_slot(node, queued)) {
 			return;
+		}
 	}
 }
 
@@ -342,7 +382,7 @@ static bool storage_is_busy(const struct cc_node *node)
 
 	return cc_table_count(&fetches->table, CC_FETCH_FILLING) ||
 	       (fetches->last_wait &&
-		node->now - fetches->last_wait < PATIENCE);
+		node->now - fetches->last_wait < CC_FETCH_PATIENCE);
 }
 
 static void watch(struct cc_node *node, struct cc_fetch *fetch,
@@ -352,17 +392,22 @@ static void watch(struct cc_node *node, struct cc_fetch *fetch,
 
 	fetch->deadline += overslept;
 	if (state == CC_FETCH_QUEUED && storage_is_busy(node))
-		fetch->deadline = node->now + PATIENCE;
-	if (node->now - fetch->reassured >= REASSURE_EVERY) {
+		fetch->deadline = node->now + CC_FETCH_PATIENCE;
+	cc_pace_watch(node, fetch);
+	if (node->now - fetch->reassured >= CC_REASSURE_EVERY) {
 		fetch->reassured = node->now;
 		cc_waiters_reassure(node, fetch);
 	}
-	if (node->now < MIN(fetch->deadline, fetch->started + CC_FETCH_BOUND))
+	if (state == CC_FETCH_FILLING) {
+		cc_overtake_if_due(node, fetch);
+		return;
+	}
+	if (node->now < MIN(fetch->deadline, fetch->bound))
 		return;
 
 	if (state == CC_FETCH_QUEUED) {
 		cc_fetch_fail(node, fetch, CC_PASS_BUSY);
-	} else if (state == CC_FETCH_ASKING) {
+	} else if (state <= CC_FETCH_ASKING) {
 		node->stats.timeouts++;
 		give_up_asking(node, fetch);
 	}

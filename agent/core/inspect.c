@@ -35,6 +35,8 @@ static const char *check_store(const struct cc_store *store)
 		} else if (slot->entry.list == CC_LIST_FREE) {
 			if (slot->pins)
 				return "a free slot is pinned";
+			if (slot->published || slot->revoking)
+				return "a free slot is published";
 		} else if (slot->entry.list != CC_LIST_NONE || !slot->pins) {
 			return "a slot has leaked";
 		}
@@ -57,6 +59,7 @@ static bool is_sole_owner(const struct cc_fetch *fetch,
 static const char *check_fetches(const struct cc_fetches *fetches)
 {
 	uint32_t waiters = 0;
+	uint64_t asked = 0;
 
 	for (uint32_t i = 0; i < fetches->table.size; i++) {
 		const struct cc_fetch *fetch = cc_table_at(&fetches->table, i);
@@ -73,7 +76,10 @@ static const char *check_fetches(const struct cc_fetches *fetches)
 			return "an audit does not own its slot alone";
 		for (struct cc_waiter *w = fetch->waiters; w; w = w->next)
 			waiters++;
+		asked += fetch->in_window;
 	}
+	if (asked != fetches->pace.asked)
+		return "the window's count is wrong";
 	if (waiters != fetches->local_waiters + fetches->remote_waiters)
 		return "a waiter has leaked";
 	return cc_table_check(&fetches->table);

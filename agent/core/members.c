@@ -300,6 +300,7 @@ void cc_node_leave(struct cc_node *node, uint64_t now)
 	struct cc_msg msg = { .type = CC_MSG_LEAVE };
 
 	cc_event_begin(node, now);
+	cc_publishing_end(node);
 	cc_broadcast(node, &msg);
 	cc_event_end(node);
 }

@@ -19,6 +19,7 @@ void cc_config_defaults(struct cc_config *config, uint32_t slots)
 		.hints = cc_hints_for(slots),
 		.max_nodes = CC_MAX_NODES,
 		.audit_ppm = 10000,
+		.first_window = 1 << 20,
 		.heartbeat = 500 * CC_MSEC,
 		.slow_floor = 200 * CC_MSEC,
 	};
@@ -157,28 +158,20 @@ uint64_t cc_node_next_tick(const struct cc_node *node)
 	return node->next_tick;
 }
 
-static struct cc_slot *pinned_slot(const struct cc_node *node, uint32_t number)
-{
-	struct cc_slot *slot;
-
-	if (number >= node->store.table.size)
-		return NULL;
-	slot = cc_table_at(&node->store.table, number);
-	return slot->pins ? slot : NULL;
-}
-
 void cc_node_filled(struct cc_node *node, uint32_t number,
 		    enum cc_fill_result result, uint64_t now)
 {
-	struct cc_slot *slot = pinned_slot(node, number);
+	struct cc_slot *slot = cc_slot_if_pinned(node, number);
 	struct cc_fetch *fetch;
 
 	if (!slot)
 		return;
 	cc_event_begin(node, now);
 	fetch = cc_table_find_exact(&node->fetches.table, &slot->entry.key);
-	if (fetch && fetch->entry.list == CC_FETCH_FILLING &&
-	    fetch->slot == slot)
+	if (slot->overtaken)
+		cc_overtaken_filled(node, slot);
+	else if (fetch && fetch->entry.list == CC_FETCH_FILLING &&
+		 fetch->slot == slot)
 		cc_fetch_filled(node, fetch, result);
 	else if (fetch && fetch->entry.list == CC_FETCH_AUDITING &&
 		 fetch->audit_slot == slot)
@@ -190,7 +183,7 @@ void cc_node_filled(struct cc_node *node, uint32_t number,
 
 void cc_node_unpin(struct cc_node *node, uint32_t number, uint64_t now)
 {
-	struct cc_slot *slot = pinned_slot(node, number);
+	struct cc_slot *slot = cc_slot_if_pinned(node, number);
 
 	if (!slot)
 		return;

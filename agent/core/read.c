@@ -3,11 +3,14 @@
 #include "core/node.h"
 
 void cc_read_answer(struct cc_node *node, struct cc_answer *answer,
-		    struct cc_slot *slot)
+		    struct cc_slot *slot, const struct cc_volume *volume)
 {
 	node->stats.local_hits += answer->source == CC_FROM_LOCAL;
 	node->stats.peer_hits += answer->source == CC_FROM_PEER;
 	answer->slot = cc_slot_number(node, slot);
+	answer->key = slot->entry.key;
+	if (cc_slot_cached(slot))
+		answer->label = cc_slot_publish(node, slot, volume);
 	slot->pins++;
 	node->env->answer(node->config.context, answer);
 }
@@ -19,7 +22,9 @@ void cc_read_pass(struct cc_node *node, uint64_t read,
 	node->env->pass(node->config.context, read, reason);
 }
 
-static bool read_from_store(struct cc_node *node, const struct cc_read *read,
+static bool read_from_store(struct cc_node *node,
+			    const struct cc_volume *volume,
+			    const struct cc_read *read,
 			    const struct cc_key *key, uint32_t bytes)
 {
 	struct cc_answer answer = { .read = read->id };
@@ -35,7 +40,7 @@ static bool read_from_store(struct cc_node *node, const struct cc_read *read,
 	/* The first read of a chunk that was fetched ahead is still a miss. */
 	answer.source = slot->source;
 	slot->source = CC_FROM_LOCAL;
-	cc_read_answer(node, &answer, slot);
+	cc_read_answer(node, &answer, slot, volume);
 	if (answer.source != CC_FROM_LOCAL)
 		node->stats.used_ahead++;
 	else if (cc_slot_cached(slot))
@@ -58,7 +63,7 @@ static void start_read(struct cc_node *node, const struct cc_read *read)
 	}
 	key = (struct cc_key){ volume->claim.generation, read->chunk,
 			       read->version };
-	if (!read_from_store(node, read, &key, bytes)) {
+	if (!read_from_store(node, volume, read, &key, bytes)) {
 		struct cc_fetch *fetch = cc_fetch_get(node, volume, &key);
 
 		missed = !fetch || fetch->entry.list == CC_FETCH_QUEUED;

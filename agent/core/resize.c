@@ -113,12 +113,28 @@ void cc_node_hand_over(struct cc_node *node, uint64_t now)
 	cc_event_end(node);
 }
 
+/* So that each slot in turn need not wait for the index to release it. */
+static void revoke_next_slots(struct cc_node *node)
+{
+	const struct cc_table *table = &node->store.table;
+	uint32_t count = MIN(table->size - node->store.wanted, STEP_SLOTS);
+
+	for (uint32_t i = table->size - count; i < table->size; i++) {
+		struct cc_slot *slot = cc_table_at(table, i);
+
+		if (cc_slot_cached(slot))
+			cc_slot_revoke(node, slot);
+	}
+}
+
 /* Returns false if the top slot must be waited for. */
 static bool give_up_top_slot(struct cc_node *node)
 {
 	struct cc_table *table = &node->store.table;
 	struct cc_slot *top = cc_table_at(table, table->size - 1);
 
+	if (top->published && cc_slot_cached(top))
+		revoke_next_slots(node);
 	/* It may move to where a sweep has already been. */
 	if (cc_slot_cached(top) && cc_store_move(node, top) &&
 	    node->sweep.remaining)

@@ -69,8 +69,9 @@ static void park(struct cc_node *node, struct cc_fetch *fetch,
 /* Such a fetch waits for no other node, so waiting for it cannot deadlock. */
 static bool is_self_reliant(const struct cc_fetch *fetch)
 {
-	return fetch->for_peer || (fetch->entry.list >= CC_FETCH_FILLING &&
-				   !cc_fetch_is_part(fetch));
+	return fetch->for_peer || fetch->overtakes ||
+	       (fetch->entry.list >= CC_FETCH_FILLING &&
+		!cc_fetch_is_part(fetch));
 }
 
 static bool diverts(struct cc_node *node, struct cc_slot *slot,

@@ -11,6 +11,16 @@ uint32_t cc_slot_number(const struct cc_node *node, const struct cc_slot *slot)
 	return cc_table_index_of(&node->store.table, &slot->entry);
 }
 
+struct cc_slot *cc_slot_if_pinned(const struct cc_node *node, uint32_t number)
+{
+	struct cc_slot *slot;
+
+	if (number >= node->store.table.size)
+		return NULL;
+	slot = cc_table_at(&node->store.table, number);
+	return slot->pins ? slot : NULL;
+}
+
 uint8_t *cc_slot_data(const struct cc_node *node, const struct cc_slot *slot)
 {
 	if (!node->config.pool)
@@ -84,7 +94,11 @@ struct cc_slot *cc_store_take(struct cc_node *node, const struct cc_key *key,
 
 static void free_if_unused(struct cc_node *node, struct cc_slot *slot)
 {
-	if (!slot->pins && !cc_slot_cached(slot))
+	if (slot->pins || cc_slot_cached(slot))
+		return;
+	cc_table_unindex(&node->store.table, &slot->entry);
+	cc_slot_revoke(node, slot);
+	if (!slot->pins)
 		cc_table_free(&node->store.table, &slot->entry);
 }
 
@@ -228,6 +242,8 @@ bool cc_store_move(struct cc_node *node, struct cc_slot *slot)
 	*copy = *slot;
 	copy->entry = entry;
 	copy->pins = 0;
+	copy->published = false;
+	copy->revoking = false;
 	if (node->config.pool)
 		memcpy(cc_slot_data(node, copy), cc_slot_data(node, slot),
 		       slot->bytes);

@@ -8,7 +8,8 @@
  *   held     neither: taken for a fetch, or dropped but still being read.
  *
  * Only a cached slot exists without a pin, and only the one who took a slot
- * writes to it, before anyone else can know of it.
+ * writes to it, before anyone else can know of it. A slot that has been
+ * published is held, and not free, until the index has released it.
  */
 #ifndef CC_CORE_STORE_H
 #define CC_CORE_STORE_H
@@ -17,6 +18,7 @@
 
 struct cc_node;
 struct cc_peer;
+struct cc_volume;
 
 struct cc_slot {
 	struct cc_entry entry;
@@ -25,7 +27,10 @@ struct cc_slot {
 	uint32_t pins;
 	uint32_t home; /* the low half of the id of the home that knows of it */
 	bool master;
-	uint8_t source; /* enum cc_source, as the next read is to be told */
+	bool published : 1; /* it may be in the caller's index */
+	bool revoking : 1; /* on its way out of the index, which has a pin */
+	bool overtaken : 1; /* under a fill that no fetch waits for any more */
+	uint8_t source : 2; /* enum cc_source, as the next read is to be told */
 	uint8_t chances; /* this and the next are the policy's */
 	uint8_t mark;
 };
@@ -94,12 +99,24 @@ void cc_store_trim(struct cc_node *node);
 /* Copies a cached chunk to a free slot, in its place; false if none is free. */
 bool cc_store_move(struct cc_node *node, struct cc_slot *slot);
 
+/* publish.c */
+/* Returns the label to publish the slot under, or 0 if it is not to be. */
+uint32_t cc_slot_publish(struct cc_node *node, struct cc_slot *slot,
+			 const struct cc_volume *volume);
+/* A node that has left hears of no invalidation, so its index must stop first.
+ */
+void cc_publishing_end(struct cc_node *node);
+/* Begins to take the slot out of the index, if it is published. */
+void cc_slot_revoke(struct cc_node *node, struct cc_slot *slot);
+
 /* resize.c */
 uint32_t cc_spare_slots_for(uint32_t slots);
 uint32_t cc_hints_for(uint32_t slots);
 void cc_resize_run(struct cc_node *node);
 
 uint32_t cc_slot_number(const struct cc_node *node, const struct cc_slot *slot);
+/* NULL unless there is such a slot, and it has a pin. */
+struct cc_slot *cc_slot_if_pinned(const struct cc_node *node, uint32_t number);
 /* NULL without a pool. */
 uint8_t *cc_slot_data(const struct cc_node *node, const struct cc_slot *slot);
 /* Copies a message's payload, which the caller has checked to fit. */

@@ -30,6 +30,10 @@ enum {
 	LATE_DIVISOR = 16,
 	/* All windows together take at most this part of the pool. */
 	POOL_DIVISOR = 8,
+	/* And at most this part of the fetches. The rest are for reads. */
+	FETCHES_DIVISOR = 3,
+	/* The most that a stream is followed across, in chunks. */
+	MAX_UNSEEN = 64,
 };
 
 static void set_window(struct cc_node *node, struct cc_stream *stream,
@@ -53,19 +57,43 @@ static bool matters_less(const struct cc_stream *a, const struct cc_stream *b)
 	return !a->window != !b->window ? !a->window : a->used < b->used;
 }
 
-static struct cc_stream *stream_at(struct cc_node *node, uint32_t volume,
-				   uint64_t at)
+/* Reads of published chunks do not come here, so they leave gaps. */
+static bool leads_to(const struct cc_node *node, const struct cc_volume *volume,
+		     const struct cc_stream *stream, uint64_t at)
+{
+	const uint64_t bytes = node->config.chunk_bytes;
+	struct cc_key key = { volume->claim.generation, stream->end / bytes,
+			      0 };
+
+	if (stream->volume != volume->info.spec.id || stream->end > at)
+		return false;
+	if (stream->end == at)
+		return true;
+	if (at % bytes || at - stream->end > MAX_UNSEEN * bytes)
+		return false;
+	for (; key.chunk < at / bytes; key.chunk++) {
+		const struct cc_slot *slot = cc_table_find(&node->store.table,
+							   &key);
+
+		if (!slot || !slot->published)
+			return false;
+	}
+	return true;
+}
+
+static struct cc_stream *stream_at(struct cc_node *node,
+				   const struct cc_volume *volume, uint64_t at)
 {
 	struct cc_stream *all = node->streams.all, *least = all;
 
 	for (struct cc_stream *s = all; s < all + CC_STREAMS; s++) {
-		if (s->end == at && s->volume == volume)
+		if (leads_to(node, volume, s, at))
 			return s;
 		if (matters_less(s, least))
 			least = s;
 	}
 	restart(node, least, at);
-	least->volume = volume;
+	least->volume = volume->info.spec.id;
 	return least;
 }
 
@@ -103,14 +131,15 @@ static bool fetch_ahead(struct cc_node *node, const struct cc_volume *volume,
 	const struct cc_table *fetches = &node->fetches.table;
 	struct cc_fetch *fetch;
 
-	/* Half of the table is left to reads that wait. */
 	if (!cc_volume_chunk_bytes(node, volume, chunk) ||
-	    cc_table_count(fetches, CC_LIST_FREE) <= fetches->size / 2)
+	    fetches->size - cc_table_count(fetches, CC_LIST_FREE) >=
+		    fetches->size / FETCHES_DIVISOR)
 		return false;
 	if (cc_store_has(node, &key) || cc_table_find(fetches, &key))
 		return true;
 	fetch = cc_fetch_get(node, volume, &key);
 	fetch->ahead = true;
+	fetch->lane = stream->lane;
 	fetch->peek = stream->balance < 0;
 	fetch->whole = true;
 	node->stats.fetched_ahead++;
@@ -137,7 +166,8 @@ void cc_streams_follow(struct cc_node *node, const struct cc_volume *volume,
 
 	if (!largest_window(node))
 		return;
-	stream = stream_at(node, read->volume, at);
+	stream = stream_at(node, volume, at);
+	stream->lane = read->lane;
 	stream->end = at + read->length;
 	stream->used = node->now;
 

@@ -13,6 +13,7 @@ enum {
 };
 
 struct cc_stream {
+	uint16_t lane; /* of its latest read */
 	uint32_t volume;
 	uint32_t window; /* in chunks; 0 until it has fetched enough */
 	int32_t balance; /* chunks from storage, less those from peers */

@@ -92,10 +92,14 @@ static void announce(struct cc_node *node)
 	node->members.announce = true;
 }
 
-static void report(struct cc_node *node, const struct cc_volume *volume)
+/* The state or the generation has changed, so nothing published holds now. */
+static void report(struct cc_node *node, struct cc_volume *volume)
 {
 	struct cc_volume_info info;
 
+	if (node->env->relabel)
+		volume->label = node->env->relabel(node->config.context,
+						   volume->info.spec.id);
 	announce(node);
 	if (!node->env->volume_changed)
 		return;

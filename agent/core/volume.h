@@ -21,6 +21,7 @@ struct cc_standing {
 };
 
 struct cc_volume {
+	uint32_t label; /* to publish its slots under, or 0 */
 	struct cc_volume_info info; /* but see @claim for the generation */
 	struct cc_claim claim;
 	bool tentative; /* newly attached, so it can still be refused */

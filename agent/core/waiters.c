@@ -45,11 +45,14 @@ bool cc_waiters_add(struct cc_node *node, struct cc_fetch *fetch,
 		waiter->read = *read;
 	else
 		waiter->get = *get;
+	if (read && !fetch->waiters && fetch->entry.list == CC_FETCH_QUEUED)
+		fetch->lane = read->lane;
 	append(fetch, waiter);
 	if (read && fetch->ahead) {
 		fetch->ahead = false;
 		node->stats.used_ahead++;
 	}
+	cc_overtake_if_due(node, fetch);
 	return true;
 }
 
@@ -83,7 +86,8 @@ static bool answer_read(struct cc_node *node, const struct cc_fetch *fetch,
 		answer.hops = fetch->reply.hops;
 		answer.flags = fetch->reply.flags;
 	}
-	cc_read_answer(node, &answer, fetch->slot);
+	cc_read_answer(node, &answer, fetch->slot,
+		       cc_fetch_volume(node, fetch));
 	return true;
 }
 

@@ -12,25 +12,27 @@
 #include <unistd.h>
 
 #include "daemon/agent.h"
+#include "daemon/runs.h"
 #include "uapi/linux/coopcache.h"
 
 enum {
 	EVENT_MESSAGES = 8,
 	SOCKET_BYTES = 1 << 20,
 	/* So that the kernel needs no more than a page for a message. */
-	BATCH_ANSWERS = 64,
+	BATCH_ANSWERS = 88,
 	/*
 	 * Events are left unread beyond this backlog. What can then still be
 	 * added is bounded by the core's waiting reads and its fills.
 	 */
 	BACKLOG_ANSWERS = 512,
-	MAX_ANSWERS = 5 * COOPCACHE_MAX_READS,
+	MAX_ANSWERS = 5 * CC_MAX_FETCHES,
 };
 
 _Static_assert((int)CC_FROM_PEER == COOPCACHE_PEER &&
 		       (int)CC_FROM_BACKING == COOPCACHE_BACKING &&
 		       (int)CC_PASS_MISMATCH == COOPCACHE_REASON_MISMATCH &&
-		       (int)CC_FILL_ERROR == COOPCACHE_FILL_ERROR,
+		       (int)CC_FILL_ERROR == COOPCACHE_FILL_ERROR &&
+		       CC_NO_SLOT == COOPCACHE_NO_SLOT,
 	       "the core and the module number these alike");
 
 struct header {
@@ -43,8 +45,12 @@ struct cc_channel {
 	struct cc_netlink netlink;
 	int socket, device;
 	struct event *readable;
-	uint32_t fills; /* asked for, and not yet reported */
+	uint32_t lent; /* slots under a fill or a revocation */
 	bool heartbeat;
+	bool indexed; /* the module has given a label */
+	uint32_t *to_revoke; /* has room for every pinned slot */
+	uint32_t revoke_count;
+	struct cc_runs runs;
 	uint32_t count;
 	struct coopcache_answer answers[MAX_ANSWERS];
 	struct mmsghdr messages[EVENT_MESSAGES];
@@ -53,16 +59,25 @@ struct cc_channel {
 	uint64_t events[EVENT_MESSAGES][COOPCACHE_MAX_EVENT_BYTES / 8];
 };
 
+static struct cc_channel *channel_of(void *context)
+{
+	return ((struct cc_agent *)context)->channel;
+}
+
+/* Without an agent, the module reads the backing device. */
+static void overflow(void)
+{
+	cc_log("more answers are queued than should be possible");
+	abort();
+}
+
 static struct coopcache_answer *queue(void *context, uint16_t op, uint64_t read)
 {
-	struct cc_channel *channel = ((struct cc_agent *)context)->channel;
+	struct cc_channel *channel = channel_of(context);
 	struct coopcache_answer *answer;
 
-	/* Without an agent, the module reads the backing device. */
-	if (channel->count == MAX_ANSWERS) {
-		cc_log("more answers are queued than should be possible");
-		abort();
-	}
+	if (channel->count == MAX_ANSWERS)
+		overflow();
 	answer = &channel->answers[channel->count++];
 	*answer = (struct coopcache_answer){ .op = op, .read = read };
 	return answer;
@@ -75,14 +90,24 @@ void cc_channel_answer(void *context, const struct cc_answer *answer)
 
 	copy->slot = answer->slot;
 	copy->detail = (uint16_t)answer->source;
+	copy->label = answer->label;
+	copy->chunk = answer->key.chunk;
+	copy->version = answer->key.version;
 }
 
 void cc_channel_pass(void *context, uint64_t read, enum cc_pass_reason reason)
 {
-	queue(context, COOPCACHE_OP_PASS, read)->detail = (uint16_t)reason;
+	uint16_t detail = (uint16_t)reason;
+
+	/* A module without an index does not take this reason from an agent. */
+	if (reason == CC_PASS_WRITING)
+		detail = channel_of(context)->indexed ?
+				 COOPCACHE_REASON_WRITING :
+				 COOPCACHE_REASON_FILL_FAILED;
+	queue(context, COOPCACHE_OP_PASS, read)->detail = detail;
 }
 
-void cc_channel_fill(void *context, const struct cc_fill *fill)
+static void queue_fill(void *context, const struct cc_fill *fill)
 {
 	struct coopcache_answer *answer = queue(context, COOPCACHE_OP_FILL,
 						fill->read);
@@ -91,7 +116,80 @@ void cc_channel_fill(void *context, const struct cc_fill *fill)
 	answer->chunk = fill->key.chunk;
 	answer->version = fill->key.version;
 	answer->slot = fill->slot;
-	((struct cc_agent *)context)->channel->fills++;
+	answer->label = fill->label;
+	answer->detail = fill->lane;
+}
+
+void cc_channel_fill(void *context, const struct cc_fill *fill)
+{
+	struct cc_channel *channel = channel_of(context);
+
+	if (!cc_runs_add(&channel->runs, fill))
+		overflow();
+	channel->lent++;
+}
+
+/* A module without an index refuses, and then nothing is published. */
+uint32_t cc_channel_relabel(void *context, uint32_t volume)
+{
+	struct cc_channel *channel = channel_of(context);
+	struct coopcache_label request = { .volume = volume };
+
+	if (!channel || ioctl(channel->device, COOPCACHE_IOC_RELABEL, &request))
+		return 0;
+	channel->indexed = true;
+	return request.label;
+}
+
+/* The slot may have been published on a channel that has since been closed. */
+bool cc_channel_revoke(void *context, uint32_t slot)
+{
+	const struct cc_agent *agent = context;
+	struct cc_channel *channel = agent->channel;
+
+	if (!channel || !channel->indexed || slot >= agent->pool.pinned)
+		return false;
+	channel->to_revoke[channel->revoke_count++] = slot;
+	channel->lent++;
+	return true;
+}
+
+/* Revocations go last, after the answers that may publish their slots. */
+static void queue_held_work(struct cc_agent *agent)
+{
+	struct cc_channel *channel = agent->channel;
+
+	if (channel->runs.count)
+		cc_runs_release(&channel->runs, agent->node, cc_clock_now(),
+				queue_fill, agent);
+	if (!channel->heartbeat && channel->revoke_count < BATCH_ANSWERS &&
+	    !cc_node_is_short_of_slots(agent->node))
+		return;
+	while (channel->revoke_count && channel->count < BATCH_ANSWERS)
+		queue(agent, COOPCACHE_OP_REVOKE, 0)->slot =
+			channel->to_revoke[--channel->revoke_count];
+}
+
+static bool goes_on(const struct coopcache_answer *answer)
+{
+	const struct coopcache_answer *last = answer - 1;
+
+	return answer->op == COOPCACHE_OP_FILL &&
+	       last->op == COOPCACHE_OP_FILL &&
+	       answer->volume == last->volume &&
+	       answer->chunk == last->chunk + 1;
+}
+
+/* A message ends within a run of fills only if the run takes all of it. */
+static uint32_t next_batch(const struct cc_channel *channel)
+{
+	uint32_t count = BATCH_ANSWERS;
+
+	if (channel->count <= BATCH_ANSWERS)
+		return channel->count;
+	while (count && goes_on(&channel->answers[count]))
+		count--;
+	return count ?: BATCH_ANSWERS;
 }
 
 static bool send_batch(const struct cc_channel *channel,
@@ -117,11 +215,14 @@ bool cc_channel_flush(struct cc_agent *agent)
 	struct cc_channel *channel = agent->channel;
 
 	/* Unpinning a slot can lead to more answers. */
-	while (channel && (channel->count || channel->heartbeat)) {
-		uint32_t count = MIN(channel->count, BATCH_ANSWERS), copies = 0;
-		uint32_t slots[BATCH_ANSWERS];
+	while (channel) {
+		uint32_t slots[BATCH_ANSWERS], count, copies = 0;
 		uint64_t now;
 
+		queue_held_work(agent);
+		if (!channel->count && !channel->heartbeat)
+			break;
+		count = next_batch(channel);
 		if (!send_batch(channel, channel->answers, count))
 			return false;
 		for (uint32_t i = 0; i < count; i++) {
@@ -137,6 +238,13 @@ bool cc_channel_flush(struct cc_agent *agent)
 			cc_node_unpin(agent->node, slots[i], now);
 	}
 	return true;
+}
+
+uint64_t cc_channel_next_flush(const struct cc_agent *agent)
+{
+	const struct cc_channel *channel = agent->channel;
+
+	return channel && channel->runs.count ? channel->runs.due : UINT64_MAX;
 }
 
 void cc_channel_heartbeat(struct cc_agent *agent)
@@ -156,6 +264,7 @@ static void take_reads(struct cc_agent *agent, const struct nlattr *batch,
 			.volume = reads[i].volume,
 			.offset = reads[i].offset,
 			.length = reads[i].length,
+			.lane = (uint16_t)reads[i].lane,
 			.chunk = reads[i].chunk,
 			.version = reads[i].version,
 		};
@@ -170,10 +279,22 @@ static void take_fills(struct cc_agent *agent, const struct nlattr *batch,
 	const struct coopcache_filled *fills = nla_data(batch);
 
 	for (size_t i = 0; i < nla_len(batch) / sizeof(*fills); i++) {
-		agent->channel->fills--;
-		cc_node_filled(agent->node, fills[i].slot, fills[i].result,
-			       now);
+		agent->channel->lent--;
+		if (fills[i].result == COOPCACHE_FILL_RELEASED)
+			cc_node_released(agent->node, fills[i].slot, now);
+		else
+			cc_node_filled(agent->node, fills[i].slot,
+				       fills[i].result, now);
 	}
+}
+
+static void take_hits(struct cc_agent *agent, const struct nlattr *batch,
+		      uint64_t now)
+{
+	const struct coopcache_hits *hits = nla_data(batch);
+
+	for (size_t i = 0; i < nla_len(batch) / sizeof(*hits); i++)
+		cc_node_hits(agent->node, hits[i].slot, hits[i].count, now);
 }
 
 static void take_message(struct cc_agent *agent, struct nlmsghdr *message,
@@ -196,6 +317,9 @@ static void take_message(struct cc_agent *agent, struct nlmsghdr *message,
 		break;
 	case COOPCACHE_CMD_FILLED:
 		take_fills(agent, batch, now);
+		break;
+	case COOPCACHE_CMD_HITS:
+		take_hits(agent, batch, now);
 		break;
 	default:
 		agent->volumes.stale = true;
@@ -305,7 +429,7 @@ void cc_channel_close(struct cc_agent *agent)
 
 	cc_node_stats(agent->node, &stats);
 	/* A read that still waits in the core has an answer to come, too. */
-	if (!channel || channel->fills || channel->count ||
+	if (!channel || channel->lent || channel->count ||
 	    (agent->pool.pinned && stats.fetches))
 		return;
 	if (channel->readable)
@@ -313,6 +437,7 @@ void cc_channel_close(struct cc_agent *agent)
 	cc_netlink_close(&channel->netlink);
 	if (channel->device >= 0)
 		close(channel->device);
+	free(channel->to_revoke);
 	free(channel);
 	agent->channel = NULL;
 	agent->pool.pinned = 0;
@@ -327,7 +452,12 @@ int cc_channel_pin(struct cc_agent *agent, uint32_t slots)
 		.first = pool->pinned,
 		.count = slots - pool->pinned,
 	};
+	uint32_t *room = reallocarray(agent->channel->to_revoke, slots,
+				      sizeof(*room));
 
+	if (!room)
+		return -1;
+	agent->channel->to_revoke = room;
 	if (ioctl(agent->channel->device, COOPCACHE_IOC_ADD_SLOTS, &range))
 		return -1;
 	pool->pinned = slots;

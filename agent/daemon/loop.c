@@ -118,6 +118,7 @@ static uint64_t end_turn(struct loop *loop)
 		return now;
 	due = MIN(MIN(loop->tick_due, agent->pressure.due),
 		  cc_bridge_next_run(agent->bridge));
+	due = MIN(due, cc_channel_next_flush(agent));
 	if (waited_for || !flushed || !agent->pool.settled || agent->stop_by)
 		due = MIN(due, now + SHORT_WAIT);
 	return due;

@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "daemon/agent.h"
+#include "daemon/runs.h"
 #include "daemon/keyfile.h"
 #include "daemon/known_answers.h"
 #include "util/size.h"
@@ -46,6 +47,8 @@ static const struct cc_env env = {
 	.answer = cc_channel_answer,
 	.pass = cc_channel_pass,
 	.fill = cc_channel_fill,
+	.relabel = cc_channel_relabel,
+	.revoke = cc_channel_revoke,
 	.attached = cc_volumes_attached,
 	.volume_changed = cc_volumes_changed,
 	.verified = cc_command_verified,
@@ -129,6 +132,7 @@ static int make_node(struct cc_agent *agent, const struct cc_keys *keys,
 	config.server = !strcmp(settings->server, settings->name);
 	config.chunk_bytes = settings->chunk_bytes;
 	config.pool = agent->pool.base;
+	config.max_reads = CC_MAX_FETCHES;
 	config.audit_ppm = settings->audit_ppm;
 	config.read_ahead = settings->read_ahead;
 	config.slow_floor = settings->slow_peer;

@@ -92,6 +92,20 @@ static void on_verified(void *context, const struct cc_verify_report *report)
 	bridge->outer.verified(bridge->context, report);
 }
 
+static uint32_t on_relabel(void *context, uint32_t volume)
+{
+	const struct cc_bridge *bridge = context;
+
+	return bridge->outer.relabel(bridge->context, volume);
+}
+
+static bool on_revoke(void *context, uint32_t slot)
+{
+	const struct cc_bridge *bridge = context;
+
+	return bridge->outer.revoke(bridge->context, slot);
+}
+
 /* From the transport to the node */
 
 static void on_meet(void *context, uint64_t id, const struct cc_addr *addr,
@@ -169,6 +183,8 @@ static struct cc_node *make_node(struct cc_bridge *bridge,
 		.volume_changed = outer->volume_changed ? on_volume_changed :
 							  NULL,
 		.verified = outer->verified ? on_verified : NULL,
+		.relabel = outer->relabel ? on_relabel : NULL,
+		.revoke = outer->revoke ? on_revoke : NULL,
 	};
 	inner.env = &bridge->env;
 	inner.context = bridge;

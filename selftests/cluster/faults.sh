@@ -45,6 +45,8 @@ check 'an offer from a detached volume is caught' caught offer 'wrong byte'
 check 'an offer from before the attach is caught' caught round 'wrong byte'
 check 'a leaked slot is caught' caught leak 'slot has leaked'
 check 'a missing pin is caught' caught pin 'pins for|two owners|wrong byte'
+check 'a skipped revocation is caught' caught revoke 'two owners|wrong byte|while in use'
+check 'an index that outlives its generation is caught' caught label 'wrong byte'
 check 'a missing time-out is caught' caught timeout 'overdue'
 check 'a cluster that never recovers is caught' caught home 'hit rate'
 finish

@@ -12,6 +12,8 @@ static const struct cc_env env = {
 	.attached = on_attached,
 	.volume_changed = on_volume_changed,
 	.verified = on_verified,
+	.relabel = on_relabel,
+	.revoke = on_revoke,
 };
 
 void agent_run(struct host *host)
@@ -75,6 +77,9 @@ void agent_start(struct host *host)
 		return;
 	host->config.id = draw() | 1;
 	host->config.seed = draw();
+	host->config.first_window = world.chunk_bytes *
+				    (1 + (uint32_t)below(32));
+	host->has_index = chance(75);
 	host->config.pool = host->pool;
 	host->config.env = &env;
 	host->config.context = host;

@@ -25,7 +25,7 @@ void slot_lend(struct host *host, uint32_t slot)
 
 void slot_begin_fill(struct host *host, uint32_t slot)
 {
-	if (host->uses[slot].filling || host->uses[slot].loans)
+	if (slot_is_in_use(&host->uses[slot]))
 		fail(host, "slot %u has two owners: it is filled while in use",
 		     slot);
 	host->uses[slot].filling = true;
@@ -36,7 +36,7 @@ void slots_reclaim(struct host *host)
 	uint32_t slots = host->node->config.slots;
 
 	for (uint32_t slot = slots; slot < host->slots; slot++) {
-		if (host->uses[slot].filling || host->uses[slot].loans)
+		if (slot_is_in_use(&host->uses[slot]))
 			fail(host, "slot %u was given back while in use", slot);
 		memset(slot_words(host, slot), 0, world.chunk_bytes);
 	}

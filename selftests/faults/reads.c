@@ -55,6 +55,7 @@ void read_submit(struct host *host, unsigned int disk, uint64_t chunk,
 		.volume = volume->spec.id,
 		.offset = first * SECTOR_BYTES,
 		.length = sectors * SECTOR_BYTES,
+		.lane = (uint16_t)below(3),
 		.chunk = chunk,
 		.version = volume->versions[chunk],
 	};
@@ -66,8 +67,14 @@ void read_submit(struct host *host, unsigned int disk, uint64_t chunk,
 		.breaches = world.disks[disk].breaches,
 		.sound = volume_is_sound(host, disk),
 	};
+	if (index_serve(host, pending)) {
+		pending->read.id = 0;
+		return;
+	}
 	host->read_count++;
 	cc_node_read(host->node, &read, host_now(host));
+	tally.paced += !!cc_table_count(&host->node->fetches.table,
+					CC_FETCH_PACED);
 	agent_run(host);
 }
 
@@ -117,8 +124,8 @@ static struct pending_read take_read(struct host *host, uint64_t id)
  * A read that a write overtakes may return the old bytes. It never returns the
  * new ones from a slot, since those have another version.
  */
-static void check_bytes(struct host *host, const struct pending_read *pending,
-			uint32_t slot)
+void read_check_bytes(struct host *host, const struct pending_read *pending,
+		      uint32_t slot)
 {
 	const struct cc_read *read = &pending->read;
 	const uint64_t *words = slot_words(host, slot);
@@ -143,7 +150,7 @@ static void end_copy(struct event *event)
 {
 	struct host *host = event->host;
 
-	check_bytes(host, &event->read, event->slot);
+	read_check_bytes(host, &event->read, event->slot);
 	cc_node_unpin(host->node, event->slot, host_now(host));
 }
 
@@ -157,7 +164,8 @@ void on_answer(void *context, const struct cc_answer *answer)
 	event->read = take_read(host, answer->read);
 	event->slot = answer->slot;
 	slot_lend(host, answer->slot);
-	check_bytes(host, &event->read, event->slot);
+	index_publish(host, answer->slot, answer->label, &answer->key);
+	read_check_bytes(host, &event->read, event->slot);
 }
 
 void on_pass(void *context, uint64_t id, enum cc_pass_reason reason)
@@ -199,18 +207,21 @@ static void end_fill(struct event *event)
 		fail(host, "slot %u has two owners: it changed under a fill",
 		     fill->slot);
 	if (result == CC_FILL_OK && fill->read)
-		check_bytes(host, &event->read, fill->slot);
+		read_check_bytes(host, &event->read, fill->slot);
 	tally.stale_fills += result == CC_FILL_STALE;
 	tally.failed_fills += result == CC_FILL_ERROR;
 	host->uses[fill->slot].filling = false;
+	if (result == CC_FILL_OK)
+		index_publish(host, fill->slot, fill->label, &fill->key);
 	cc_node_filled(host->node, fill->slot, result, host_now(host));
 }
 
-static bool is_ahead(struct cc_node *node, const struct cc_key *key)
+static void count_fill(struct cc_node *node, const struct cc_key *key)
 {
 	const struct cc_fetch *fetch = cc_table_find(&node->fetches.table, key);
 
-	return fetch && fetch->ahead;
+	tally.fills_ahead += fetch && fetch->ahead;
+	tally.overtaken += fetch && fetch->overtakes;
 }
 
 void on_fill(void *context, const struct cc_fill *fill)
@@ -221,7 +232,7 @@ void on_fill(void *context, const struct cc_fill *fill)
 	struct event *event = for_agent(span, host, end_fill);
 	uint64_t *words = slot_words(host, fill->slot);
 
-	tally.fills_ahead += is_ahead(host->node, &fill->key);
+	count_fill(host->node, &fill->key);
 	event->fill = *fill;
 	if (fill->read)
 		event->read = take_read(host, fill->read);

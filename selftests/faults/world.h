@@ -53,6 +53,7 @@ struct volume {
 	uint64_t versions[CHUNKS];
 	unsigned int writes[CHUNKS]; /* under way */
 	unsigned int all_writes;
+	uint32_t label;
 };
 
 /* The id is 0 while the entry is unused. */
@@ -67,11 +68,17 @@ struct pending_read {
 struct slot_use {
 	unsigned int loans; /* to the module or the transport */
 	bool filling;
+	/* In the index, as this chunk, unless the label is 0. */
+	uint32_t label;
+	struct cc_key key;
+	bool revoking;
+	uint64_t read_until; /* by the last read that the index served */
 };
 
 struct host {
 	unsigned int number;
 	bool donor;
+	bool has_index; /* as a module of the first release has not */
 	unsigned int seeds; /* a bit for each host that it dials */
 	uint32_t slots; /* as last seen */
 	uint64_t clock_offset;
@@ -104,8 +111,8 @@ struct host {
 	X(stale_fills) X(failed_fills) X(forwarded) X(timeouts) X(hop_limits) \
 	X(refusals) X(conflicts) X(alarms) X(verifies) X(handshakes) \
 	X(datagrams) X(retransmits) X(given_up) X(mtu_fallbacks) X(replayed) \
-	X(forged) X(used_ahead) X(fills_ahead) X(longest_read_ms) \
-	X(longest_healing_ms)
+	X(forged) X(used_ahead) X(fills_ahead) X(index_hits) X(revoked) \
+	X(paced) X(overtaken) X(longest_read_ms) X(longest_healing_ms)
 /* clang-format on */
 
 struct tally {
@@ -234,9 +241,19 @@ void read_submit(struct host *host, unsigned int disk, uint64_t chunk,
 		 bool part);
 uint64_t storage_span(const struct host *host);
 void reads_check_age(const struct host *host);
+void read_check_bytes(struct host *host, const struct pending_read *pending,
+		      uint32_t slot);
 void on_answer(void *context, const struct cc_answer *answer);
 void on_pass(void *context, uint64_t id, enum cc_pass_reason reason);
 void on_fill(void *context, const struct cc_fill *fill);
+
+/* index.c */
+void index_publish(struct host *host, uint32_t slot, uint32_t label,
+		   const struct cc_key *key);
+/* Returns false if the agent has to be asked. */
+bool index_serve(struct host *host, const struct pending_read *read);
+uint32_t on_relabel(void *context, uint32_t volume);
+bool on_revoke(void *context, uint32_t slot);
 
 /* checks.c */
 void slot_lend(struct host *host, uint32_t slot);
@@ -246,6 +263,11 @@ void slots_reclaim(struct host *host);
 void check_tables(const struct host *host);
 /* NULL if nothing is under way; else what is. */
 const char *unfinished_work(const struct host *host);
+
+static inline bool slot_is_in_use(const struct slot_use *use)
+{
+	return use->filling || use->loans || use->label || use->revoking;
+}
 
 static inline uint64_t *slot_words(struct host *host, uint32_t slot)
 {

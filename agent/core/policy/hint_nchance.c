@@ -282,7 +282,10 @@ static bool make_room_for(struct cc_node *node, const struct cc_msg *put)
 	if (cc_store_has_room(node))
 		return true;
 	victim = victim_of(node);
-	if (!victim)
+	/* A published slot does not come free at once. */
+	if (!victim || (victim->published &&
+			cc_table_count(&node->store.table, CC_LIST_FREE) <=
+				cc_audit_reserve(node)))
 		return false;
 	if (victim->master &&
 	    (victim->entry.list == TRIAL) == (list_of(put) == TRIAL) &&

@@ -1,4 +1,4 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
 # agent/core/fetch.c
 # A GET is never given up.
-s/define PATIENCE .*/define PATIENCE (1000 * CC_SEC)/
+s/CC_FETCH_PATIENCE/(1000 * CC_SEC)/

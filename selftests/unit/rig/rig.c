@@ -13,6 +13,7 @@ enum event_kind {
 	EVENT_MESSAGE,
 	EVENT_FILL,
 	EVENT_UNPIN,
+	EVENT_RELEASE,
 	EVENT_DIAL,
 	EVENT_REJOIN,
 };
@@ -111,6 +112,8 @@ static void on_answer(void *context, const struct cc_answer *answer)
 			 stored_byte(node, read->chunk, read->version, i);
 	node->rig->wrong_reads += wrong;
 	ended->answer = *answer;
+	if (answer->label)
+		node->labels[answer->slot] = answer->label;
 	queue(node, EVENT_UNPIN, 0)->fill.slot = answer->slot;
 }
 
@@ -123,6 +126,7 @@ static void on_fill(void *context, const struct cc_fill *fill)
 {
 	struct rig_node *node = context;
 
+	require(!node->labels[fill->slot], "a published slot is filled");
 	node->fills++;
 	node->rig->fills++;
 	queue(node, EVENT_FILL, 0)->fill = *fill;
@@ -170,6 +174,19 @@ static void on_verified(void *context, const struct cc_verify_report *report)
 	((struct rig_node *)context)->verified = *report;
 }
 
+static uint32_t on_relabel(void *context, uint32_t volume)
+{
+	struct rig_node *node = context;
+
+	return node->indexed ? ++node->label : 0;
+}
+
+static bool on_revoke(void *context, uint32_t slot)
+{
+	queue(context, EVENT_RELEASE, 0)->fill.slot = slot;
+	return true;
+}
+
 static const struct cc_env env = {
 	.answer = on_answer,
 	.pass = on_pass,
@@ -179,6 +196,8 @@ static const struct cc_env env = {
 	.attached = on_attached,
 	.volume_changed = on_volume_changed,
 	.verified = on_verified,
+	.relabel = on_relabel,
+	.revoke = on_revoke,
 };
 
 static void run_fill(struct rig_node *node, const struct cc_fill *fill)
@@ -196,6 +215,8 @@ static void run_fill(struct rig_node *node, const struct cc_fill *fill)
 				stored_byte(node, fill->key.chunk,
 					    fill->key.version, i) :
 				0;
+	if (result == CC_FILL_OK)
+		node->labels[fill->slot] = fill->label;
 	if (fill->read)
 		end_read(rig, fill->read,
 			 result == CC_FILL_OK ? RIG_DISK : RIG_PASSED);
@@ -217,6 +238,11 @@ static bool run(struct rig *rig, struct rig_event *event)
 
 	switch (event->kind) {
 	case EVENT_MESSAGE:
+		if (event->msg.type == CC_MSG_DATA && rig->data_gap) {
+			if (rig->now < rig->next_data)
+				return false;
+			rig->next_data = rig->now + rig->data_gap;
+		}
 		if (to)
 			cc_node_receive(to->core, event->id, &event->msg,
 					rig->now);
@@ -224,12 +250,20 @@ static bool run(struct rig *rig, struct rig_event *event)
 			cc_node_unpin(node->core, event->msg.slot, rig->now);
 		break;
 	case EVENT_FILL:
-		if (rig->hold_fills)
+		if (rig->hold_fills ||
+		    (rig->throttled_lane &&
+		     event->fill.lane == rig->throttled_lane))
 			return false;
 		run_fill(node, &event->fill);
 		break;
 	case EVENT_UNPIN:
 		cc_node_unpin(node->core, event->fill.slot, rig->now);
+		break;
+	case EVENT_RELEASE:
+		if (rig->hold_releases)
+			return false;
+		node->labels[event->fill.slot] = 0;
+		cc_node_released(node->core, event->fill.slot, rig->now);
 		break;
 	case EVENT_DIAL:
 		if (to)
@@ -468,6 +502,7 @@ struct rig_read *rig_submit(struct rig *rig, unsigned int n, uint64_t chunk,
 			  .volume = rig->nodes[n].volume,
 			  .offset = offset,
 			  .length = length,
+			  .lane = rig->nodes[n].lane,
 			  .chunk = chunk,
 			  .version = rig->versions[chunk] },
 	};

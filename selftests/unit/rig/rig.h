@@ -43,6 +43,10 @@ struct rig_node {
 	struct cc_volume_info info; /* as last reported */
 	struct cc_verify_report verified;
 	unsigned int fills;
+	/* With @indexed set by the test, the label that each slot is under. */
+	bool indexed;
+	uint32_t label, labels[RIG_MAX_SLOTS];
+	uint16_t lane; /* of its reads */
 };
 
 struct rig_read {
@@ -59,7 +63,11 @@ struct rig {
 	/* Faults, for the test to set. */
 	bool cut[RIG_MAX_NODES][RIG_MAX_NODES]; /* from, to: lost */
 	bool held[RIG_MAX_NODES][RIG_MAX_NODES]; /* from, to: delayed */
+	uint64_t data_gap; /* each DATA waits until so long after the last */
+	uint64_t next_data;
 	bool hold_fills;
+	uint16_t throttled_lane; /* if not 0, its fills are held */
+	bool hold_releases;
 	enum cc_fill_result fill_result;
 	uint64_t versions[RIG_CHUNKS];
 

@@ -1,0 +1,77 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * A throttled reader must hold up no other. Its fill may sit in the kernel for
+ * minutes, and nothing tells that from slow storage. So when another lane or a
+ * peer has waited much longer than unthrottled fills take, the chunk is filled
+ * a second time, in lane 0. If storage is slow for all, that fill is slow too,
+ * and raises the limit. While no such fill is recent, a single one finds out.
+ */
+#include "core/node.h"
+
+#define LEAST_WAIT (100 * CC_MSEC)
+/* How long a fill in lane 0 tells what the next would take. */
+#define SPAN_LASTS (10 * CC_SEC)
+
+enum {
+	SPANS_TO_WAIT = 4,
+	SPAN_DECAY = 16,
+};
+
+static bool holds_up_others(const struct cc_fetch *fetch)
+{
+	for (const struct cc_waiter *w = fetch->waiters; w; w = w->next)
+		if (!w->local || w->read.lane != fetch->lane)
+			return true;
+	return false;
+}
+
+static bool is_due(const struct cc_node *node, const struct cc_fetch *fetch)
+{
+	const struct cc_overtaking *overtaking = &node->fetches.overtaking;
+	uint64_t waited = node->now - fetch->started;
+
+	if (node->now >= overtaking->known_until)
+		return waited >= LEAST_WAIT &&
+		       node->now >= overtaking->next_probe;
+	return waited >= MAX(SPANS_TO_WAIT * overtaking->span, LEAST_WAIT);
+}
+
+void cc_overtake_if_due(struct cc_node *node, struct cc_fetch *fetch)
+{
+	struct cc_fetches *fetches = &node->fetches;
+
+	if (fetch->entry.list != CC_FETCH_FILLING || !fetch->lane ||
+	    !is_due(node, fetch) || !holds_up_others(fetch))
+		return;
+	fetches->overtaking.next_probe = node->now + SPAN_LASTS;
+	fetches->overtaking.slots++;
+	fetch->slot->overtaken = true;
+	fetch->slot = NULL;
+	fetch->lane = 0;
+	fetch->overtakes = true;
+	fetch->started = node->now;
+	fetch->deadline = node->now + CC_FETCH_PATIENCE;
+	fetch->bound = node->now + CC_FETCH_BOUND;
+	cc_table_move(&fetches->table, &fetch->entry, CC_FETCH_QUEUED);
+}
+
+void cc_overtake_note_fill(struct cc_node *node, const struct cc_fetch *fetch)
+{
+	struct cc_overtaking *overtaking = &node->fetches.overtaking;
+	uint64_t before = node->now < overtaking->known_until ?
+				  overtaking->span :
+				  0;
+
+	if (fetch->lane)
+		return;
+	overtaking->span = MAX(node->now - fetch->started,
+			       before - before / SPAN_DECAY);
+	overtaking->known_until = node->now + SPAN_LASTS;
+}
+
+void cc_overtaken_filled(struct cc_node *node, struct cc_slot *slot)
+{
+	node->fetches.overtaking.slots--;
+	slot->overtaken = false;
+	cc_store_unpin(node, slot);
+}

@@ -1,0 +1,142 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * A node asks its peers for no more than can arrive in time. Otherwise the end
+ * of a deep queue would time out while its bytes were on their way.
+ *
+ * The bytes that are asked for at once are limited to a window, which grows
+ * while they come promptly and shrinks while they come late. It is one window
+ * for all peers, since an asker does not know which of them will answer.
+ */
+#include "core/node.h"
+
+#define PROMPT (250 * CC_MSEC)
+/* A GET that waits for a peer's storage has been told so before this. */
+#define LATE (CC_REASSURE_EVERY * 3 / 2)
+/* After this long without an answer, the pace is no longer known. */
+#define FORGOTTEN CC_SEC
+#define MAX_ANSWER_SPAN (25 * CC_MSEC)
+
+enum {
+	/* The smallest window is this part of the first. */
+	LEAST_DIVISOR = 4,
+	/* A GET is passed on about once, and each node must also be woken. */
+	ROUND_TRIPS_TO_ANSWER = 3,
+};
+
+bool cc_pace_allows(struct cc_node *node)
+{
+	struct cc_pace *pace = &node->fetches.pace;
+
+	if (!pace->asked && node->now - pace->last_answer > FORGOTTEN)
+		pace->window = node->config.first_window;
+	return !pace->asked || pace->asked < pace->window;
+}
+
+static bool has_lane_of(const struct cc_table *table, enum cc_fetch_state state,
+			const struct cc_fetch *fetch)
+{
+	const struct cc_fetch *other = cc_table_at(table,
+						   table->lists[state].newest);
+
+	while (other &&
+	       (other->volume != fetch->volume || other->lane != fetch->lane))
+		other = cc_table_at(table, other->entry.older);
+	return other;
+}
+
+bool cc_pace_is_first_of_lane(const struct cc_node *node,
+			      const struct cc_fetch *fetch)
+{
+	return !has_lane_of(&node->fetches.table, CC_FETCH_PACED, fetch) &&
+	       !has_lane_of(&node->fetches.table, CC_FETCH_ASKING, fetch);
+}
+
+void cc_pace_watch(struct cc_node *node, struct cc_fetch *fetch)
+{
+	const struct cc_pace *pace = &node->fetches.pace;
+
+	/* While the fetches ahead of this one move, its turn will come. */
+	if (fetch->entry.list < CC_FETCH_ASKING) {
+		fetch->deadline = MAX(fetch->deadline,
+				      pace->last_answer + CC_FETCH_PATIENCE);
+		fetch->bound = MAX(fetch->bound,
+				   pace->last_delivery + CC_FETCH_BOUND);
+	}
+	/* GETs that a dead peer has swallowed must not keep the window shut. */
+	if (node->now - MAX(fetch->asked_at, pace->last_delivery) > LATE)
+		cc_pace_release(node, fetch);
+}
+
+void cc_pace_release(struct cc_node *node, struct cc_fetch *fetch)
+{
+	node->fetches.pace.asked -= fetch->in_window;
+	fetch->in_window = 0;
+}
+
+void cc_pace_asked(struct cc_node *node, struct cc_fetch *fetch)
+{
+	cc_pace_release(node, fetch);
+	fetch->in_window = fetch->length;
+	fetch->asked_at = node->now;
+	fetch->told_to_wait = false;
+	node->fetches.pace.asked += fetch->in_window;
+}
+
+/* A peer that is delivering is not silent: later GETs may be next in its queue.
+ */
+static void excuse_later_gets(struct cc_node *node, struct cc_fetch *fetch)
+{
+	while ((fetch = cc_table_newer(&node->fetches.table, &fetch->entry)))
+		fetch->deadline = node->now + CC_FETCH_PATIENCE;
+}
+
+/* Only DATA shows what the link can take. A MISS restores the first window. */
+static void adapt_window(struct cc_node *node, const struct cc_fetch *fetch,
+			 bool delivered)
+{
+	uint64_t least = node->config.first_window / LEAST_DIVISOR;
+	struct cc_pace *pace = &node->fetches.pace;
+	uint64_t span = node->now - fetch->asked_at;
+
+	if (span > LATE && delivered)
+		pace->window -= MIN(fetch->length / 2, pace->window - least);
+	else if (span < PROMPT && pace->asked >= pace->window &&
+		 (delivered || pace->window < node->config.first_window))
+		pace->window += fetch->in_window;
+}
+
+/* After a WAIT it is storage that takes the time, so that GET leaves the
+ * window. */
+void cc_pace_answered(struct cc_node *node, struct cc_fetch *fetch,
+		      const struct cc_msg *answer)
+{
+	struct cc_pace *pace = &node->fetches.pace;
+	bool delivered = answer->type == CC_MSG_DATA;
+
+	fetch->told_to_wait |= answer->type == CC_MSG_WAIT;
+	if (!fetch->told_to_wait)
+		adapt_window(node, fetch, delivered);
+	if (delivered && node->now - fetch->asked_at > LATE)
+		excuse_later_gets(node, fetch);
+	if (delivered)
+		pace->last_delivery = node->now;
+	pace->last_answer = node->now;
+	cc_pace_release(node, fetch);
+}
+
+uint64_t cc_node_answer_due(const struct cc_node *node, uint32_t id,
+			    uint64_t chunk)
+{
+	const struct cc_volume *volume = cc_volume_by_id(node, id);
+	const struct cc_key key = { volume ? volume->claim.generation : 0,
+				    chunk, 0 };
+	const struct cc_fetch *fetch = cc_table_find(&node->fetches.table,
+						     &key);
+	uint64_t round_trip;
+
+	if (!fetch || !fetch->in_window || fetch->peek)
+		return 0;
+	round_trip = node->members.peers[fetch->asked].info.round_trip;
+	return fetch->asked_at +
+	       MIN(ROUND_TRIPS_TO_ANSWER * round_trip, MAX_ANSWER_SPAN);
+}
