@@ -18,6 +18,8 @@ SUITE=${SUITE:-all}
 read -ra kernels <<<"${KERNELS:-$(host_kernels)}"
 # Their subject is what the agents say to each other, so the last kernel will do.
 ON_ONE_KERNEL='vm/networks.sh|vm/policies.sh|vm/release.sh'
+# The debug kernel has no released module, and cannot throttle.
+NOT_ON_DEBUG='vm/release.sh|vm/data-path.sh'
 # The quick suite has the host's tests but these, and these guest tests.
 LONG_ON_HOST='cluster/faults|cluster/fuzz|cli/release'
 QUICK_IN_GUESTS="@(vm/sharing|vm/module-protocol|vm/outages)@${kernels[-1]}"
@@ -35,8 +37,7 @@ all_tests() {
 	for kernel in "${kernels[@]}"; do
 		for file in vm/*.sh; do
 			[[ $kernel == "${kernels[-1]}" || $file != @($ON_ONE_KERNEL) ]] || continue
-			# The release's module is built for Debian's kernels only.
-			[[ $kernel != debug || $file != vm/release.sh ]] || continue
+			[[ $kernel != debug || $file != @($NOT_ON_DEBUG) ]] || continue
 			echo "${file%.sh}@$kernel"
 		done
 	done

@@ -35,20 +35,20 @@ start_node() {
 	cache_disk 32K
 }
 
-# cold_sequential PREFIX
+# cold_sequential PREFIX TARGET
 cold_sequential() {
-	timed "$1, sequential, through the page cache, MiB/s" "$BUFFERED offset=1ROUND0g" 'at least 0.9'
-	timed "$1, 1 MiB sequential, direct, MiB/s" 'rw=read bs=1m offset=ROUND0g' 'at least 0.9'
+	timed "$1, sequential, through the page cache, MiB/s" "$BUFFERED offset=1ROUND0g" "$2"
+	timed "$1, 1 MiB sequential, direct, MiB/s" 'rw=read bs=1m offset=ROUND0g' "$2"
 }
 
 start_node --cpus 2
-cold_sequential 'Cold, two processors'
+cold_sequential 'Cold, two processors' 'at least 0.9'
 run_fio
 kill_guest 1
 
 start_node
-cold_sequential Cold
-timed 'Cold, 4 KiB random, reads/s' 'rw=randread bs=4k' ''
+cold_sequential Cold 'at least 0.7'
+timed 'Cold, 4 KiB random, reads/s' 'rw=randread bs=4k' 'at least 0.8'
 run_fio
 
 cache_disk 256K

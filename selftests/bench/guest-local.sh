@@ -28,4 +28,4 @@ on 1 wait_for 120 dm_cache_is_full
 
 hit_cases coopcache=/dev/mapper/disk dm-cache=/dev/mapper/theirs
 mostly disk local run_fio
-compare_all dm-cache ''
+compare_all dm-cache 'at least 0.85'

@@ -43,4 +43,8 @@ on 1 connect_nbd >/dev/null
 
 hit_cases coopcache=/dev/mapper/disk 'NBD with TLS=/dev/nbd1' 'plain NBD=/dev/nbd0'
 mostly disk peer run_fio
-compare_all 'NBD with TLS' 'at least 1.0' 'plain NBD' ''
+for target in '4 KiB random, depth 1, reads/s|1.25' '4 KiB random, depth 32, reads/s|1.0' \
+	'1 MiB sequential, MiB/s|1.5'; do
+	compare "${target%|*}" coopcache 'NBD with TLS' "at least ${target#*|}"
+	compare "${target%|*}" coopcache 'plain NBD'
+done

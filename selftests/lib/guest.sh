@@ -126,6 +126,22 @@ drop_caches() {
 	echo 3 >/proc/sys/vm/drop_caches
 }
 
+# limit_io CGROUP DEVICE LIMIT: a line of io.max, such as riops=20.
+limit_io() {
+	local root=/sys/fs/cgroup
+
+	mountpoint -q $root || mount -t cgroup2 cgroup2 $root
+	echo +io >$root/cgroup.subtree_control
+	mkdir -p "$root/$1"
+	echo "$(stat -L -c %Hr:%Lr "$2") $3" >"$root/$1/io.max"
+}
+
+# under_limits CGROUP COMMAND...
+under_limits() (
+	echo $BASHPID >"/sys/fs/cgroup/$1/cgroup.procs"
+	"${@:2}"
+)
+
 as_nobody() {
 	setpriv --reuid=65534 --regid=65534 --clear-groups "$@"
 }

@@ -11,6 +11,7 @@
 . "$ROOT/selftests/bench/lib/row.sh"
 
 : "${ROUNDS:=5}"
+FIO_RUNNER=() # a command that is to run fio
 
 # These run in a guest.
 
@@ -56,7 +57,7 @@ run_fio() {
 		runtime=1500ms gtod_reduce=1 disk_util=0 norandommap |
 		cat - "$SHARED/cases.fio" >"$SHARED/all.fio"
 	rm "$SHARED/cases.fio"
-	on 1 fio --output-format=json --output="$SHARED/fio.json" "$SHARED/all.fio" >&2
+	on 1 "${FIO_RUNNER[@]}" fio --output-format=json --output="$SHARED/fio.json" "$SHARED/all.fio" >&2
 	jq -r '.jobs[] | (.desc | split("|")) as $id | $id + [
 		if $id[0] | endswith("MiB/s") then (.read.bw + .write.bw) / 1024
 		else .read.iops + .write.iops end] | @tsv' "$SHARED/fio.json" >>"$SAMPLES"

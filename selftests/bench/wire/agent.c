@@ -5,12 +5,14 @@
  * The cluster key is 32 zero bytes.
  */
 #include <err.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/epoll.h>
 #include <sys/mman.h>
 #include <sys/timerfd.h>
 
+#include "core/node.h"
 #include "net/bridge.h"
 #include "net/udp.h"
 #include "util/clock.h"
@@ -75,7 +77,18 @@ static void on_answer(void *context, const struct cc_answer *answer)
 
 static void on_pass(void *context, uint64_t read, enum cc_pass_reason reason)
 {
-	finish(context, read, NULL);
+	struct agent *agent = context;
+
+	agent->client->storage_reads += !agent->loading;
+	finish(agent, read, NULL);
+}
+
+static bool is_audit(const struct agent *agent, const struct cc_fill *fill)
+{
+	const struct cc_fetch *fetch =
+		cc_table_find(&agent->node->fetches.table, &fill->key);
+
+	return fetch->entry.list == CC_FETCH_AUDITING;
 }
 
 static void on_fill(void *context, const struct cc_fill *fill)
@@ -84,6 +97,8 @@ static void on_fill(void *context, const struct cc_fill *fill)
 
 	write_item(slot_data(agent, fill->slot), fill->key.chunk, CHUNK_BYTES);
 	agent->filled[agent->filled_count++] = fill->slot;
+	agent->client->storage_reads += !agent->loading &&
+					!is_audit(agent, fill);
 	finish(agent, fill->read, NULL);
 }
 
@@ -239,14 +254,14 @@ static void create_node(struct agent *agent)
 static void join(struct agent *agent)
 {
 	struct cc_transport *net = cc_bridge_transport(agent->bridge);
-	const struct cc_volume_spec volume = {
+	struct cc_volume_spec volume = {
 		.id = VOLUME,
-		.name = "bench",
 		.memo.fingerprint.bytes = agent->client->items * CHUNK_BYTES,
 	};
 	const struct cc_secret secret = { 0 };
 	struct cc_addr donor;
 
+	snprintf(volume.name, sizeof(volume.name), "%s", agent->client->name);
 	cc_addr_from_sockaddr(&donor, (const void *)&agent->client->server);
 	if (cc_transport_set_secrets(net, &secret, 1) ||
 	    cc_transport_set_seeds(net, &donor, 1) ||

@@ -5,15 +5,18 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "core/msg.h"
 #include "util/clock.h"
 #include "wire.h"
 
 #define ROUND_SPAN (50 * CC_MSEC)
+#define FLOOD_BOUND (300 * CC_SEC)
 #define MIB (1024.0 * 1024)
 #define USAGE                                                                  \
 	"usage: wire ROUNDS READ_BYTES DEPTH NAME,KIND,IP,PORT,PID,ITEMS...\n" \
+	"       wire flood SECONDS START_FILE NAME,KIND,IP,PORT,PID,ITEMS\n"   \
 	"       wire udp-server IP PORT"
 
 enum {
@@ -102,8 +105,11 @@ static void ask(struct client *client)
 	client->kind->ask(client, ticket);
 }
 
-static void keep_busy(struct client *client, uint32_t depth, uint64_t until)
+/* Returns how many reads were timed by then. The rest are waited for. */
+static uint32_t keep_busy(struct client *client, uint32_t depth, uint64_t until)
 {
+	uint32_t timed;
+
 	client->timed = 0;
 	for (client->free_count = 0; client->free_count < depth;
 	     client->free_count++)
@@ -115,8 +121,10 @@ static void keep_busy(struct client *client, uint32_t depth, uint64_t until)
 			ask(client);
 		client->kind->turn(client);
 	}
+	timed = client->timed;
 	while (client->free_count < depth)
 		client->kind->turn(client);
+	return timed;
 }
 
 static int compare_spans(const void *a, const void *b)
@@ -237,6 +245,29 @@ static void add_client(char *spec, uint32_t read_bytes)
 	client_count++;
 }
 
+/*
+ * One of several processes that share a server. It says when it is ready, reads
+ * with the deepest queue once @start_file exists, and prints the bytes that it
+ * got in that time, and its reads of storage. It then stays, as it is a home.
+ */
+static void flood(uint64_t span, const char *start_file, char *spec)
+{
+	const uint64_t give_up = cc_clock_now() + FLOOD_BOUND;
+	struct client *client = clients;
+	uint64_t reads;
+
+	add_client(spec, CHUNK_BYTES);
+	dprintf(STDOUT_FILENO, "ready\n");
+	for (; access(start_file, F_OK) && cc_clock_now() < give_up;
+	     usleep(1000))
+		clients_tend();
+	reads = keep_busy(client, MAX_DEPTH, cc_clock_now() + span);
+	dprintf(STDOUT_FILENO, "done %lu %lu\n", reads * CHUNK_BYTES,
+		client->storage_reads);
+	for (; cc_clock_now() < give_up; usleep(1000))
+		clients_tend();
+}
+
 int main(int argc, char **argv)
 {
 	uint32_t read_bytes, depth;
@@ -246,6 +277,10 @@ int main(int argc, char **argv)
 		const struct sockaddr_in in = address(argv[2], argv[3]);
 
 		udp_serve(&in);
+	}
+	if (argc == 5 && !strcmp(argv[1], "flood")) {
+		flood(number(argv[2], 1, 60) * CC_SEC, argv[3], argv[4]);
+		return 0;
 	}
 	if (argc < 5)
 		errx(2, USAGE);

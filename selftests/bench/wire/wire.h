@@ -48,6 +48,7 @@ struct client {
 	uint32_t free_tickets[MAX_DEPTH], free_count;
 	uint64_t asked;
 	uint32_t timed; /* reads in this round */
+	uint64_t storage_reads; /* since the items were stored */
 };
 
 extern const struct client_kind agent_kind, sleepy_agent_kind, memcached_kind,
