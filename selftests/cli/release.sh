@@ -80,7 +80,8 @@ config_opens() {
 	equal "$(coopctl --config "$1" volumes)" "$(released coopctl --config "$1" volumes)"
 }
 
-# The second key of the file is the one that the release uses.
+# The second key of the file is the one that the release uses. $1 is the folder
+# of the agent that has only that key.
 released_keys_let_agents_meet() {
 	released coopctl keygen newer.key >/dev/null
 	cat newer.key released.key >key
@@ -88,7 +89,7 @@ released_keys_let_agents_meet() {
 	launch new
 	write_config old "peers = $(address_of new)"
 	sed -i 's/= key$/= released.key/' old.conf
-	PATH=$RELEASE_BIN:$PATH launch old
+	PATH=$1:$PATH launch old
 	eventually old '.peers_up == 1'
 	eventually new '.peers_up == 1'
 }
@@ -107,5 +108,11 @@ check 'so has coopsim compare' keeps fields_of coopsim compare --policy all "${S
 check 'the config below has every key of the release' every_key_is_tried
 check 'it opens, and means the same' config_opens every-key.conf
 check 'so does the example that the release installs' config_opens example.conf
-check "the release's keys open, and let the two agents meet" released_keys_let_agents_meet
+if [[ $(openssl version) == 'OpenSSL 3.'[01].* ]]; then
+	check "the release's keys open, and let the two agents meet" \
+		released_keys_let_agents_meet "$RELEASE_BIN"
+else
+	check "the release's keys open" released_keys_let_agents_meet "$O/bin"
+	skip 'the two agents meet' 'from OpenSSL 3.2 on, the release takes the wrong cipher'
+fi
 finish
