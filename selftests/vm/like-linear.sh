@@ -27,9 +27,10 @@ PATTERN='read randread randrw'
 BYTES="512 4096 $((61 << 10)) $((1 << 20)) $((16 << 20))"
 DEPTH='1 4 32 256'
 
-# These run whatever the seed. The first splits polled reads above a device that
+# These run whatever the seed. The first two defer polled reads to a device that
 # keeps a list of them. The others fill a queue with reads that must not block.
 HARD_JOBS="dm healthy polled direct randread $((1 << 20)) 64
+dm frozen polled direct randread $((96 << 10)) 32
 short_queue healthy io_uring direct randread $((4 << 20)) 32
 short_queue frozen io_uring direct randread $((256 << 10)) 32
 short_queue healthy io_uring direct randrw $((61 << 10)) 32"
@@ -105,9 +106,9 @@ prepare_guest() {
 a_wrong_byte_is_noticed() {
 	local device=/dev/mapper/linear-null_blk
 
-	printf wrong | dd of=$device bs=1 seek=1000 conv=fsync status=none
-	equal "$(run_fio $device psync direct read 4096 1)" $EILSEQ
-	dd if=/dev/vda of=$device bs=4K count=1 conv=fsync status=none
+	printf wrong | dd "of=$device" bs=1 seek=1000 conv=fsync status=none
+	equal "$(run_fio "$device" psync direct read 4096 1)" "$EILSEQ"
+	dd if=/dev/vda "of=$device" bs=4K count=1 conv=fsync status=none
 }
 
 # on_linear BELOW AGENT FIO-ARGUMENT...: prints the errno, or 0.
@@ -124,7 +125,7 @@ reads_through_slots() {
 freeze_at_next_read() {
 	local stat before now limit=$((SECONDS + 60 * PATIENCE))
 
-	chrt --fifo --pid 1 $BASHPID
+	chrt --fifo --pid 1 "$BASHPID"
 	stat=/sys/dev/block/$(stat -L -c %Hr:%Lr "/dev/mapper/$1")/stat
 	read -r before _ <"$stat"
 	echo ready

@@ -38,8 +38,8 @@ record_reads() {
 	recorder=$!
 	wait_for 60 grep -q recording /run/record.log
 	(read_data)
-	kill -TERM $recorder
-	wait $recorder
+	kill -TERM "$recorder"
+	wait "$recorder"
 }
 
 overwrite_and_read() {
