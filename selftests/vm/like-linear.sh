@@ -16,6 +16,7 @@ SEED=${SEED:-1}
 DISK_BYTES=$((32 << 20))
 MOST_IN_FLIGHT_BYTES=$((64 << 20))
 VERIFY=(--verify=xxhash --verify_interval=512 --verify_fatal=1 --verify_state_save=0)
+EAGAIN=11
 EILSEQ=84 # what fio makes of a wrong byte
 
 # A job is a line with one word from each of these.
@@ -204,10 +205,10 @@ for job in "${jobs[@]}"; do
 	linear_error[$job]=$(on 1 on_linear $job)
 	if ((linear_error[$job])); then
 		note "dm-linear has errno ${linear_error[$job]} for: $job"
-		errors=$((errors + 1))
+		[[ $job == *' polled '* && ${linear_error[$job]} == "$EAGAIN" ]] || errors=$((errors + 1))
 	fi
 done
-check 'dm-linear does nine jobs in ten without an error' holds "errors * 10 <= ${#jobs[@]}"
+check 'dm-linear has no error but EAGAIN for polled I/O' equal "$errors" 0
 
 # The jobs write, so the volumes come only once dm-linear is done.
 start_cluster 1 16M

@@ -225,6 +225,7 @@ TEST_F(stress, atomic_allocations_fail)
 	load_stop(&self->rig.load);
 	server_settle(server);
 	EXPECT_GT(server_stop(server), 0);
+	EXPECT_EQ(0, map_counter(VOLUME, "failed_fills"));
 	EXPECT_GT(link_agent(observer).send_failures, failures);
 	link_close(observer);
 }
