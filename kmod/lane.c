@@ -151,7 +151,9 @@ struct cc_lane *cc_lane_of_bio(struct cc_volume *volume, struct bio *bio)
 		atomic_inc(&lane->users);
 		spin_unlock(&volume->lanes_lock);
 	}
-	WRITE_ONCE(lane->ioprio, bio->bi_ioprio);
+	/* Lane 0 also fills for peers, who must not get another class's priority. */
+	if (lane != volume->lanes || ioclass == IOPRIO_CLASS_BE)
+		WRITE_ONCE(lane->ioprio, bio->bi_ioprio);
 	return lane;
 }
 
