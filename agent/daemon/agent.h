@@ -339,6 +339,8 @@ int cc_metrics_write(const struct cc_agent *agent, struct evbuffer *out);
 
 /* endpoint.c */
 void cc_endpoint_open(struct cc_agent *agent);
+/* Has it accept connections again, if an error has stopped that. */
+void cc_endpoint_tick(struct cc_agent *agent);
 void cc_endpoint_run(struct cc_agent *agent);
 
 static inline uint64_t cc_pool_bytes(const struct cc_agent *agent,

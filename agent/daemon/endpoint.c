@@ -22,6 +22,8 @@ enum {
 	/* The kernel's buffers count against the agent's cgroup too. */
 	SOCKET_BYTES = 32 << 10,
 	TIMEOUT_SEC = 10,
+	/* Told this, libevent gives a connection up. */
+	TIMED_OUT = BEV_EVENT_READING | BEV_EVENT_TIMEOUT,
 };
 
 /* libevent takes its callbacks off a stream as it lets go of it. */
@@ -38,24 +40,26 @@ static void hang_up(struct cc_endpoint *endpoint, unsigned int index)
 	struct bufferevent *stream = endpoint->streams[index];
 
 	if (!has_ended(stream))
-		bufferevent_trigger_event(
-			stream, BEV_EVENT_READING | BEV_EVENT_TIMEOUT, 0);
+		bufferevent_trigger_event(stream, TIMED_OUT, 0);
 	bufferevent_decref(stream);
 	for (endpoint->count--; index < endpoint->count; index++)
 		endpoint->streams[index] = endpoint->streams[index + 1];
 }
 
-/* A stream that is full is no longer read, and so would never time out. */
 static void drop_dead_streams(struct cc_endpoint *endpoint)
 {
-	for (unsigned int i = endpoint->count; i--;) {
-		struct bufferevent *stream = endpoint->streams[i];
-
-		if (has_ended(stream) ||
-		    evbuffer_get_length(bufferevent_get_input(stream)) >=
-			    MAX_UNREAD_BYTES)
+	for (unsigned int i = endpoint->count; i--;)
+		if (has_ended(endpoint->streams[i]))
 			hang_up(endpoint, i);
-	}
+}
+
+/* Not a watermark: at one, libevent runs the read callback over and over. */
+static void limit_input(struct evbuffer *input,
+			const struct evbuffer_cb_info *change, void *stream)
+{
+	if (change->n_added && evbuffer_get_length(input) > MAX_UNREAD_BYTES)
+		bufferevent_trigger_event(stream, TIMED_OUT,
+					  BEV_TRIG_DEFER_CALLBACKS);
 }
 
 /* The newest replies stay. */
@@ -112,10 +116,21 @@ static struct bufferevent *on_connection(struct event_base *base, void *context)
 	stream = bufferevent_socket_new(base, -1, BEV_OPT_CLOSE_ON_FREE);
 	if (!stream)
 		return NULL;
-	bufferevent_setwatermark(stream, EV_READ, 0, MAX_UNREAD_BYTES);
+	evbuffer_add_cb(bufferevent_get_input(stream), limit_input, stream);
 	bufferevent_incref(stream);
 	endpoint->streams[endpoint->count++] = stream;
 	return stream;
+}
+
+/* The cause may last, and the loop must not spin on it. */
+static void on_accept_error(struct evconnlistener *listener, void *context)
+{
+	evconnlistener_disable(listener);
+}
+
+void cc_endpoint_tick(struct cc_agent *agent)
+{
+	agent->endpoint.paused = agent->endpoint.listener;
 }
 
 void cc_endpoint_run(struct cc_agent *agent)
@@ -156,6 +171,7 @@ static int listen_at(struct event_base *base, struct cc_endpoint *endpoint,
 		   &buffer, sizeof(buffer));
 	setsockopt(evconnlistener_get_fd(listener), SOL_SOCKET, SO_SNDBUF,
 		   &buffer, sizeof(buffer));
+	evconnlistener_set_error_cb(listener, on_accept_error);
 	evhttp_set_allowed_methods(http, EVHTTP_REQ_GET | EVHTTP_REQ_HEAD);
 	evhttp_set_max_headers_size(http, MAX_HEADER_BYTES);
 	evhttp_set_max_body_size(http, 0);

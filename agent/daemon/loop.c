@@ -73,6 +73,7 @@ static void tick(struct loop *loop, uint64_t now)
 	cc_discovery_tick(agent);
 	cc_send_errors_tick(agent);
 	cc_volumes_tick(agent);
+	cc_endpoint_tick(agent);
 	cc_node_stats(agent->node, &stats);
 	if (stats.peers_up != loop->peers_logged)
 		cc_log("peers up: %u", stats.peers_up);

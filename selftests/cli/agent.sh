@@ -153,6 +153,12 @@ clients_that_never_read() {
 	send_without_reading "TCP:127.0.0.1:$port" '' $'GET /metrics HTTP/1.1\r\n\r'
 	send_without_reading "TCP:127.0.0.1:$port" \
 		'GET /metrics HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n' 0000
+	# A line without an end. The agent must answer before any further connection.
+	timeout 20 socat -u - "TCP:127.0.0.1:$port" < <(
+		printf 'GET /metrics HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n'
+		head -c 48M /dev/zero | tr '\0' 0
+	) || [ $? -ne 124 ]
+	status_is p .metrics.in_use
 	send_without_reading UNIX-CONNECT:p.sock '' '{"command":"status"}'
 	printf -v headers 'a:\n%.0s' {1..2000}
 	for ((count = 0; count < 200; count++)); do
