@@ -121,7 +121,11 @@ static bool ask(uint64_t delay)
 		step(delay);
 	/* The donor is home to about half of these. */
 	for (uint64_t id = 1; id <= 16; id++)
-		cc_node_read(node, &(struct cc_read){ id, 1, 0, 512, id, 0 },
+		cc_node_read(node,
+			     &(struct cc_read){ .id = id,
+						.volume = 1,
+						.length = 512,
+						.chunk = id },
 			     now);
 	cc_bridge_run(ends[READER].bridge, now);
 	return caching && ends[READER].count;

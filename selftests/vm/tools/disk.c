@@ -182,7 +182,7 @@ int map_volume(const char *name, const char *backing, const char *mode)
 static struct dm_info info_of(const char *name)
 {
 	struct dm_task *task = task_for(DM_DEVICE_INFO, name);
-	struct dm_info info;
+	struct dm_info info = { 0 };
 
 	MUST(dm_task_run(task) && dm_task_get_info(task, &info) && info.exists);
 	dm_task_destroy(task);
