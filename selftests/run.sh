@@ -16,8 +16,10 @@ TEST_SECONDS=${TEST_SECONDS:-1500}
 TEST_JOBS=${TEST_JOBS:-1}
 SUITE=${SUITE:-all}
 read -ra kernels <<<"${KERNELS:-$(host_kernels)}"
-# Their subject is what the agents say to each other, so the last kernel will do.
-ON_ONE_KERNEL='vm/networks.sh|vm/policies.sh|vm/release.sh'
+# These take long, and one kernel will do. like-linear has the newest in the debug
+# kernel, and the others are mostly about what the agents say to each other.
+ON_FIRST_KERNEL='vm/like-linear.sh'
+ON_LAST_KERNEL='vm/data-path.sh|vm/networks.sh|vm/policies.sh|vm/release.sh'
 # The debug kernel has no released module, and cannot throttle.
 NOT_ON_DEBUG='vm/release.sh|vm/data-path.sh'
 # The quick suite has the host's tests but these, and these guest tests.
@@ -36,7 +38,8 @@ all_tests() {
 	done
 	for kernel in "${kernels[@]}"; do
 		for file in vm/*.sh; do
-			[[ $kernel == "${kernels[-1]}" || $file != @($ON_ONE_KERNEL) ]] || continue
+			[[ $kernel == "${kernels[-1]}" || $file != @($ON_LAST_KERNEL) ]] || continue
+			[[ $kernel == "${kernels[0]}" || $file != @($ON_FIRST_KERNEL) ]] || continue
 			[[ $kernel != debug || $file != @($NOT_ON_DEBUG) ]] || continue
 			echo "${file%.sh}@$kernel"
 		done

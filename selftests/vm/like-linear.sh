@@ -2,7 +2,7 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
 #
 # A volume is as good as dm-linear: the same fio jobs run on both, and check each
-# sector that they read. $SEED chooses the jobs.
+# sector that they read. $SEED chooses the jobs, and $MOST_JOBS limits them.
 # shellcheck source=selftests/lib/coopcache.sh
 . "$(dirname "$0")/../lib/coopcache.sh"
 # shellcheck source=selftests/lib/pairwise.sh
@@ -197,6 +197,7 @@ on 1 prepare_guest
 check 'fio notices a wrong byte' on 1 a_wrong_byte_is_noticed
 
 mapfile -t jobs < <(all_jobs)
+jobs=("${jobs[@]:0:${MOST_JOBS:-${#jobs[@]}}}")
 note "SEED=$SEED gives ${#jobs[@]} jobs: below, agent, engine, access, pattern, bytes, depth"
 declare -A linear_error
 errors=0
