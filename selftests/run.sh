@@ -13,7 +13,8 @@ set -euo pipefail
 . "$(dirname "$0")/../scripts/lib.sh"
 
 TEST_SECONDS=${TEST_SECONDS:-1500}
-TEST_JOBS=${TEST_JOBS:-1}
+# Guests need all the processors, and a test on the host needs one.
+GUEST_JOBS=${TEST_JOBS:-1} HOST_JOBS=${TEST_JOBS:-$(nproc)}
 SUITE=${SUITE:-all}
 read -ra kernels <<<"${KERNELS:-$(host_kernels)}"
 # These take long, and one kernel will do. like-linear has the newest in the debug
@@ -142,14 +143,17 @@ reap() {
 }
 
 run() {
-	local test=$1 log=$O/logs/$1.tap status=0
+	local test=$1 log=$O/logs/$1.tap status=0 jobs=$HOST_JOBS
 
+	[[ $test != vm/* ]] || jobs=$GUEST_JOBS
+	while ((${#running[@]} >= jobs)); do
+		reap
+	done
 	mkdir -p "${log%/*}"
 	began[$test]=$SECONDS
-	if ((TEST_JOBS > 1)); then
+	if ((jobs > 1)); then
 		execute "$test" >"$log" &
 		running[$!]=$test
-		((${#running[@]} < TEST_JOBS)) || reap
 	else
 		execute "$test" | tee "$log" | show "$test" || status=$?
 		judge "$test" "$status"
