@@ -24,8 +24,8 @@ ON_LAST_KERNEL='vm/data-path.sh|vm/networks.sh|vm/policies.sh|vm/release.sh'
 # The debug kernel has no released module, and cannot throttle.
 NOT_ON_DEBUG='vm/release.sh|vm/data-path.sh'
 # The quick suite has the host's tests but these, and these guest tests.
-LONG_ON_HOST='cluster/faults|cluster/fuzz|cli/release'
-QUICK_IN_GUESTS="@(vm/sharing|vm/module-protocol|vm/outages)@${kernels[-1]}"
+LONG_ON_HOST='cluster/@(faults|fuzz|simulator)|cli/@(install|policy-kapadia|release)'
+QUICK_IN_GUESTS="@(vm/sharing|vm/module-protocol)@${kernels[-1]}"
 passed=0 failed=0 skipped=0 judged=0 failures=()
 declare -A running=() began=() repeated=()
 
