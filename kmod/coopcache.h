@@ -255,7 +255,7 @@ void cc_read_account(const struct cc_io *io, sector_t sector, u32 bytes,
 int cc_parts_init(void);
 void cc_parts_exit(void);
 void cc_parts_begin(struct cc_io *io);
-void cc_parts_made(struct cc_io *io);
+void cc_io_put(struct cc_io *io);
 struct cc_part *cc_part_create(const struct cc_part *model, u32 bytes_after);
 void cc_part_copy(const struct cc_part *part, const struct cc_slot *slot);
 void cc_part_end(struct cc_part *part);

@@ -39,7 +39,7 @@ static void end_answered(struct work_struct *work)
 	}
 }
 
-/* Comes before the read's first part. cc_parts_made() follows its last. */
+/* Comes before the read's first part. cc_io_put() follows its last. */
 void cc_parts_begin(struct cc_io *io)
 {
 	io->lane = cc_lane_of_bio(io->volume, cc_io_bio(io));
@@ -48,17 +48,13 @@ void cc_parts_begin(struct cc_io *io)
 	INIT_WORK(&io->work, end_answered);
 }
 
-static void put_io(struct cc_io *io)
+/* Drops a part's hold on the read, or the one from cc_parts_begin(). */
+void cc_io_put(struct cc_io *io)
 {
 	if (!atomic_dec_and_test(&io->unfinished))
 		return;
 	cc_lane_put(io->lane);
 	bio_endio(cc_io_bio(io));
-}
-
-void cc_parts_made(struct cc_io *io)
-{
-	put_io(io);
 }
 
 /* Never fails: for want of memory, the part takes in all the bytes after it. */
@@ -110,7 +106,7 @@ void cc_part_end(struct cc_part *part)
 			part->outcome, part->reason);
 	if (part != &io->last)
 		kmem_cache_free(part_cache, part);
-	put_io(io);
+	cc_io_put(io);
 }
 
 /*

@@ -127,7 +127,7 @@ int cc_read_map(struct cc_io *io, struct bio *bio)
 	if (!list_empty(&to_ask))
 		ask(io, &to_ask);
 	if (io->lane)
-		cc_parts_made(io);
+		cc_io_put(io);
 	else
 		bio_endio(bio);
 	return DM_MAPIO_SUBMITTED;

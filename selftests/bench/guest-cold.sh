@@ -5,12 +5,6 @@
 # shellcheck source=selftests/bench/lib/guests.sh
 . "$(dirname "$0")/lib/guests.sh"
 
-# Each request ends 1 ms after it starts, by a timer, and moves no bytes.
-make_storage() {
-	modprobe null_blk nr_devices=2 gb=400 irqmode=2 completion_nsec=1000000 hw_queue_depth=256
-	dm_linear linear /dev/nullb1
-}
-
 BUFFERED='rw=read bs=128k ioengine=psync direct=0 fadvise_hint=0'
 devices=(coopcache=/dev/mapper/disk dm-linear=/dev/mapper/linear)
 
@@ -31,7 +25,7 @@ cache_disk() {
 start_node() {
 	boot --timeout 900 "$@"
 	on 1 load_module
-	on 1 make_storage
+	on 1 make_timed_storage
 	cache_disk 32K
 }
 

@@ -27,8 +27,7 @@ limited() {
 
 boot
 on 1 load_module
-on 1 modprobe null_blk nr_devices=2 gb=400 irqmode=2 completion_nsec=1000000
-on 1 dm_linear linear /dev/nullb1
+on 1 make_timed_storage
 start_cluster 1 64M
 attach 1 disk /dev/nullb0 >&2
 

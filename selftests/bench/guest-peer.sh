@@ -32,12 +32,7 @@ cp "$SHARED"/{server,ca}-cert.pem
 noise disk $((MIB << 20)) >"$SHARED/disk"
 boot --nodes 2 --memory 900M --timeout 900 --disk "$SHARED/disk,nodes=1"
 on 1 load_module
-start_cluster 2 $((MIB + 32))M
-on 1 configure 8M
-on 1 start_agent
-wait_for_peers all 1
-attach 1 disk /dev/vda >&2
-on 1 read_all /dev/mapper/disk
+read_into_donor $((MIB + 32))M
 on 2 serve_nbd
 on 1 connect_nbd >/dev/null
 

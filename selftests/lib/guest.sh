@@ -152,6 +152,14 @@ dm_create() {
 	dmsetup mknodes "$1"
 }
 
+# dm_linear NAME DEVICE [FIRST_MIB MIB]
+dm_linear() {
+	local sectors=$((${4:-0} << 11))
+
+	((sectors)) || sectors=$(blockdev --getsz "$2")
+	dm_create "$1" --table "0 $sectors linear $2 $((${3:-0} << 11))"
+}
+
 # dm_reload NAME TABLE
 dm_reload() {
 	dmsetup reload "$1" --table "$2"

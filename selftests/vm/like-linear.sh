@@ -99,7 +99,7 @@ prepare_guest() {
 	for below in $BELOW; do
 		make_below "$below" "$DISK_BYTES"
 		dd if=/dev/vda "of=/dev/below/$below" bs=4M iflag=direct oflag=direct status=none
-		make_linear "linear-$below" "/dev/below/$below"
+		dm_linear "linear-$below" "/dev/below/$below"
 		equal "$(queue_setting "/dev/mapper/linear-$below" io_poll)" 1
 	done
 }

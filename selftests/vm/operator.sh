@@ -94,12 +94,6 @@ watching() {
 		contains(["config", "key", "module", "bpf", "peers", "mtu", "buffers", "volume"])'
 }
 
-scrape() {
-	exec 5<>/dev/tcp/127.0.0.1/7412
-	printf 'GET /metrics HTTP/1.0\r\n\r\n' >&5
-	cat <&5
-}
-
 metrics_are_the_counters() {
 	local reads
 

@@ -15,12 +15,11 @@ FIO_RUNNER=() # a command that is to run fio
 
 # These run in a guest.
 
-# dm_linear NAME DEVICE [FIRST_MIB MIB]
-dm_linear() {
-	local sectors=$((${4:-0} << 11))
-
-	((sectors)) || sectors=$(blockdev --getsz "$2")
-	dm_create "$1" --table "0 $sectors linear $2 $((${3:-0} << 11))"
+# /dev/nullb0, and its twin under /dev/mapper/linear. Each request ends 1 ms after it
+# starts, by a timer, and moves no bytes.
+make_timed_storage() {
+	modprobe null_blk nr_devices=2 gb=400 irqmode=2 completion_nsec=1000000 hw_queue_depth=256
+	dm_linear linear /dev/nullb1
 }
 
 # dm_cache NAME DEVICE MIB: on a RAM disk, with blocks as large as our chunks.
@@ -36,6 +35,18 @@ read_all() {
 }
 
 # These run on the host.
+
+# read_into_donor MEMORY: node 1 attaches its disk as `disk`, and reads it through a
+# small pool. It all ends up on node 2, which lends MEMORY.
+read_into_donor() {
+	on 1 stop_agent KILL
+	start_cluster 2 "$1"
+	on 1 configure 8M
+	on 1 start_agent
+	wait_for_peers all 1
+	attach 1 disk /dev/vda >&2
+	on 1 read_all /dev/mapper/disk
+}
 
 # fio_case MEASURE OPTIONS NAME=DEVICE...: queues a job on each, in each round.
 # A MEASURE ends in MiB/s, or counts requests. ROUND in OPTIONS is replaced.

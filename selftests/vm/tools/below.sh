@@ -9,11 +9,6 @@ queue_setting() {
 	cat "/sys/dev/block/$(stat -L -c %Hr:%Lr "$1")/queue/$2"
 }
 
-# make_linear NAME DEVICE
-make_linear() {
-	dm_create "$1" --table "0 $(blockdev --getsz "$2") linear $2 0"
-}
-
 # make_null_blk NAME BYTES [ATTRIBUTE=VALUE...]: sets $device.
 make_null_blk() {
 	local folder=/sys/kernel/config/nullb/$1 setting
@@ -51,7 +46,7 @@ make_below() {
 	nvme) find_nvme ;;
 	dm)
 		make_null_blk "$@"
-		make_linear below "$device"
+		dm_linear below "$device"
 		device=/dev/mapper/below
 		;;
 	short_queue)
