@@ -52,7 +52,7 @@ clean:
 	rm -rf $(O)
 
 # Libraries come before the parts that link them.
-PARTS := scripts agent/core agent/net agent/util bpf kmod agent/daemon \
-	agent/ctl agent/sim packaging selftests
+PARTS := scripts agent/core agent/net agent/util bpf kmod agent/host \
+	agent/control agent/config agent/daemon agent/ctl agent/sim packaging selftests
 include $(wildcard $(PARTS:%=%/build.mk))
 include $(shell find $(O)/obj $(O)/san -name '*.d' 2>/dev/null)

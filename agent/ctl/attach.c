@@ -5,10 +5,10 @@
 #include <unistd.h>
 
 #include "ctl/ctl.h"
-#include "daemon/block.h"
-#include "daemon/counters.h"
-#include "daemon/module.h"
-#include "daemon/names.h"
+#include "host/block.h"
+#include "host/counters.h"
+#include "host/module.h"
+#include "util/names.h"
 
 #define RELEASE_BOUND (10 * CC_SEC)
 

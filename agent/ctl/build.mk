@@ -1,15 +1,13 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
 
-CTL_SOURCES := $(wildcard agent/ctl/*.c) \
-	$(addprefix agent/daemon/,block.c counters.c hosts.c json.c keyfile.c \
-		machine.c mapper.c names.c request.c setting_keys.c settings.c \
-		syntax.c) \
-	agent/net/addr.c $(CORE_SOURCES) $(UTIL_SOURCES)
+CTL_SOURCES := $(wildcard agent/ctl/*.c) $(CONFIG_SOURCES) $(CONTROL_SOURCES) \
+	$(HOST_SOURCES) $(ADDRESS_SOURCES) $(CORE_SOURCES) $(UTIL_SOURCES)
+CTL_LIBS := $(CONFIG_LIBS) $(CONTROL_LIBS) $(HOST_LIBS) $(CORE_LIBS)
 
 $(call objects,agent/ctl/record.c) \
 $(call sanitized,agent/ctl/record.c): $(RECORD_SKELETON)
 
-$(O)/bin/coopctl $(O)/san/bin/coopctl: LDLIBS += $(HOST_LIBS) $(CORE_LIBS) -lcrypto
+$(O)/bin/coopctl $(O)/san/bin/coopctl: LDLIBS += $(CTL_LIBS)
 $(O)/bin/coopctl: $(call objects,$(CTL_SOURCES))
 	$(call link)
 $(O)/san/bin/coopctl: $(call sanitized,$(CTL_SOURCES))

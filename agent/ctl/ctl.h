@@ -8,9 +8,9 @@
 #include <sys/param.h>
 
 #include "coopcache/counters.h"
-#include "daemon/json.h"
-#include "daemon/mapper.h"
-#include "daemon/settings.h"
+#include "control/json.h"
+#include "host/mapper.h"
+#include "config/settings.h"
 #include "util/clock.h"
 #include "util/size.h"
 

@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "ctl/ctl.h"
-#include "daemon/keyfile.h"
-#include "daemon/module.h"
+#include "config/keyfile.h"
+#include "host/module.h"
 
 enum {
 	GOOD_BUFFER_BYTES = 4 << 20

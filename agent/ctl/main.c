@@ -5,8 +5,8 @@
 #include <string.h>
 
 #include "ctl/ctl.h"
-#include "daemon/keyfile.h"
-#include "daemon/names.h"
+#include "config/keyfile.h"
+#include "util/names.h"
 #include "util/spelling.h"
 
 /* Each is the value that getopt_long() returns, and a bit in a set. */

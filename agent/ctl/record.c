@@ -10,7 +10,7 @@
 #include "coopcache/record.h"
 #include "ctl/ctl.h"
 #include "ctl/iolog.h"
-#include "daemon/block.h"
+#include "host/block.h"
 #include "record.skel.h"
 
 #define POLL (50 * CC_MSEC)

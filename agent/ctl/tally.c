@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "ctl/ctl.h"
-#include "daemon/counters.h"
+#include "host/counters.h"
 
 static int explain_absence(struct cc_call *call)
 {

@@ -14,7 +14,7 @@
 
 #include "ctl/ctl.h"
 #include "ctl/iolog.h"
-#include "daemon/block.h"
+#include "host/block.h"
 
 enum {
 	READ_BYTES = 1 << 20,

@@ -14,9 +14,9 @@
 #include <sys/queue.h>
 
 #include "daemon/cgroup.h"
-#include "daemon/json.h"
+#include "control/json.h"
 #include "daemon/netlink.h"
-#include "daemon/settings.h"
+#include "config/settings.h"
 #include "net/bridge.h"
 #include "net/udp.h"
 #include "util/clock.h"

@@ -8,8 +8,8 @@
 #include <string.h>
 
 #include "daemon/agent.h"
-#include "daemon/counters.h"
-#include "daemon/names.h"
+#include "host/counters.h"
+#include "util/names.h"
 
 #define RETRY CC_SEC
 #define REFUSAL_RETRY (10 * CC_SEC)

@@ -1,17 +1,14 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
 
-DAEMON_SOURCES := $(wildcard agent/daemon/*.c) $(CORE_SOURCES) $(NET_SOURCES) \
-	$(UTIL_SOURCES)
-# What the agent and coopctl both link.
-HOST_LIBS := -ldevmapper -lbpf -ljson-c -linih -pthread
-DAEMON_LIBS := -levent -lnl-genl-3 -lnl-3 -laio $(HOST_LIBS) $(CORE_LIBS) \
-	$(NET_LIBS)
+DAEMON_SOURCES := $(wildcard agent/daemon/*.c agent/daemon/*/*.c) \
+	$(CONFIG_SOURCES) $(CONTROL_SOURCES) $(HOST_SOURCES) $(CORE_SOURCES) \
+	$(NET_SOURCES) $(UTIL_SOURCES)
+DAEMON_LIBS := -levent -lnl-genl-3 -lnl-3 -laio $(CONFIG_LIBS) $(CONTROL_LIBS) \
+	$(HOST_LIBS) $(CORE_LIBS) $(NET_LIBS)
 LIBNL_FLAGS := -isystem /usr/include/libnl3
 
 $(O)/obj/agent/daemon/%.o: PART_FLAGS += $(LIBNL_FLAGS)
 $(O)/san/agent/daemon/%.o: PART_FLAGS += $(LIBNL_FLAGS)
-$(call objects,agent/daemon/counters.c) \
-$(call sanitized,agent/daemon/counters.c): $(BPF_SKELETON)
 
 $(O)/bin/coopcached $(O)/san/bin/coopcached: LDLIBS += $(DAEMON_LIBS)
 $(O)/bin/coopcached: $(call objects,$(DAEMON_SOURCES))

@@ -10,7 +10,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#include "daemon/machine.h"
+#include "host/machine.h"
 
 enum {
 	CC_MAX_CGROUP_LEVELS = 32

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "daemon/agent.h"
-#include "daemon/names.h"
+#include "util/names.h"
 #include "util/size.h"
 
 #define CONFIRM_BOUND (5 * CC_SEC)

@@ -15,7 +15,7 @@
 #include <unistd.h>
 
 #include "core/hash.h"
-#include "daemon/block.h"
+#include "host/block.h"
 
 enum {
 	PAGE_BYTES = 4096,

@@ -7,7 +7,7 @@
 
 #include "daemon/agent.h"
 #include "daemon/fingerprint.h"
-#include "daemon/names.h"
+#include "util/names.h"
 
 #define RETRY (5 * CC_SEC)
 

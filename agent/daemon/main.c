@@ -11,7 +11,7 @@
 
 #include "daemon/agent.h"
 #include "daemon/runs.h"
-#include "daemon/keyfile.h"
+#include "config/keyfile.h"
 #include "daemon/known_answers.h"
 #include "util/size.h"
 

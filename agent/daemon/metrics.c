@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "daemon/agent.h"
-#include "daemon/counters.h"
+#include "host/counters.h"
 #include "uapi/linux/coopcache.h"
 
 #define COUNT(array) (sizeof(array) / sizeof(*(array)))

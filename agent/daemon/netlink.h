@@ -6,7 +6,7 @@
 #include <sys/types.h>
 
 #include "core/core.h"
-#include "daemon/mapper.h"
+#include "host/mapper.h"
 
 struct nl_sock;
 

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "daemon/agent.h"
-#include "daemon/keyfile.h"
+#include "config/keyfile.h"
 
 struct reload {
 	struct cc_job job;

@@ -7,7 +7,7 @@
 #include <sys/stat.h>
 
 #include "daemon/agent.h"
-#include "daemon/module.h"
+#include "host/module.h"
 
 /* An agent that wants a new volume registers within a tick. */
 #define HEAD_START (2 * CC_SEC)

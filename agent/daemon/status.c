@@ -5,9 +5,9 @@
 #include <string.h>
 
 #include "daemon/agent.h"
-#include "daemon/block.h"
-#include "daemon/counters.h"
-#include "daemon/names.h"
+#include "host/block.h"
+#include "host/counters.h"
+#include "util/names.h"
 #include "util/size.h"
 
 #define PUT_FIELD(object, from, field) \

@@ -9,8 +9,8 @@
 #include <string.h>
 
 #include "daemon/agent.h"
-#include "daemon/counters.h"
-#include "daemon/module.h"
+#include "host/counters.h"
+#include "host/module.h"
 
 #define PIN_RETRY (30 * CC_SEC)
 

@@ -3,8 +3,8 @@
  * The first byte says whether the rest is a config file or a list of peers, and
  * how much one read returns. What is accepted must lie within the limits.
  */
-#include "daemon/names.h"
-#include "daemon/settings.h"
+#include "util/names.h"
+#include "config/settings.h"
 #include "fuzz.h"
 
 struct source {

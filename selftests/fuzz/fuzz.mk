@@ -23,15 +23,12 @@ $(O)/fuzz/wire: $(call instrumented,selftests/fuzz/agent.c \
 
 $(O)/fuzz/reassembly: $(call instrumented,agent/net/reassembly.c)
 
-$(O)/fuzz/request: LDLIBS += -ljson-c
-$(O)/fuzz/request: $(call instrumented,$(UTIL_SOURCES) \
-	$(patsubst %,agent/daemon/%.c,request json names))
+$(O)/fuzz/request: LDLIBS += $(CONTROL_LIBS)
+$(O)/fuzz/request: $(call instrumented,$(UTIL_SOURCES) $(CONTROL_SOURCES))
 
-$(O)/fuzz/config: LDLIBS += -linih $(CORE_LIBS)
+$(O)/fuzz/config: LDLIBS += $(CONFIG_LIBS) $(CORE_LIBS)
 $(O)/fuzz/config: $(call instrumented,$(UTIL_SOURCES) $(CORE_SOURCES) \
-	agent/net/addr.c \
-	$(patsubst %,agent/daemon/%.c,settings setting_keys syntax hosts names \
-		machine))
+	$(CONFIG_SOURCES) $(ADDRESS_SOURCES) agent/host/machine.c)
 
 $(O)/fuzz/trace: LDLIBS += $(TRACE_LIBS)
 $(O)/fuzz/trace: $(call instrumented,$(UTIL_SOURCES) $(TRACE_SOURCES))

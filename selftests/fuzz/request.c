@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* A line on the control socket is refused with a cause, or means one thing. */
-#include "daemon/request.h"
+#include "control/request.h"
 
 #include <json-c/json.h>
 
-#include "daemon/names.h"
+#include "util/names.h"
 #include "fuzz.h"
 
 /* Returns the line that coopctl would send. */

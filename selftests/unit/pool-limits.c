@@ -4,7 +4,7 @@
 #include <sys/mman.h>
 
 #include "core/node.h"
-#include "daemon/machine.h"
+#include "host/machine.h"
 #include "kselftest_harness.h"
 
 #define TIB (UINT64_C(1) << 40)

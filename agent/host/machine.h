@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* This machine, and the sizes of pool that it allows. */
-#ifndef CC_DAEMON_MACHINE_H
-#define CC_DAEMON_MACHINE_H
+#ifndef CC_HOST_MACHINE_H
+#define CC_HOST_MACHINE_H
 
 #include "core/msg.h"
 #include "util/error.h"

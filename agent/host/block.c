@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-#include "daemon/block.h"
+#include "host/block.h"
 
 #include <dirent.h>
 #include <errno.h>

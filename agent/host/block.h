@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* What the kernel says of block devices. Nothing here reads one. */
-#ifndef CC_DAEMON_BLOCK_H
-#define CC_DAEMON_BLOCK_H
+#ifndef CC_HOST_BLOCK_H
+#define CC_HOST_BLOCK_H
 
 #include <stdbool.h>
 #include <stdint.h>

@@ -3,8 +3,8 @@
  * The names of volumes and nodes. They need no escaping in a path, a
  * device-mapper table, JSON or a metric's label.
  */
-#ifndef CC_DAEMON_NAMES_H
-#define CC_DAEMON_NAMES_H
+#ifndef CC_UTIL_NAMES_H
+#define CC_UTIL_NAMES_H
 
 #include <stdbool.h>
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-#include "daemon/names.h"
+#include "util/names.h"
 
 #include <ctype.h>
 #include <string.h>

@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* The config file's keys, their values and their defaults. For settings.c. */
-#ifndef CC_DAEMON_SETTING_KEYS_H
-#define CC_DAEMON_SETTING_KEYS_H
+#ifndef CC_CONFIG_SETTING_KEYS_H
+#define CC_CONFIG_SETTING_KEYS_H
 
-#include "daemon/settings.h"
+#include "config/settings.h"
 
 enum section {
 	NODE,

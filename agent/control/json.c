@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-#include "daemon/json.h"
+#include "control/json.h"
 
 json_object *cc_json_put(json_object *parent, const char *key,
 			 json_object *value)

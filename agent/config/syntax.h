@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* The config file's syntax: INI, with allowances for how people write it. */
-#ifndef CC_DAEMON_SYNTAX_H
-#define CC_DAEMON_SYNTAX_H
+#ifndef CC_CONFIG_SYNTAX_H
+#define CC_CONFIG_SYNTAX_H
 
 #include "util/error.h"
 #include "util/text.h"

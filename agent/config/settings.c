@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-#include "daemon/settings.h"
+#include "config/settings.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -10,9 +10,9 @@
 #include <sys/param.h>
 #include <unistd.h>
 
-#include "daemon/names.h"
-#include "daemon/setting_keys.h"
-#include "daemon/syntax.h"
+#include "util/names.h"
+#include "config/setting_keys.h"
+#include "config/syntax.h"
 #include "net/addr.h"
 #include "util/spelling.h"
 

@@ -1,14 +1,14 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* What the config file says. docs/configuration.md is its manual. */
-#ifndef CC_DAEMON_SETTINGS_H
-#define CC_DAEMON_SETTINGS_H
+#ifndef CC_CONFIG_SETTINGS_H
+#define CC_CONFIG_SETTINGS_H
 
 #include <limits.h>
 
 #include "core/core.h"
-#include "daemon/hosts.h"
-#include "daemon/machine.h"
-#include "daemon/request.h"
+#include "config/hosts.h"
+#include "host/machine.h"
+#include "control/request.h"
 #include "util/text.h"
 
 #define CC_DEFAULT_CONFIG "/etc/coopcache/coopcache.conf"

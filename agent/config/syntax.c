@@ -4,7 +4,7 @@
  * long ones and says nothing of empty ones, nor indentation, because it would
  * take every indented setting for the rest of the one before.
  */
-#include "daemon/syntax.h"
+#include "config/syntax.h"
 
 #include <ini.h>
 #include <inttypes.h>

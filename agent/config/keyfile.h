@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* The key file: one key a line, in hexadecimal or base64. */
-#ifndef CC_DAEMON_KEYFILE_H
-#define CC_DAEMON_KEYFILE_H
+#ifndef CC_CONFIG_KEYFILE_H
+#define CC_CONFIG_KEYFILE_H
 
 #include "net/transport.h"
 #include "util/error.h"

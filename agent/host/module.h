@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Whether coopcache.ko is there. Looking takes no reference on it. */
-#ifndef CC_DAEMON_MODULE_H
-#define CC_DAEMON_MODULE_H
+#ifndef CC_HOST_MODULE_H
+#define CC_HOST_MODULE_H
 
 #include <string.h>
 

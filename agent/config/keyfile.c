@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-#include "daemon/keyfile.h"
+#include "config/keyfile.h"
 
 #include <errno.h>
 #include <fcntl.h>

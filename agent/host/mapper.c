@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-#include "daemon/mapper.h"
+#include "host/mapper.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -12,10 +12,10 @@
 #include <unistd.h>
 
 #include "core/msg.h"
-#include "daemon/block.h"
-#include "daemon/machine.h"
-#include "daemon/module.h"
-#include "daemon/names.h"
+#include "host/block.h"
+#include "host/machine.h"
+#include "host/module.h"
+#include "util/names.h"
 #include "uapi/linux/coopcache.h"
 #include "util/clock.h"
 

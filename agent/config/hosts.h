@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Lists of peers as the config gives them: names, addresses and ranges. */
-#ifndef CC_DAEMON_HOSTS_H
-#define CC_DAEMON_HOSTS_H
+#ifndef CC_CONFIG_HOSTS_H
+#define CC_CONFIG_HOSTS_H
 
 #include <stddef.h>
 

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Shorthand for json-c. Any object may be NULL, as when memory was short. */
-#ifndef CC_DAEMON_JSON_H
-#define CC_DAEMON_JSON_H
+#ifndef CC_CONTROL_JSON_H
+#define CC_CONTROL_JSON_H
 
 #include <json-c/json.h>
 #include <stdbool.h>

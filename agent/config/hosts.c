@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-#include "daemon/hosts.h"
+#include "config/hosts.h"
 
 #include <arpa/inet.h>
 #include <ctype.h>

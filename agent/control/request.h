@@ -11,8 +11,8 @@
  *	{"result": {...}}	the last, on success
  *	{"error": "..."}	the last, on failure
  */
-#ifndef CC_DAEMON_REQUEST_H
-#define CC_DAEMON_REQUEST_H
+#ifndef CC_CONTROL_REQUEST_H
+#define CC_CONTROL_REQUEST_H
 
 #include <limits.h>
 #include <stddef.h>

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-#include "daemon/machine.h"
+#include "host/machine.h"
 
 #include <stdio.h>
 #include <string.h>

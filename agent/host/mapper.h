@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Volumes as device-mapper devices. Any thread may call these; all may block.
  */
-#ifndef CC_DAEMON_MAPPER_H
-#define CC_DAEMON_MAPPER_H
+#ifndef CC_HOST_MAPPER_H
+#define CC_HOST_MAPPER_H
 
 #include <stdbool.h>
 #include <stdint.h>

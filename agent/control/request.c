@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-#include "daemon/request.h"
+#include "control/request.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -8,8 +8,8 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-#include "daemon/json.h"
-#include "daemon/names.h"
+#include "control/json.h"
+#include "util/names.h"
 
 enum {
 	MAX_DEPTH = 4

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-#include "daemon/counters.h"
+#include "host/counters.h"
 
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>

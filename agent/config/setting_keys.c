@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-#include "daemon/setting_keys.h"
+#include "config/setting_keys.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "daemon/names.h"
+#include "util/names.h"
 #include "net/addr.h"
 #include "net/bridge.h"
 #include "util/size.h"

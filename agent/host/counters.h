@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* The BPF programs that count reads, and the map that they count in. */
-#ifndef CC_DAEMON_COUNTERS_H
-#define CC_DAEMON_COUNTERS_H
+#ifndef CC_HOST_COUNTERS_H
+#define CC_HOST_COUNTERS_H
 
 #include <stdbool.h>
 #include <sys/types.h>
