@@ -15,6 +15,15 @@ json_object *cc_json_put_array(json_object *parent, const char *key);
 void cc_json_put_text(json_object *parent, const char *key, const char *value);
 void cc_json_put_number(json_object *parent, const char *key, uint64_t value);
 void cc_json_put_flag(json_object *parent, const char *key, bool value);
+/* Puts the number under the name that it has in its struct. */
+#define CC_JSON_PUT_FIELD(parent, from, field) \
+	cc_json_put_number(parent, #field, (from)->field)
+
+static inline void cc_json_put_problem(json_object *parent, const char *text)
+{
+	if (*text)
+		cc_json_put_text(parent, "problem", text);
+}
 
 /* A missing member reads as NULL, "", 0 or false. */
 json_object *cc_json_member(json_object *object, const char *key);

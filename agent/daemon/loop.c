@@ -1,9 +1,19 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* The event loop, from the first turn to a clean stop. */
+#include "daemon/loop.h"
+
 #include <signal.h>
 #include <sys/timerfd.h>
 
-#include "daemon/agent.h"
+#include "daemon/commands/clients.h"
+#include "daemon/memory/pool.h"
+#include "daemon/memory/pressure.h"
+#include "daemon/metrics/endpoint.h"
+#include "daemon/module/channel.h"
+#include "daemon/peers/discovery.h"
+#include "daemon/peers/send_errors.h"
+#include "daemon/reload.h"
+#include "daemon/volumes/inventory.h"
 #include "uapi/linux/coopcache.h"
 
 #define TICK (COOPCACHE_HEARTBEAT_MS * CC_MSEC * 4 / 5)
@@ -72,7 +82,7 @@ static void tick(struct loop *loop, uint64_t now)
 	cc_channel_heartbeat(agent);
 	cc_discovery_tick(agent);
 	cc_send_errors_tick(agent);
-	cc_volumes_tick(agent);
+	cc_inventory_tick(agent);
 	cc_endpoint_tick(agent);
 	cc_node_stats(agent->node, &stats);
 	if (stats.peers_up != loop->peers_logged)
@@ -100,14 +110,14 @@ static bool transmit(struct cc_agent *agent)
 static uint64_t end_turn(struct loop *loop)
 {
 	struct cc_agent *agent = loop->agent;
-	bool waited_for = !TAILQ_EMPTY(&agent->clients), flushed, more;
+	bool waited_for = !TAILQ_EMPTY(&agent->control->clients), flushed, more;
 	uint64_t now = cc_clock_now(), due;
 
 	if (now >= loop->tick_due)
 		tick(loop, now);
 	cc_pressure_run(agent, now);
 	more = cc_pool_run(agent);
-	cc_volumes_run(agent);
+	cc_inventory_run(agent);
 	cc_endpoint_run(agent);
 	if (waited_for && now >= loop->poll_due) {
 		loop->poll_due = now + SHORT_WAIT;
@@ -115,12 +125,12 @@ static uint64_t end_turn(struct loop *loop)
 	}
 	flushed = transmit(agent);
 
-	if (more || agent->volumes.pending)
+	if (more || agent->must_step_volumes)
 		return now;
-	due = MIN(MIN(loop->tick_due, agent->pressure.due),
+	due = MIN(MIN(loop->tick_due, agent->pressure->due),
 		  cc_bridge_next_run(agent->bridge));
 	due = MIN(due, cc_channel_next_flush(agent));
-	if (waited_for || !flushed || !agent->pool.settled || agent->stop_by)
+	if (waited_for || !flushed || !agent->pool->settled || agent->stop_by)
 		due = MIN(due, now + SHORT_WAIT);
 	return due;
 }

@@ -9,10 +9,20 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "daemon/agent.h"
-#include "daemon/runs.h"
 #include "config/keyfile.h"
+#include "daemon/base/jobs.h"
+#include "daemon/commands/commands.h"
 #include "daemon/known_answers.h"
+#include "daemon/loop.h"
+#include "daemon/memory/pool.h"
+#include "daemon/memory/pressure.h"
+#include "daemon/metrics/endpoint.h"
+#include "daemon/module/channel.h"
+#include "daemon/module/runs.h"
+#include "daemon/peers/discovery.h"
+#include "daemon/peers/send_errors.h"
+#include "daemon/volumes/attach.h"
+#include "daemon/volumes/role.h"
 #include "util/size.h"
 
 static const char help[] =
@@ -49,8 +59,8 @@ static const struct cc_env env = {
 	.fill = cc_channel_fill,
 	.relabel = cc_channel_relabel,
 	.revoke = cc_channel_revoke,
-	.attached = cc_volumes_attached,
-	.volume_changed = cc_volumes_changed,
+	.attached = cc_inventory_attached,
+	.volume_changed = cc_inventory_changed,
 	.verified = cc_command_verified,
 };
 
@@ -123,7 +133,7 @@ static int make_node(struct cc_agent *agent, const struct cc_keys *keys,
 	const struct cc_net_io io = cc_udp_io(agent->udp);
 	struct cc_config config;
 
-	cc_config_defaults(&config, agent->pool.mapped);
+	cc_config_defaults(&config, agent->pool->mapped);
 	while (!config.id)
 		arc4random_buf(&config.id, sizeof(config.id));
 	arc4random_buf(&config.seed, sizeof(config.seed));
@@ -131,7 +141,7 @@ static int make_node(struct cc_agent *agent, const struct cc_keys *keys,
 	config.policy = settings->policy;
 	config.server = !strcmp(settings->server, settings->name);
 	config.chunk_bytes = settings->chunk_bytes;
-	config.pool = agent->pool.base;
+	config.pool = agent->pool->base;
 	config.max_reads = CC_MAX_FETCHES;
 	config.audit_ppm = settings->audit_ppm;
 	config.read_ahead = settings->read_ahead;
@@ -158,9 +168,9 @@ static int start(struct cc_agent *agent, const struct cc_keys *keys,
 	const struct cc_settings *settings = agent->settings;
 	char text[CC_ADDR_TEXT_BYTES];
 
-	TAILQ_INIT(&agent->volumes.all);
-	TAILQ_INIT(&agent->attaches);
-	TAILQ_INIT(&agent->clients);
+	TAILQ_INIT(&agent->inventory->all);
+	TAILQ_INIT(&agent->attaches->all);
+	TAILQ_INIT(&agent->control->clients);
 	agent->watchdog = cc_watchdog_period();
 	prepare_process();
 	cc_pressure_init(agent);
@@ -174,7 +184,7 @@ static int start(struct cc_agent *agent, const struct cc_keys *keys,
 	cc_attach_configure(agent, NULL);
 	cc_log("node %s at %s, with a pool of %s and policy %s", settings->name,
 	       cc_addr_format(&cc_udp_info(agent->udp)->addr, text),
-	       cc_size_format(cc_pool_bytes(agent, agent->pool.mapped)).text,
+	       cc_size_format(cc_pool_bytes(agent, agent->pool->mapped)).text,
 	       settings->policy.info->name);
 	if (!agent->memory_locked)
 		cc_log("memory is not locked, so it may be swapped: run as root, or lift \"ulimit -l\"");
@@ -238,7 +248,18 @@ int main(int argc, char **argv)
 		{ "version", no_argument, NULL, 'V' },
 		{ 0 },
 	};
-	struct cc_agent agent = { .config_path = CC_DEFAULT_CONFIG };
+	struct cc_agent agent = {
+		.config_path = CC_DEFAULT_CONFIG,
+		.pool = &(struct cc_pool){ 0 },
+		.pressure = &(struct cc_pressure){ 0 },
+		.discovery = &(struct cc_discovery){ 0 },
+		.send_errors = &(struct cc_send_errors){ 0 },
+		.inventory = &(struct cc_inventory){ 0 },
+		.attaches = &(
+			struct cc_attaches){ .ended = cc_command_attach_ended },
+		.control = &(struct cc_control){ 0 },
+		.endpoint = &(struct cc_endpoint){ 0 },
+	};
 	struct cc_error error;
 	bool check = false;
 	int option, result;

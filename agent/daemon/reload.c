@@ -1,10 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* SIGHUP. A config that is wrong in any way changes nothing. */
+#include "daemon/reload.h"
+
 #include <stdlib.h>
 #include <string.h>
 
-#include "daemon/agent.h"
 #include "config/keyfile.h"
+#include "daemon/base/jobs.h"
+#include "daemon/memory/pool.h"
+#include "daemon/memory/pressure.h"
+#include "daemon/peers/discovery.h"
+#include "daemon/volumes/attach.h"
 
 struct reload {
 	struct cc_job job;
@@ -52,7 +58,7 @@ static int apply(struct cc_agent *agent, struct reload *reload,
 	/* A size set by "coopctl resize" lasts until the file's changes. */
 	cc_pool_configure(agent, new->slots != old->slots ?
 					 new->slots :
-					 agent->pool.configured);
+					 agent->pool->configured);
 	cc_attach_configure(agent, old);
 	return 0;
 }

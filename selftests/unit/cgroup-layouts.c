@@ -3,7 +3,7 @@
 #include <ftw.h>
 #include <sys/stat.h>
 
-#include "daemon/cgroup.h"
+#include "daemon/memory/cgroup.h"
 #include "kselftest_harness.h"
 
 #define V1_UNLIMITED "9223372036854771712\n"

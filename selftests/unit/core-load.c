@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* Deep queues, throttled readers, and the runs in which fills go to storage. */
-#include "daemon/runs.h"
+#include "daemon/module/runs.h"
 #include "kselftest_harness.h"
 #include "rig/rig.h"
 

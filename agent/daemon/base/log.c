@@ -1,0 +1,64 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/* Telling the operator, and the service manager. */
+#include "daemon/base/log.h"
+
+#include <stddef.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+#include "core/msg.h"
+
+void cc_log(const char *format, ...)
+{
+	char line[2 * sizeof(struct cc_error)];
+	va_list arguments;
+
+	va_start(arguments, format);
+	vsnprintf(line, sizeof(line), format, arguments);
+	va_end(arguments);
+	fprintf(stderr, "coopcached: %s\n", line);
+}
+
+void cc_log_problem(struct cc_error *problem, const char *text)
+{
+	if (!strcmp(problem->text, text))
+		return;
+	cc_error_set(problem, "%s", text);
+	if (*text)
+		cc_log("%s", text);
+}
+
+/*
+ * The protocol is one datagram, and stable. libsystemd would add five libraries
+ * to the memory that is locked.
+ */
+void cc_notify(const char *state)
+{
+	struct sockaddr_un to = { .sun_family = AF_UNIX };
+	const char *path = getenv("NOTIFY_SOCKET");
+	size_t length = path ? strlen(path) : 0;
+	int fd;
+
+	if (!length || length >= sizeof(to.sun_path))
+		return;
+	memcpy(to.sun_path, path, length);
+	if (*path == '@')
+		*to.sun_path = '\0';
+	fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+	if (fd < 0)
+		return;
+	sendto(fd, state, strlen(state), MSG_NOSIGNAL, (struct sockaddr *)&to,
+	       (socklen_t)(offsetof(struct sockaddr_un, sun_path) + length));
+	close(fd);
+}
+
+uint64_t cc_watchdog_period(void)
+{
+	const char *limit = getenv("WATCHDOG_USEC");
+
+	return limit ? strtoull(limit, NULL, 10) * CC_USEC / 4 : 0;
+}

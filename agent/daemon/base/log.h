@@ -1,0 +1,16 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+#ifndef CC_DAEMON_BASE_LOG_H
+#define CC_DAEMON_BASE_LOG_H
+
+#include <stdint.h>
+
+#include "util/error.h"
+
+void cc_log(const char *format, ...) CC_PRINTF(1, 2);
+/* Makes @text the standing @problem, and logs it unless it was already. */
+void cc_log_problem(struct cc_error *problem, const char *text);
+/* Tells systemd, if it is listening. */
+void cc_notify(const char *state);
+uint64_t cc_watchdog_period(void);
+
+#endif

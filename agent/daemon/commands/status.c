@@ -1,0 +1,199 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/* The agent's state as JSON. docs/commands.md describes the fields. */
+#include "daemon/commands/status.h"
+#include "daemon/memory/pool.h"
+#include "daemon/memory/pressure.h"
+#include "daemon/metrics/endpoint.h"
+#include "daemon/peers/discovery.h"
+#include "daemon/peers/send_errors.h"
+#include "daemon/volumes/attach.h"
+#include "daemon/volumes/describe.h"
+#include "host/counters.h"
+#include "util/names.h"
+
+static void put_volumes(const struct cc_agent *agent, json_object *volumes)
+{
+	const struct cc_attached *volume;
+
+	for (size_t i = 0; i < agent->settings->volume_count; i++) {
+		const struct cc_volume_setting *setting =
+			&agent->settings->volumes[i];
+		const char *problem = cc_attach_problem(agent, setting->name);
+		json_object *object;
+
+		if (!problem)
+			continue;
+		object = cc_json_put_object(volumes, setting->name);
+		cc_json_put_text(object, "device", setting->device);
+		cc_json_put_text(object, "mode",
+				 cc_mode_name(setting->writable));
+		cc_json_put_text(object, "state", "waiting");
+		cc_json_put_problem(object, problem);
+	}
+	TAILQ_FOREACH(volume, &agent->inventory->all, list) {
+		if (!volume->hidden)
+			cc_json_put(volumes, volume->name,
+				    cc_volume_describe(agent, volume));
+	}
+}
+
+static void put_peer(const struct cc_agent *agent, json_object *object,
+		     const struct cc_peer_info *peer)
+{
+	static const char *const states[][2] = {
+		[CC_PEER_UP] = { "up", "" },
+		[CC_PEER_NEW] = { "new", "" },
+		[CC_PEER_DOWN] = { "down",
+				   "it has stopped answering: check its agent and the network" },
+		[CC_PEER_SLOW] = { "slow",
+				   "it answers more slowly than the storage, so it is skipped: check its load and the network" },
+		[CC_PEER_REFUSED] = { "refused", "" },
+	};
+	struct cc_net_io io = cc_udp_io(agent->udp);
+	struct cc_link_info link = { 0 };
+	char address[CC_ADDR_TEXT_BYTES];
+	struct cc_error problem;
+
+	cc_transport_link(agent->net, peer->id, &link);
+	cc_addr_format(&peer->addr, address);
+	cc_json_put_text(object, "name", *peer->name ? peer->name : address);
+	cc_json_put_text(object, "address", address);
+	cc_json_put_text(object, "state", states[peer->state][0]);
+	if (peer->state == CC_PEER_REFUSED)
+		cc_json_put_problem(object, peer->refusal);
+	else if (cc_send_error_describe(agent, &peer->addr, &problem))
+		cc_json_put_problem(object, problem.text);
+	else
+		cc_json_put_problem(object, states[peer->state][1]);
+	cc_json_put_number(object, "round_trip_ns", link.round_trip);
+	CC_JSON_PUT_FIELD(object, &link, mtu);
+	cc_json_put_flag(object, "mtu_limited", link.mtu_limited);
+	cc_json_put_number(object, "route_mtu",
+			   io.route_mtu(io.context, &peer->addr));
+	cc_json_put_number(object, "memory_bytes",
+			   cc_pool_bytes(agent, peer->slots));
+	cc_json_put_number(object, "cached_bytes",
+			   cc_pool_bytes(agent, peer->cached));
+	cc_json_put_number(object, "sent_bytes", link.bytes_out);
+	cc_json_put_number(object, "received_bytes", link.bytes_in);
+}
+
+static void put_peers(const struct cc_agent *agent, json_object *peers)
+{
+	struct cc_peer_info peer;
+
+	for (uint32_t cursor = 0; cc_node_peer(agent->node, &cursor, &peer);)
+		put_peer(agent, cc_json_put_object(peers, NULL), &peer);
+	cc_discovery_describe(agent, peers);
+}
+
+static void put_pool(const struct cc_agent *agent, json_object *object,
+		     const struct cc_stats *stats)
+{
+	cc_json_put_number(object, "bytes",
+			   cc_pool_bytes(agent, agent->pool->mapped));
+	cc_json_put_number(object, "configured_bytes",
+			   cc_pool_bytes(agent, agent->pool->configured));
+	cc_json_put_number(object, "cached_bytes",
+			   cc_pool_bytes(agent, stats->cached));
+	cc_json_put_number(object, "master_bytes",
+			   cc_pool_bytes(agent, stats->masters));
+	CC_JSON_PUT_FIELD(object, agent->pressure, shrinks);
+	cc_json_put_flag(object, "locked", agent->memory_locked);
+	cc_json_put_problem(object, agent->pool->problem.text);
+}
+
+static void put_cache(json_object *object, const struct cc_stats *stats)
+{
+	CC_JSON_PUT_FIELD(object, stats, busy_slots);
+	CC_JSON_PUT_FIELD(object, stats, hints);
+	CC_JSON_PUT_FIELD(object, stats, fetches);
+	CC_JSON_PUT_FIELD(object, stats, waiting);
+	CC_JSON_PUT_FIELD(object, stats, reads);
+	CC_JSON_PUT_FIELD(object, stats, local_hits);
+	CC_JSON_PUT_FIELD(object, stats, peer_hits);
+	CC_JSON_PUT_FIELD(object, stats, fills);
+	CC_JSON_PUT_FIELD(object, stats, passes);
+	CC_JSON_PUT_FIELD(object, stats, fetched_ahead);
+	CC_JSON_PUT_FIELD(object, stats, used_ahead);
+	CC_JSON_PUT_FIELD(object, stats, served);
+	CC_JSON_PUT_FIELD(object, stats, served_bytes);
+	CC_JSON_PUT_FIELD(object, stats, forwarded);
+	CC_JSON_PUT_FIELD(object, stats, received);
+	CC_JSON_PUT_FIELD(object, stats, evicted);
+	CC_JSON_PUT_FIELD(object, stats, first_asks);
+	CC_JSON_PUT_FIELD(object, stats, first_ask_hits);
+	CC_JSON_PUT_FIELD(object, stats, timeouts);
+	CC_JSON_PUT_FIELD(object, stats, hop_limits);
+	CC_JSON_PUT_FIELD(object, stats, bad_messages);
+}
+
+static void put_network(const struct cc_agent *agent, json_object *object)
+{
+	const struct cc_transport_stats *stats = cc_transport_stats(agent->net);
+	const struct cc_udp_info *udp = cc_udp_info(agent->udp);
+	struct cc_error problem;
+	json_object *drops;
+
+	CC_JSON_PUT_FIELD(object, stats, datagrams_in);
+	CC_JSON_PUT_FIELD(object, stats, datagrams_out);
+	CC_JSON_PUT_FIELD(object, stats, bytes_in);
+	CC_JSON_PUT_FIELD(object, stats, bytes_out);
+	CC_JSON_PUT_FIELD(object, stats, messages_in);
+	CC_JSON_PUT_FIELD(object, stats, messages_out);
+	CC_JSON_PUT_FIELD(object, stats, refused);
+	CC_JSON_PUT_FIELD(object, stats, given_up);
+	CC_JSON_PUT_FIELD(object, stats, retransmits);
+	CC_JSON_PUT_FIELD(object, stats, timeouts);
+	CC_JSON_PUT_FIELD(object, stats, handshakes);
+	CC_JSON_PUT_FIELD(object, stats, mtu_fallbacks);
+	CC_JSON_PUT_FIELD(object, udp, send_errors);
+	if (cc_send_errors_describe(agent, &problem))
+		cc_json_put_problem(object, problem.text);
+	CC_JSON_PUT_FIELD(object, udp, receive_buffer_bytes);
+	CC_JSON_PUT_FIELD(object, agent, keys);
+	drops = cc_json_put_object(object, "drops");
+	for (int cause = 0; cause < CC_DROP_CAUSES; cause++)
+		cc_json_put_number(drops, cc_drop_name(cause),
+				   stats->drops[cause]);
+}
+
+static void put_part(json_object *status, const char *name, bool in_use,
+		     const struct cc_error *problem)
+{
+	json_object *object = cc_json_put_object(status, name);
+
+	cc_json_put_flag(object, "in_use", in_use);
+	cc_json_put_problem(object, problem->text);
+}
+
+json_object *cc_status(const struct cc_agent *agent)
+{
+	const struct cc_settings *settings = agent->settings;
+	json_object *status = json_object_new_object();
+	char listen[CC_ADDR_TEXT_BYTES];
+	struct cc_stats stats;
+
+	cc_node_stats(agent->node, &stats);
+	cc_json_put_text(status, "node", settings->name);
+	cc_json_put_text(status, "version", CC_VERSION);
+	cc_json_put_text(status, "policy", settings->policy.info->name);
+	CC_JSON_PUT_FIELD(status, settings, chunk_bytes);
+	cc_json_put_text(
+		status, "listen",
+		cc_addr_format(&cc_udp_info(agent->udp)->addr, listen));
+	CC_JSON_PUT_FIELD(status, &stats, peers_up);
+	put_pool(agent, cc_json_put_object(status, "pool"), &stats);
+	put_part(status, "module", agent->channel,
+		 &agent->inventory->module_problem);
+	put_part(status, "bpf", cc_counters_pinned(),
+		 &agent->inventory->bpf_problem);
+	put_part(status, "metrics", agent->endpoint->listener,
+		 &agent->endpoint->problem);
+	put_part(status, "config", true, &agent->config_problem);
+	put_peers(agent, cc_json_put_array(status, "peers"));
+	put_volumes(agent, cc_json_put_object(status, "volumes"));
+	put_cache(cc_json_put_object(status, "cache"), &stats);
+	put_network(agent, cc_json_put_object(status, "network"));
+	return status;
+}

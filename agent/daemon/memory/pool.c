@@ -1,0 +1,233 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * The pool's memory. The core may use a slot only while it is mapped and, if
+ * the module is in use, pinned. So the pool grows in that order and shrinks in
+ * the opposite one, in steps short enough for reads to go on.
+ */
+#include "daemon/memory/pool.h"
+
+#include <errno.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "daemon/memory/pressure.h"
+#include "daemon/module/channel.h"
+#include "util/size.h"
+
+enum {
+	HUGE_PAGE_BYTES = 2 << 20,
+	STEP_BYTES = 4 << 20,
+	/* The module lets go of a slot much faster than the kernel clears one.
+	 */
+	SHRINK_STEPS = 8,
+};
+
+/* Address space for the largest pool that the machine could hold. */
+int cc_pool_reserve(struct cc_agent *agent, struct cc_error *error)
+{
+	size_t bytes = roundup(agent->machine.memory_bytes, HUGE_PAGE_BYTES);
+	struct cc_pool *pool = agent->pool;
+	uint8_t *start = mmap(NULL, bytes + HUGE_PAGE_BYTES, PROT_NONE,
+			      MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+	if (start == MAP_FAILED)
+		return cc_fail(
+			error,
+			"cannot reserve %s of address space: %m; lift \"ulimit -v\"",
+			cc_size_format(bytes).text);
+	pool->base = start + (-(uintptr_t)start & (HUGE_PAGE_BYTES - 1));
+	pool->chunk_bytes = agent->settings->chunk_bytes;
+	pool->configured = agent->settings->slots;
+	madvise(pool->base, bytes, MADV_HUGEPAGE);
+	madvise(pool->base, bytes, MADV_DONTDUMP);
+	madvise(pool->base, bytes, MADV_DONTFORK);
+
+	/* Only now, so that a limit on locked memory fails this and no mmap. */
+	agent->memory_locked = !mlockall(MCL_CURRENT | MCL_FUTURE);
+	munlock(start, bytes + HUGE_PAGE_BYTES);
+	return 0;
+}
+
+static uint32_t step_slots(const struct cc_pool *pool)
+{
+	return (uint32_t)(STEP_BYTES / pool->chunk_bytes);
+}
+
+/* Where the pages of the first @slots end. A page may hold several slots. */
+static uint8_t *end_of_pages(const struct cc_pool *pool, uint32_t slots)
+{
+	size_t page_bytes = (size_t)getpagesize();
+	size_t bytes = slots * pool->chunk_bytes;
+
+	return pool->base + roundup(bytes, page_bytes);
+}
+
+static int map_step(struct cc_pool *pool, uint32_t wanted)
+{
+	uint32_t slots = MIN(wanted - pool->mapped, step_slots(pool));
+	uint8_t *start = end_of_pages(pool, pool->mapped);
+	size_t bytes =
+		(size_t)(end_of_pages(pool, pool->mapped + slots) - start);
+
+	if (mprotect(start, bytes, PROT_READ | PROT_WRITE) ||
+	    (mlock(start, bytes) && madvise(start, bytes, MADV_POPULATE_WRITE)))
+		return -1;
+	pool->mapped += slots;
+	return 0;
+}
+
+static bool unmap_step(struct cc_agent *agent, uint32_t kept)
+{
+	struct cc_pool *pool = agent->pool;
+	uint32_t slots = MIN(pool->mapped - kept,
+			     SHRINK_STEPS * step_slots(pool));
+	uint32_t first = pool->mapped - slots;
+	uint8_t *start = end_of_pages(pool, first);
+	size_t bytes = (size_t)(end_of_pages(pool, pool->mapped) - start);
+
+	if (cc_channel_pinned(agent) > first && cc_channel_unpin(agent, first))
+		return false;
+	munlock(start, bytes);
+	madvise(start, bytes, MADV_DONTNEED);
+	mprotect(start, bytes, PROT_NONE);
+	pool->mapped = first;
+	return true;
+}
+
+uint32_t cc_pool_floor(const struct cc_agent *agent)
+{
+	const struct cc_settings *settings = agent->settings;
+
+	if (settings->min_slots == settings->slots)
+		return agent->pool->configured;
+	return MIN(settings->min_slots, agent->pool->configured);
+}
+
+uint32_t cc_pool_wanted(const struct cc_agent *agent)
+{
+	return MIN(MAX(agent->pool->allowed, cc_pool_floor(agent)),
+		   agent->pool->configured);
+}
+
+static void log_short_start(const struct cc_agent *agent)
+{
+	const struct cc_pool *pool = agent->pool;
+	struct cc_error news;
+
+	cc_error_set(
+		&news, "memory is short: starting with %s of %s",
+		cc_size_format(cc_pool_bytes(agent, pool->core_target)).text,
+		cc_size_format(cc_pool_bytes(agent, pool->configured)).text);
+	cc_pressure_name_limit(agent, &news);
+	cc_log("%s", news.text);
+}
+
+int cc_pool_check_floor(const struct cc_agent *agent, uint32_t slots,
+			struct cc_error *error)
+{
+	uint32_t mapped = agent->pool->mapped;
+
+	if (slots <= mapped ||
+	    !cc_pressure_would_hit_limit(agent, slots - mapped))
+		return 0;
+	cc_error_set(
+		error,
+		"the least that the pool may have, %s, does not fit: lower \"min_memory\", or raise the cgroup's limit",
+		cc_size_format(cc_pool_bytes(agent, slots)).text);
+	cc_pressure_name_limit(agent, error);
+	return -1;
+}
+
+int cc_pool_fill(struct cc_agent *agent, struct cc_error *error)
+{
+	struct cc_pool *pool = agent->pool;
+
+	pool->allowed = MIN(cc_pressure_room(agent), pool->configured);
+	pool->core_target = cc_pool_wanted(agent);
+	if (cc_pool_check_floor(agent, pool->core_target, error))
+		return -1;
+	if (pool->core_target < pool->configured)
+		log_short_start(agent);
+	for (unsigned int step = 1; pool->mapped < pool->core_target; step++) {
+		if (map_step(pool, pool->core_target))
+			return cc_fail(
+				error,
+				"cannot get the pool's memory: %m; lower \"memory\" in the config");
+		if (step % 256 == 0)
+			cc_notify("EXTEND_TIMEOUT_USEC=60000000");
+	}
+	return 0;
+}
+
+void cc_pool_allow(struct cc_agent *agent, uint32_t slots, bool hurry)
+{
+	struct cc_pool *pool = agent->pool;
+
+	/* The core has to hear of a new hurry, even for the same size. */
+	if (hurry && !pool->hurry)
+		pool->core_target = 0;
+	pool->allowed = MIN(slots, pool->configured);
+	pool->hurry = hurry;
+	pool->settled = false;
+}
+
+void cc_pool_configure(struct cc_agent *agent, uint32_t slots)
+{
+	struct cc_pool *pool = agent->pool;
+
+	pool->configured = slots;
+	cc_log_problem(&pool->problem, "");
+	cc_pool_allow(agent, pool->mapped + cc_pressure_room(agent), false);
+}
+
+/* Stays at @slots until memory is next found to be plentiful. */
+static bool give_up(struct cc_agent *agent, const char *verb, uint32_t slots)
+{
+	struct cc_error error;
+
+	cc_error_set(&error, "cannot %s the pool: %m; lower \"memory\"", verb);
+	cc_log_problem(&agent->pool->problem, error.text);
+	agent->pressure->grow_after = cc_clock_now() + 60 * CC_SEC;
+	cc_pool_allow(agent, slots, false);
+	return false;
+}
+
+bool cc_pool_run(struct cc_agent *agent)
+{
+	struct cc_pool *pool = agent->pool;
+	uint32_t wanted = cc_pool_wanted(agent), usable, kept;
+	struct cc_stats stats;
+
+	if (pool->settled || agent->stop_by)
+		return false;
+	cc_node_stats(agent->node, &stats);
+	usable = agent->channel ? cc_channel_pinned(agent) : pool->mapped;
+	if (pool->core_target != wanted && wanted <= MAX(usable, stats.slots)) {
+		errno = -cc_node_resize(agent->node, wanted, pool->hurry,
+					cc_clock_now());
+		if (errno)
+			return give_up(agent, "index", stats.slots);
+		pool->core_target = wanted;
+		return true;
+	}
+
+	kept = MAX(stats.slots, wanted);
+	if (pool->mapped > kept)
+		return unmap_step(agent, kept);
+	if (usable < pool->mapped) {
+		uint32_t slots = MIN(usable + step_slots(pool), pool->mapped);
+
+		if (cc_channel_pin(agent, pool->base, slots))
+			return give_up(agent, "pin", usable);
+		agent->must_step_volumes |= slots == pool->mapped;
+		return true;
+	}
+	if (pool->mapped < wanted)
+		return !map_step(pool, wanted) ||
+		       give_up(agent, "grow", pool->mapped);
+	pool->settled = stats.slots == wanted;
+	if (pool->settled && wanted == pool->configured)
+		cc_log_problem(&pool->problem, "");
+	return false;
+}

@@ -1,0 +1,29 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+#ifndef CC_DAEMON_MODULE_CHANNEL_H
+#define CC_DAEMON_MODULE_CHANNEL_H
+
+#include "daemon/base/agent.h"
+
+/* Returns 0; or with an error, -EBUSY if there is another agent, else -1. */
+int cc_channel_open(struct cc_agent *agent, struct cc_error *error);
+/* Does nothing while fills or revocations are under way. */
+void cc_channel_close(struct cc_agent *agent);
+/* How many slots, from the start of the pool, the module knows. */
+uint32_t cc_channel_pinned(const struct cc_agent *agent);
+/* Both make that number @slots, and return 0, or -1 and errno. */
+int cc_channel_pin(struct cc_agent *agent, const uint8_t *pool, uint32_t slots);
+int cc_channel_unpin(struct cc_agent *agent, uint32_t slots);
+/* Returns false if answers are left over. */
+bool cc_channel_flush(struct cc_agent *agent);
+/* When fills that are held back must go, or UINT64_MAX. */
+uint64_t cc_channel_next_flush(const struct cc_agent *agent);
+void cc_channel_heartbeat(struct cc_agent *agent);
+
+/* As the members of struct cc_env. */
+void cc_channel_answer(void *context, const struct cc_answer *answer);
+void cc_channel_pass(void *context, uint64_t read, enum cc_pass_reason reason);
+void cc_channel_fill(void *context, const struct cc_fill *fill);
+uint32_t cc_channel_relabel(void *context, uint32_t volume);
+bool cc_channel_revoke(void *context, uint32_t slot);
+
+#endif

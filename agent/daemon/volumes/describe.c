@@ -1,0 +1,118 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/* A volume's state as JSON, with the remedy for whatever is wrong with it. */
+#include "daemon/volumes/describe.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "host/block.h"
+#include "util/names.h"
+
+static const struct relation {
+	const char *name;
+	const char *difference;
+} relations[] = {
+	[CC_RELATION_SHARED] = { "shared", NULL },
+	[CC_RELATION_OTHER_SIZE] = { "other_size", "size" },
+	[CC_RELATION_OTHER_WWID] = { "other_wwid", "WWID" },
+	[CC_RELATION_OTHER_CONTENT] = { "other_content", "content" },
+	[CC_RELATION_READER] = { "reader", NULL },
+	[CC_RELATION_WRITER] = { "writer", NULL },
+};
+
+/* Also says in @problem if some peer's disk of this name is another one. */
+static void put_relations(const struct cc_agent *agent, json_object *object,
+			  uint32_t id, struct cc_error *problem)
+{
+	json_object *peers = cc_json_put_object(object, "peers");
+	struct cc_peer_info peer;
+
+	for (uint32_t cursor = 0; cc_node_peer(agent->node, &cursor, &peer);) {
+		const struct relation *relation =
+			&relations[cc_node_relation(agent->node, id, peer.id)];
+
+		if (relation->name)
+			cc_json_put_text(peers, peer.name, relation->name);
+		if (relation->difference)
+			cc_error_set(
+				problem,
+				"the disk that %s has under this name differs in %s, so the two are cached apart; check that both are the same disk",
+				peer.name, relation->difference);
+	}
+}
+
+static const char *describe_state(const struct cc_attached *volume,
+				  const struct cc_volume_info *info,
+				  struct cc_error *problem)
+{
+	const char *other = *info->other ? info->other : "another node";
+
+	switch (info->spec.memo.state) {
+	case CC_VOLUME_CACHING:
+		return "caching";
+	case CC_VOLUME_CONFLICT:
+		if (*volume->problem.text)
+			*problem = volume->problem;
+		else
+			cc_error_set(
+				problem, "%s has or had it attached %s", other,
+				info->other_writes || !info->spec.writable ?
+					"for writing" :
+					"too");
+		cc_error_set(
+			problem,
+			"%s, and a writer must be alone; detach one of the two, then run \"coopctl invalidate %s\"",
+			problem->text, volume->name);
+		return "conflict";
+	case CC_VOLUME_ALARM:
+		cc_error_set(
+			problem,
+			"a cached chunk differed from the backing device (word came from %s), so the device was written while attached or is not the same disk everywhere; run \"coopctl invalidate %s\", and mount again",
+			other, volume->name);
+		return "alarm";
+	default:
+		*problem = volume->problem;
+		return *problem->text ? "unusable" : "joining";
+	}
+}
+
+json_object *cc_volume_describe(const struct cc_agent *agent,
+				const struct cc_attached *volume)
+{
+	const struct cc_mapping *mapping = &volume->target.mapping;
+	json_object *object = json_object_new_object();
+	struct cc_volume_info info = { 0 };
+	struct cc_error problem = { 0 };
+	char generation[17];
+	const char *state;
+
+	cc_node_volume(agent->node, volume->target.id, &info);
+	cc_json_put_text(object, "device",
+			 cc_block_path(mapping->backing).text);
+	cc_json_put_text(object, "mode", cc_mode_name(mapping->writable));
+	CC_JSON_PUT_FIELD(object, mapping, bytes);
+	snprintf(generation, sizeof(generation), "%016" PRIx64,
+		 info.spec.memo.generation);
+	cc_json_put_text(object, "generation", generation);
+	CC_JSON_PUT_FIELD(object, &info, audits);
+	CC_JSON_PUT_FIELD(object, &info, mismatches);
+	put_relations(agent, object, volume->target.id, &problem);
+
+	state = describe_state(volume, &info, &problem);
+	if (mapping->chunk_bytes != agent->settings->chunk_bytes) {
+		state = "unusable";
+		cc_error_set(
+			&problem,
+			"it was attached with chunks of %s, which is not the agent's size; run \"coopctl refresh %s\"",
+			cc_size_format(mapping->chunk_bytes).text,
+			volume->name);
+	} else if (volume->target.suspended && !*problem.text) {
+		state = "suspended";
+		cc_error_set(&problem,
+			     "it is suspended; run \"dmsetup resume %s\"",
+			     volume->name);
+	}
+	cc_json_put_text(object, "state", state);
+	cc_json_put_problem(object, problem.text);
+	return object;
+}

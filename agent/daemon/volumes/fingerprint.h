@@ -1,0 +1,17 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+#ifndef CC_DAEMON_VOLUMES_FINGERPRINT_H
+#define CC_DAEMON_VOLUMES_FINGERPRINT_H
+
+#include <sys/types.h>
+
+#include "core/core.h"
+#include "util/error.h"
+
+/*
+ * Of the first @bytes of a backing device. Unless the volume is @writable this
+ * reads the device, and so may block for long.
+ */
+int cc_fingerprint_take(struct cc_fingerprint *fingerprint, dev_t backing,
+			uint64_t bytes, bool writable, struct cc_error *error);
+
+#endif

@@ -1,0 +1,264 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * Follows the module's volumes, whoever made them. The agent holds the module
+ * and keeps BPF attached only while there are any, so that rmmod can work.
+ */
+#include "daemon/volumes/inventory.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "daemon/base/jobs.h"
+#include "daemon/memory/pool.h"
+#include "daemon/module/channel.h"
+#include "daemon/volumes/attach.h"
+#include "daemon/volumes/joining.h"
+#include "daemon/volumes/role.h"
+#include "host/counters.h"
+#include "host/module.h"
+
+#define PIN_RETRY (30 * CC_SEC)
+
+struct cc_attached *cc_inventory_by_id(const struct cc_agent *agent,
+				       uint32_t id)
+{
+	struct cc_attached *volume;
+
+	TAILQ_FOREACH(volume, &agent->inventory->all, list) {
+		if (volume->target.id == id)
+			break;
+	}
+	return volume;
+}
+
+/* A table's reload lists a volume twice for a moment. This finds the newer. */
+struct cc_attached *cc_inventory_find(const struct cc_agent *agent,
+				      const char *name)
+{
+	struct cc_attached *volume, *found = NULL;
+
+	TAILQ_FOREACH(volume, &agent->inventory->all, list) {
+		if (!strcmp(volume->name, name))
+			found = volume;
+	}
+	return found;
+}
+
+static void take_name(struct cc_attached *volume)
+{
+	const char *name = volume->target.mapping.name;
+	const char *suffix = strrchr(name, *CC_HIDDEN_SUFFIX);
+
+	volume->hidden = suffix && !strcmp(suffix, CC_HIDDEN_SUFFIX);
+	snprintf(volume->name, sizeof(volume->name), "%.*s",
+		 (int)(volume->hidden ? (size_t)(suffix - name) : strlen(name)),
+		 name);
+}
+
+static void note_target(void *context, const struct cc_target *target)
+{
+	struct cc_agent *agent = context;
+	struct cc_attached *volume = cc_inventory_by_id(agent, target->id);
+
+	if (!volume) {
+		volume = calloc(1, sizeof(*volume));
+		if (!volume)
+			return;
+		TAILQ_INSERT_TAIL(&agent->inventory->all, volume, list);
+	}
+	volume->target = *target;
+	volume->listed = true;
+	take_name(volume);
+}
+
+static void forget(struct cc_agent *agent, struct cc_attached *volume)
+{
+	if (volume->joined)
+		cc_node_detach(agent->node, volume->target.id, cc_clock_now());
+	if (!volume->hidden && !cc_role_is_donor(agent) &&
+	    cc_inventory_find(agent, volume->name) == volume)
+		cc_log("volume %s is detached", volume->name);
+	TAILQ_REMOVE(&agent->inventory->all, volume, list);
+	free(volume);
+}
+
+static int list_targets(struct cc_agent *agent)
+{
+	struct cc_attached *volume, *next;
+	int cause = 0;
+
+	TAILQ_FOREACH(volume, &agent->inventory->all, list)
+		volume->listed = false;
+	if (agent->channel || (!cc_role_is_donor(agent) && cc_module_held()))
+		cause = -cc_netlink_list(&agent->inventory->netlink,
+					 note_target, agent);
+	if (cause)
+		return cause;
+	for (volume = TAILQ_FIRST(&agent->inventory->all); volume;
+	     volume = next) {
+		next = TAILQ_NEXT(volume, list);
+		if (!volume->listed)
+			forget(agent, volume);
+	}
+	return 0;
+}
+
+int cc_inventory_take_module(struct cc_agent *agent, struct cc_error *error)
+{
+	int result = cc_channel_open(agent, error);
+
+	agent->inventory->has_rival = result == -EBUSY;
+	agent->pool->settled &= result != 0;
+	return result;
+}
+
+static void connect_module(struct cc_agent *agent)
+{
+	struct cc_error error = { 0 };
+
+	if (!agent->inventory->listed_since)
+		agent->inventory->listed_since = cc_clock_now();
+	if (!cc_role_may_take_module(agent))
+		return;
+	/* No event has told of what happened since the listing. */
+	agent->must_list_volumes = !cc_inventory_take_module(agent, &error);
+	if (agent->inventory->has_rival)
+		cc_role_note_rival(agent);
+	if (cc_role_is_donor(agent))
+		agent->must_list_volumes = true;
+	else
+		cc_log_problem(&agent->inventory->module_problem, error.text);
+}
+
+static void release_module(struct cc_agent *agent)
+{
+	struct cc_inventory *inventory = agent->inventory;
+	struct cc_error ignored;
+
+	/* An attach may have made a volume since the listing. */
+	if (!inventory->pinning && !cc_attach_is_creating(agent, NULL) &&
+	    cc_role_may_take_module(agent) && cc_module_held())
+		cc_counters_unpin(&ignored);
+	cc_channel_close(agent);
+	cc_netlink_close(&agent->inventory->netlink);
+	cc_log_problem(&inventory->module_problem, "");
+	cc_log_problem(&inventory->bpf_problem, "");
+	inventory->pin_after = 0;
+	inventory->listed_since = 0;
+	inventory->asked_to_attach &= !TAILQ_EMPTY(&agent->attaches->all);
+}
+
+static void pin_counters(struct cc_job *job)
+{
+	job->result = cc_counters_pin(&job->error);
+}
+
+static void counters_pinned(struct cc_agent *agent, struct cc_job *job)
+{
+	struct cc_inventory *inventory = agent->inventory;
+
+	cc_log_problem(&inventory->bpf_problem,
+		       job->result ? job->error.text : "");
+	inventory->pin_after = job->result ? cc_clock_now() + PIN_RETRY : 0;
+	inventory->pinning = false;
+	agent->must_list_volumes = true;
+	free(job);
+}
+
+static void keep_counting(struct cc_agent *agent)
+{
+	struct cc_inventory *inventory = agent->inventory;
+	struct cc_job *job;
+
+	if (inventory->pinning || cc_clock_now() < inventory->pin_after ||
+	    cc_counters_pinned())
+		return;
+	job = calloc(1, sizeof(*job));
+	if (!job)
+		return;
+	job->work = pin_counters;
+	job->done = counters_pinned;
+	inventory->pinning = true;
+	cc_job_start(agent, job);
+}
+
+static void list_and_follow(struct cc_agent *agent)
+{
+	struct cc_inventory *inventory = agent->inventory;
+	struct cc_error error;
+	int cause;
+
+	agent->must_list_volumes = false;
+	agent->must_step_volumes = true;
+	cause = list_targets(agent);
+	inventory->listing_failed = cause;
+	if (cause) {
+		cc_error_set(&error, "cannot list the module's volumes: %s%s",
+			     strerror(cause),
+			     cause == EPERM ? "; only root can cache them" :
+					      "");
+		cc_log_problem(&inventory->module_problem, error.text);
+	} else if (TAILQ_EMPTY(&inventory->all)) {
+		release_module(agent);
+	} else if (!agent->channel) {
+		connect_module(agent);
+	} else {
+		cc_log_problem(&inventory->module_problem, "");
+		keep_counting(agent);
+	}
+}
+
+/* Without the channel the module sends no events, so it has to be polled. */
+void cc_inventory_tick(struct cc_agent *agent)
+{
+	struct cc_inventory *inventory = agent->inventory;
+
+	agent->must_step_volumes = true;
+	if (agent->channel)
+		agent->must_list_volumes |= inventory->listing_failed ||
+					    TAILQ_EMPTY(&inventory->all);
+	else
+		agent->must_list_volumes |= !TAILQ_EMPTY(&inventory->all) ||
+					    (!cc_role_is_donor(agent) &&
+					     cc_module_held());
+}
+
+void cc_inventory_run(struct cc_agent *agent)
+{
+	struct cc_attached *volume;
+
+	while (agent->must_list_volumes)
+		list_and_follow(agent);
+	while (agent->must_step_volumes) {
+		agent->must_step_volumes = false;
+		TAILQ_FOREACH(volume, &agent->inventory->all, list)
+			cc_joining_step(agent, volume);
+		cc_attach_run(agent);
+	}
+}
+
+/*
+ * If the module cannot be asked, the safe answer differs: peers must go on
+ * hearing of a writer, but must not adopt a reader's generation.
+ */
+bool cc_inventory_attached(void *context, uint32_t id)
+{
+	struct cc_agent *agent = context;
+	const struct cc_attached *volume = cc_inventory_by_id(agent, id);
+	int result = cc_netlink_probe(&agent->inventory->netlink, id);
+
+	return !result ||
+	       (result != -ENOENT && volume && volume->target.mapping.writable);
+}
+
+void cc_inventory_changed(void *context, const struct cc_volume_info *info)
+{
+	struct cc_agent *agent = context;
+	struct cc_attached *volume = cc_inventory_by_id(agent, info->spec.id);
+
+	if (volume)
+		volume->memo_unsaved = true;
+	agent->must_step_volumes = true;
+}

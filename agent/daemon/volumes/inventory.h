@@ -1,0 +1,54 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+#ifndef CC_DAEMON_VOLUMES_INVENTORY_H
+#define CC_DAEMON_VOLUMES_INVENTORY_H
+
+#include "daemon/base/agent.h"
+#include "daemon/module/netlink.h"
+
+/* A volume, from when the module first lists it until it no longer does. */
+struct cc_attached {
+	struct cc_target target;
+	char name[CC_MAPPER_NAME_BYTES]; /* without the hidden suffix */
+	bool hidden, listed;
+	bool joined; /* the core knows it */
+	bool memo_unsaved;
+	bool busy; /* with a job */
+	uint64_t retry_at;
+	struct cc_error problem; /* why it has not joined, or is in conflict */
+	TAILQ_ENTRY(cc_attached) list;
+};
+
+/* This agent's place among the agents of its host. */
+enum cc_role {
+	CC_ROLE_FIRST,
+	CC_ROLE_SECOND,
+	CC_ROLE_UNKNOWN,
+};
+
+struct cc_inventory {
+	TAILQ_HEAD(, cc_attached) all;
+	struct cc_netlink netlink;
+	enum cc_role role;
+	bool has_rival; /* another agent had the module at the last try */
+	bool asked_to_attach; /* since it last had no volume */
+	uint64_t listed_since; /* since when @all has not been empty, or 0 */
+	bool listing_failed;
+	bool pinning; /* a job is loading BPF */
+	uint64_t pin_after;
+	struct cc_error module_problem, bpf_problem;
+};
+
+/* Becomes the module's agent. */
+int cc_inventory_take_module(struct cc_agent *agent, struct cc_error *error);
+struct cc_attached *cc_inventory_find(const struct cc_agent *agent,
+				      const char *name);
+struct cc_attached *cc_inventory_by_id(const struct cc_agent *agent,
+				       uint32_t id);
+void cc_inventory_tick(struct cc_agent *agent);
+void cc_inventory_run(struct cc_agent *agent);
+
+/* As the members of struct cc_env. */
+bool cc_inventory_attached(void *context, uint32_t id);
+void cc_inventory_changed(void *context, const struct cc_volume_info *info);
+
+#endif

@@ -1,0 +1,13 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+#ifndef CC_DAEMON_VOLUMES_JOINING_H
+#define CC_DAEMON_VOLUMES_JOINING_H
+
+#include "daemon/volumes/inventory.h"
+
+/* Takes the volume's next step towards caching, if it has one. */
+void cc_joining_step(struct cc_agent *agent, struct cc_attached *volume);
+/* Whether it has joined, and its state in the module is up to date. */
+bool cc_joining_is_over(const struct cc_agent *agent,
+			const struct cc_attached *volume);
+
+#endif
