@@ -5,7 +5,7 @@
 
 #include <stddef.h>
 
-#include "core/msg.h"
+#include "core/base/types.h"
 #include "util/error.h"
 
 enum {

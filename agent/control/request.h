@@ -17,7 +17,7 @@
 #include <limits.h>
 #include <stddef.h>
 
-#include "core/msg.h"
+#include "core/base/types.h"
 #include "util/error.h"
 
 #define CC_DEFAULT_SOCKET "/run/coopcache/control.sock"

@@ -3,7 +3,9 @@
  * The audit compares some of what peers send with the backing device. The read
  * waits for the verdict, so a byte that is found wrong never reaches it.
  */
-#include "core/node.h"
+#include "core/audit.h"
+#include "core/store.h"
+#include "core/volume.h"
 
 enum {
 	FIRST_AUDITS = 4,
@@ -43,7 +45,7 @@ static bool start(struct cc_node *node, struct cc_volume *volume,
 		return false;
 	fill.slot = cc_slot_number(node, fetch->audit_slot);
 	volume->audits_running++;
-	cc_table_move(&node->fetches.table, &fetch->entry, CC_FETCH_AUDITING);
+	cc_table_move(&node->fetches->table, &fetch->entry, CC_FETCH_AUDITING);
 	node->env->fill(node->config.context, &fill);
 	return true;
 }
@@ -56,7 +58,7 @@ static void check_first(struct cc_node *node, struct cc_volume *volume,
 	    start(node, volume, fetch))
 		return;
 	if (volume->audits_running)
-		cc_table_move(&node->fetches.table, &fetch->entry,
+		cc_table_move(&node->fetches->table, &fetch->entry,
 			      CC_FETCH_HELD);
 	else
 		cc_fetch_fail(node, fetch, CC_PASS_BUSY);
@@ -88,7 +90,7 @@ void cc_audit_arrived(struct cc_node *node, struct cc_fetch *fetch)
 
 static void release_held(struct cc_node *node, uint32_t volume)
 {
-	struct cc_table *table = &node->fetches.table;
+	struct cc_table *table = &node->fetches->table;
 
 	/* Each leaves the list or goes to its end, so this visits each once. */
 	for (uint32_t n = cc_table_count(table, CC_FETCH_HELD); n; n--) {

@@ -8,7 +8,8 @@
  * attached. The peer then had its volume at a moment when we had ours, so the
  * device cannot have changed between the birth of its generation and now.
  */
-#include "core/node.h"
+#include "core/claims.h"
+#include "core/volume.h"
 
 #define ASK_AGAIN CC_SEC
 
@@ -69,10 +70,10 @@ static bool unpack_record(struct cc_unpacker *u, struct record *record)
 
 void cc_claims_ask(struct cc_node *node, struct cc_peer *peer)
 {
-	uint32_t round = node->volumes.round;
+	uint32_t round = node->volumes->round;
 	struct cc_msg ask = { .type = CC_MSG_VOLUMES_ASK, .request = round };
 
-	if (!node->volumes.count ||
+	if (!node->volumes->count ||
 	    (peer->round_answered == round &&
 	     peer->volumes_seen >= peer->volumes_announced))
 		return;
@@ -90,7 +91,7 @@ bool cc_claims_tell(struct cc_node *node, struct cc_peer *from,
 	struct cc_msg msg = {
 		.type = CC_MSG_VOLUMES,
 		.request = ask->request,
-		.offset = node->volumes.serial,
+		.offset = node->volumes->serial,
 	};
 	struct cc_packer p = cc_scratch(node);
 	const struct cc_volume *volume;
@@ -225,7 +226,7 @@ bool cc_claims_receive(struct cc_node *node, struct cc_peer *from,
 	while (unpack_record(&u, &theirs))
 		records++;
 	if (u.bad || records > CC_MAX_VOLUMES ||
-	    msg->request > node->volumes.round)
+	    msg->request > node->volumes->round)
 		return false;
 	if (msg->request < from->round_answered ||
 	    msg->offset < from->volumes_seen)

@@ -13,38 +13,13 @@
 
 #include <stddef.h>
 
-#include "core/msg.h"
+#include "core/base/config.h"
+#include "core/base/info.h"
+#include "core/base/msg.h"
 
 struct cc_node;
-struct cc_policy;
 
 /* Policies and their parameters */
-
-enum {
-	CC_MAX_PARAMS = 8
-};
-
-struct cc_param {
-	const char *name;
-	const char *help;
-	uint64_t min, max, fallback;
-	/* If set, the NULL-terminated words that stand for 0, 1, ... */
-	const char *const *words;
-};
-
-struct cc_policy_info {
-	const char *name;
-	const char *help;
-	bool needs_server; /* one node must set cc_config.server */
-	bool needs_idle_nodes; /* it helps only while some node is idle */
-	struct cc_param params[CC_MAX_PARAMS]; /* up to the first unnamed */
-};
-
-/* A policy with a value for each of its parameters. */
-struct cc_policy_choice {
-	const struct cc_policy_info *info;
-	uint64_t values[CC_MAX_PARAMS];
-};
 
 /* The policies in turn, the default first; NULL after the last. */
 const struct cc_policy_info *cc_policy_at(unsigned int index);
@@ -231,33 +206,6 @@ struct cc_env {
 
 /* The node */
 
-struct cc_config {
-	uint64_t id; /* random, not 0, and new at each start */
-	uint64_t seed;
-	char name[CC_MAX_NAME_BYTES + 1];
-	struct cc_policy_choice policy;
-	bool server;
-	uint32_t chunk_bytes; /* any size will do for a test */
-	uint32_t slots;
-	/* Of @slots, those kept free for chunks on their way in or out. */
-	uint32_t spare_slots;
-	void *pool; /* @slots chunks, or NULL to move no bytes at all */
-	uint32_t max_reads; /* waiting at once; as many GETs again can wait */
-	uint32_t hints; /* the hint table's size */
-	uint32_t max_nodes; /* this node too; up to CC_MAX_NODES */
-	uint32_t audit_ppm; /* the cluster's extra storage reads; 0 for none */
-	uint32_t read_ahead; /* the most bytes ahead of one sequential reader */
-	/* The bytes asked of peers at once, until their pace is known. */
-	uint32_t first_window;
-	/* With 0, a peer is dropped only by cc_node_unreachable(). */
-	uint64_t heartbeat;
-	/* A round trip below this never counts as slower than storage. */
-	uint64_t slow_floor;
-	uint64_t wall_offset; /* the wall clock less the events' clock */
-	const struct cc_env *env;
-	void *context;
-};
-
 /* Sets the policy, the sizes and the spans for a pool of @slots. */
 void cc_config_defaults(struct cc_config *config, uint32_t slots);
 
@@ -333,38 +281,6 @@ int cc_node_verify(struct cc_node *node, uint32_t volume, uint64_t now);
 void cc_node_verify_cancel(struct cc_node *node);
 
 /* Looking inside. These are no events, so actions may call them. */
-
-enum cc_peer_state {
-	CC_PEER_UP,
-	CC_PEER_NEW, /* met, but not yet heard both ways */
-	CC_PEER_DOWN,
-	CC_PEER_SLOW, /* slower than storage, so skipped */
-	CC_PEER_REFUSED,
-};
-
-struct cc_peer_info {
-	uint64_t id;
-	char name[CC_MAX_NAME_BYTES + 1];
-	struct cc_addr addr;
-	enum cc_peer_state state;
-	char refusal[128]; /* why, with CC_PEER_REFUSED */
-	bool server;
-	uint32_t slots, cached;
-	uint64_t round_trip;
-};
-
-struct cc_stats {
-	uint32_t peers_up;
-	uint32_t slots, capacity, cached, masters;
-	uint32_t busy_slots; /* neither free nor cached: 0 when all is quiet */
-	uint32_t hints, fetches, waiting;
-	uint64_t reads, local_hits, peer_hits, fills, passes;
-	uint64_t fetched_ahead, used_ahead; /* in chunks */
-	uint64_t served, served_bytes;
-	uint64_t forwarded, received, evicted;
-	uint64_t first_asks, first_ask_hits; /* how often a hint was right */
-	uint64_t timeouts, hop_limits, bad_messages;
-};
 
 void cc_node_stats(const struct cc_node *node, struct cc_stats *stats);
 /* Peers in turn: start with *@cursor at 0, and go on until false. */

@@ -1,8 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
+#include "core/fetch.h"
+
 #include <errno.h>
 #include <stdlib.h>
 
-#include "core/node.h"
+#include "core/audit.h"
+#include "core/overtake.h"
+#include "core/pace.h"
+#include "core/publish.h"
+#include "core/store.h"
+#include "core/streams.h"
+#include "core/volume.h"
+#include "core/waiters.h"
 
 #define TICK (100 * CC_MSEC)
 
@@ -13,7 +22,7 @@ enum {
 
 int cc_fetches_init(struct cc_node *node)
 {
-	struct cc_fetches *fetches = &node->fetches;
+	struct cc_fetches *fetches = node->fetches;
 	uint32_t waiters = 2 * node->config.max_reads;
 
 	fetches->waiters = calloc(waiters, sizeof(*fetches->waiters));
@@ -29,14 +38,14 @@ int cc_fetches_init(struct cc_node *node)
 
 void cc_fetches_exit(struct cc_node *node)
 {
-	cc_table_exit(&node->fetches.table);
-	free(node->fetches.waiters);
+	cc_table_exit(&node->fetches->table);
+	free(node->fetches->waiters);
 }
 
 static void set_state(struct cc_node *node, struct cc_fetch *fetch,
 		      enum cc_fetch_state state)
 {
-	cc_table_move(&node->fetches.table, &fetch->entry, state);
+	cc_table_move(&node->fetches->table, &fetch->entry, state);
 	fetch->deadline = node->now + CC_FETCH_PATIENCE;
 }
 
@@ -46,11 +55,34 @@ static void widen(struct cc_fetch *fetch)
 	fetch->length = fetch->bytes;
 }
 
+const struct cc_key *cc_fetch_key(const struct cc_fetch *fetch)
+{
+	return &fetch->entry.key;
+}
+
+uint32_t cc_fetch_number(const struct cc_node *node,
+			 const struct cc_fetch *fetch)
+{
+	return cc_table_index_of(&node->fetches->table, &fetch->entry);
+}
+
+struct cc_fetch *cc_fetch_find(const struct cc_node *node,
+			       const struct cc_key *key)
+{
+	return cc_table_find_exact(&node->fetches->table, key);
+}
+
+uint32_t cc_fetches_expected(const struct cc_node *node)
+{
+	return cc_table_count(&node->fetches->table, CC_FETCH_ASKING) +
+	       cc_table_count(&node->fetches->table, CC_FETCH_FILLING);
+}
+
 struct cc_fetch *cc_fetch_get(struct cc_node *node,
 			      const struct cc_volume *volume,
 			      const struct cc_key *key)
 {
-	struct cc_table *table = &node->fetches.table;
+	struct cc_table *table = &node->fetches->table;
 	struct cc_fetch *fetch = cc_table_find_exact(table, key);
 
 	/* One that was begun for an earlier attachment is bound to fail. */
@@ -96,23 +128,26 @@ void cc_fetch_fail(struct cc_node *node, struct cc_fetch *fetch,
 	cc_pace_release(node, fetch);
 	cc_waiters_fail(node, fetch, reason);
 	release_slot(node, fetch);
-	cc_table_free(&node->fetches.table, &fetch->entry);
+	cc_table_free(&node->fetches->table, &fetch->entry);
 }
 
 static void offer_to_policy(struct cc_node *node, struct cc_fetch *fetch)
 {
 	bool filled = fetch->entry.list == CC_FETCH_FILLING;
-	struct cc_peer *from = filled ? NULL :
-					cc_peer_by_id(node, fetch->replier);
+	const struct cc_arrival arrival = {
+		.from = filled ? NULL : cc_peer_by_id(node, fetch->replier),
+		.reply = &fetch->reply,
+		.replier = fetch->replier,
+		.for_peer = fetch->for_peer,
+	};
 
-	if ((!filled && !from) || !cc_fetch_volume(node, fetch))
+	if ((!filled && !arrival.from) || !cc_fetch_volume(node, fetch))
 		return;
 	if (cc_fetch_is_part(fetch)) {
 		if (node->policy->fetched_part)
-			node->policy->fetched_part(node, from, &fetch->reply);
+			node->policy->fetched_part(node, &arrival);
 	} else if (!cc_store_has(node, &fetch->entry.key)) {
-		node->policy->fetched(node, fetch, fetch->slot, from,
-				      filled ? NULL : &fetch->reply);
+		node->policy->fetched(node, fetch->slot, &arrival);
 	}
 }
 
@@ -135,7 +170,7 @@ void cc_fetch_finish(struct cc_node *node, struct cc_fetch *fetch)
 	spread_if_warming(node, fetch);
 	release_slot(node, fetch);
 	if (!fetch->waiters) {
-		cc_table_free(&node->fetches.table, &fetch->entry);
+		cc_table_free(&node->fetches->table, &fetch->entry);
 		return;
 	}
 	/* Reads of other parts have joined in the meantime. */
@@ -183,7 +218,7 @@ void cc_fetch_fill(struct cc_node *node, struct cc_fetch *fetch)
 void cc_fetch_filled(struct cc_node *node, struct cc_fetch *fetch,
 		     enum cc_fill_result result)
 {
-	uint64_t *span = &node->fetches.fill_span;
+	uint64_t *span = &node->fetches->fill_span;
 
 	if (result != CC_FILL_OK) {
 		cc_fetch_fail(node, fetch, cc_reason_for(result));
@@ -227,12 +262,13 @@ void cc_fetch_ask(struct cc_node *node, struct cc_fetch *fetch,
 	set_state(node, fetch, CC_FETCH_ASKING);
 	/* Waiting behind GETs to a dead peer earns no more time. */
 	if (paced)
-		fetch->deadline = MAX(deadline, node->fetches.pace.last_answer +
-							CC_FETCH_PATIENCE);
+		fetch->deadline = MAX(deadline,
+				      node->fetches->pace.last_answer +
+					      CC_FETCH_PATIENCE);
 	cc_pace_asked(node, fetch);
-	if (!++node->fetches.request)
-		node->fetches.request++;
-	fetch->request = node->fetches.request;
+	if (!++node->fetches->request)
+		node->fetches->request++;
+	fetch->request = node->fetches->request;
 	fetch->asked = to->number;
 
 	get->type = CC_MSG_GET;
@@ -266,8 +302,7 @@ static bool take_data(struct cc_node *node, struct cc_fetch *fetch,
 bool cc_fetch_reply(struct cc_node *node, struct cc_peer *from,
 		    const struct cc_msg *msg)
 {
-	struct cc_fetch *fetch = cc_table_find_exact(&node->fetches.table,
-						     &msg->key);
+	struct cc_fetch *fetch = cc_fetch_find(node, &msg->key);
 
 	if (!fetch || fetch->entry.list != CC_FETCH_ASKING ||
 	    fetch->request != msg->request)
@@ -275,7 +310,7 @@ bool cc_fetch_reply(struct cc_node *node, struct cc_peer *from,
 	cc_pace_answered(node, fetch, msg);
 	if (msg->type == CC_MSG_WAIT) {
 		fetch->deadline = node->now + CC_FETCH_PATIENCE;
-		node->fetches.last_wait = node->now;
+		node->fetches->last_wait = node->now;
 		return true;
 	}
 
@@ -301,7 +336,7 @@ void cc_fetch_peer_lost(struct cc_node *node, const struct cc_peer *peer)
 {
 	struct cc_fetch *fetch, *next;
 
-	cc_list_for_each_safe(fetch, next, &node->fetches.table,
+	cc_list_for_each_safe(fetch, next, &node->fetches->table,
 			      CC_FETCH_ASKING) {
 		if (fetch->asked == peer->number)
 			give_up_asking(node, fetch);
@@ -314,13 +349,13 @@ void cc_fetch_peer_lost(struct cc_node *node, const struct cc_peer *peer)
  */
 static bool borrow_slot(struct cc_node *node)
 {
-	const struct cc_table *fetches = &node->fetches.table;
+	const struct cc_table *fetches = &node->fetches->table;
 	const struct cc_store *store = &node->store;
 	uint32_t queued = cc_table_count(fetches, CC_FETCH_QUEUED);
 	uint32_t running = fetches->size -
 			   cc_table_count(fetches, CC_LIST_FREE) - queued;
 	uint32_t soon_free = node->config.slots - store->cached - running -
-			     node->fetches.overtaking.slots;
+			     node->fetches->overtaking.slots;
 
 	if (soon_free >= queued + cc_audit_reserve(node) ||
 	    store->cached <= store->capacity / 2)
@@ -343,8 +378,7 @@ static bool give_slot(struct cc_node *node, struct cc_fetch *fetch)
 {
 	if (!is_still_wanted(node, fetch))
 		return true;
-	if (cc_table_count(&node->store.table, CC_LIST_FREE) <=
-	    cc_audit_reserve(node))
+	if (!cc_store_has_free_slot(node))
 		return borrow_slot(node);
 
 	fetch->slot = cc_store_take(node, &fetch->entry.key, fetch->bytes);
@@ -359,7 +393,7 @@ static bool give_slot(struct cc_node *node, struct cc_fetch *fetch)
 
 void cc_fetches_run(struct cc_node *node)
 {
-	const struct cc_table *table = &node->fetches.table;
+	const struct cc_table *table = &node->fetches->table;
 
 	for (;;) {
 		struct cc_fetch *paced = cc_table_oldest(table, CC_FETCH_PACED);
@@ -378,7 +412,7 @@ void cc_fetches_run(struct cc_node *node)
 /* While storage is what holds the slots, going around them gains nothing. */
 static bool storage_is_busy(const struct cc_node *node)
 {
-	const struct cc_fetches *fetches = &node->fetches;
+	const struct cc_fetches *fetches = node->fetches;
 
 	return cc_table_count(&fetches->table, CC_FETCH_FILLING) ||
 	       (fetches->last_wait &&
@@ -415,7 +449,7 @@ static void watch(struct cc_node *node, struct cc_fetch *fetch,
 
 void cc_fetches_tick(struct cc_node *node, uint64_t overslept)
 {
-	struct cc_table *table = &node->fetches.table;
+	struct cc_table *table = &node->fetches->table;
 	struct cc_fetch *fetch, *next;
 
 	for (int state = CC_FETCH_QUEUED; state <= CC_FETCH_HELD; state++)

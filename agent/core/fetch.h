@@ -1,22 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
-/*
- * A fetch brings one chunk to this node, for all the local reads and the peers'
- * GETs that want it meanwhile.
- */
+/* The inside of a fetch. api/gets.h says what one is. */
 #ifndef CC_CORE_FETCH_H
 #define CC_CORE_FETCH_H
 
-#include "core/core.h"
-#include "core/table.h"
+#include "core/node.h"
 
-struct cc_peer;
-struct cc_slot;
 struct cc_volume;
-
-/* A GET that has taken this many messages is answered with a MISS. */
-enum {
-	CC_MAX_HOPS = 8
-};
 
 /*
  * A GET that brings no word for this long is given up. A node that holds a GET
@@ -104,36 +93,6 @@ struct cc_fetches {
 	struct cc_overtaking overtaking;
 };
 
-/* For policies: fetch.c */
-
-/* Sends a GET with the flags and policy fields of @get. @to may be this node.
- */
-void cc_fetch_ask(struct cc_node *node, struct cc_fetch *fetch,
-		  struct cc_peer *to, struct cc_msg *get);
-void cc_fetch_fill(struct cc_node *node, struct cc_fetch *fetch);
-/* Asks only for what the one waiting read needs; false if that won't do. */
-bool cc_fetch_narrow(struct cc_fetch *fetch);
-
-/* For policies, each the end of routing a GET: serve.c */
-
-/* @to may be this node, which costs no hop: the policy must not loop. */
-void cc_get_pass_on(struct cc_node *node, struct cc_peer *to,
-		    struct cc_msg *get);
-/* Answers with a MISS that has the policy flags in @flags. */
-void cc_get_miss(struct cc_node *node, const struct cc_msg *get,
-		 uint16_t flags);
-/* Reads storage on the asker's behalf, or misses if the volume is not here. */
-void cc_get_fill(struct cc_node *node, const struct cc_msg *get);
-/*
- * Lets @get wait for this node's own GET numbered @request; false if that is
- * not under way. The policy must be sure that it does not wait for @get in
- * turn.
- */
-bool cc_get_wait_for(struct cc_node *node, const struct cc_msg *get,
-		     uint32_t request);
-
-/* For the rest of the core */
-
 int cc_fetches_init(struct cc_node *node);
 void cc_fetches_exit(struct cc_node *node);
 /* Hands free slots to queued fetches. */
@@ -156,62 +115,6 @@ void cc_fetch_fail(struct cc_node *node, struct cc_fetch *fetch,
 struct cc_volume *cc_fetch_volume(struct cc_node *node,
 				  const struct cc_fetch *fetch);
 
-/* waiters.c */
-/* Give one of @read and @get. False if too many are waiting. */
-bool cc_waiters_add(struct cc_node *node, struct cc_fetch *fetch,
-		    const struct cc_read *read, const struct cc_msg *get);
-/* Takes the first local read off the fetch; returns its id, or 0. */
-uint64_t cc_waiters_take_read(struct cc_node *node, struct cc_fetch *fetch);
-/* Answers those whom the slot can serve. Other reads stay; other GETs miss. */
-void cc_waiters_answer(struct cc_node *node, struct cc_fetch *fetch);
-void cc_waiters_miss(struct cc_node *node, struct cc_fetch *fetch);
-void cc_waiters_fail(struct cc_node *node, struct cc_fetch *fetch,
-		     enum cc_pass_reason reason);
-void cc_waiters_reassure(struct cc_node *node, const struct cc_fetch *fetch);
-
-/* pace.c */
-/* Whether another GET may be sent now. */
-bool cc_pace_allows(struct cc_node *node);
-/* Whether its reader has no other GET under way, or waiting for the window. */
-bool cc_pace_is_first_of_lane(const struct cc_node *node,
-			      const struct cc_fetch *fetch);
-/* Called at each tick, for each fetch. */
-void cc_pace_watch(struct cc_node *node, struct cc_fetch *fetch);
-void cc_pace_asked(struct cc_node *node, struct cc_fetch *fetch);
-void cc_pace_answered(struct cc_node *node, struct cc_fetch *fetch,
-		      const struct cc_msg *answer);
-/* The fetch expects nothing more from its GET. */
-void cc_pace_release(struct cc_node *node, struct cc_fetch *fetch);
-
-/* overtake.c */
-void cc_overtake_if_due(struct cc_node *node, struct cc_fetch *fetch);
-void cc_overtake_note_fill(struct cc_node *node, const struct cc_fetch *fetch);
-void cc_overtaken_filled(struct cc_node *node, struct cc_slot *slot);
-
-/* serve.c */
-bool cc_get_receive(struct cc_node *node, struct cc_peer *from,
-		    const struct cc_msg *msg);
-void cc_get_serve(struct cc_node *node, struct cc_slot *slot,
-		  const struct cc_msg *get, bool filled);
-/* Sends @answer, a MISS or a WAIT, to whoever sent @get first. */
-void cc_get_answer(struct cc_node *node, const struct cc_msg *get,
-		   struct cc_msg *answer);
-
-/* audit.c */
-/* How many free slots the fetches must leave, so that an audit can start. */
-uint32_t cc_audit_reserve(const struct cc_node *node);
-/* A peer's bytes are in the slot: finishes the fetch, now or once checked. */
-void cc_audit_arrived(struct cc_node *node, struct cc_fetch *fetch);
-void cc_audit_filled(struct cc_node *node, struct cc_fetch *fetch,
-		     enum cc_fill_result result);
-
-/* read.c */
-/* @volume is NULL if it no longer has the slot's generation. */
-void cc_read_answer(struct cc_node *node, struct cc_answer *answer,
-		    struct cc_slot *slot, const struct cc_volume *volume);
-void cc_read_pass(struct cc_node *node, uint64_t read,
-		  enum cc_pass_reason reason);
-
 /* Of the bytes in its slot. */
 static inline enum cc_source cc_fetch_source(const struct cc_fetch *fetch)
 {
@@ -227,13 +130,6 @@ static inline enum cc_pass_reason cc_reason_for(enum cc_fill_result result)
 static inline bool cc_fetch_is_part(const struct cc_fetch *fetch)
 {
 	return fetch->length < fetch->bytes;
-}
-
-/* Whether [@offset, @offset + @length) is not empty and lies in [0, @size). */
-static inline bool cc_range_fits(uint32_t offset, uint32_t length,
-				 uint32_t size)
-{
-	return length && offset < size && length <= size - offset;
 }
 
 #endif

@@ -4,9 +4,13 @@
  * path that works one way only counts as none. Nodes whose member lists differ
  * exchange them, which is why one live address is enough to join.
  */
+#include "core/heartbeat.h"
+
 #include <stdio.h>
 
-#include "core/node.h"
+#include "core/claims.h"
+#include "core/members.h"
+#include "core/volume.h"
 
 enum {
 	MISSED_BEATS = 4,
@@ -59,13 +63,13 @@ void cc_heartbeat_send(struct cc_node *node, struct cc_peer *peer)
 			(node->config.server ? IS_SERVER : 0) |
 			(is_up_or_slow(peer) ? SEES_YOU_UP : 0),
 		1);
-	cc_pack(&p, ++node->members.heartbeat_serial, 4);
+	cc_pack(&p, ++node->heartbeats->serial, 4);
 	cc_pack(&p, interval_of(node) / CC_MSEC, 4);
 	cc_pack(&p, node->config.chunk_bytes, 4);
 	cc_pack(&p, cc_self(node)->weight, 4);
 	cc_pack(&p, node->config.slots, 4);
 	cc_pack(&p, node->store.cached, 4);
-	cc_pack(&p, node->volumes.serial, 4);
+	cc_pack(&p, node->volumes->serial, 4);
 	cc_pack(&p, node->members.digest, 8);
 	cc_pack_string(&p, node->config.name);
 	cc_pack_string(&p, node->policy->info.name);
@@ -111,14 +115,15 @@ static void judge(const struct cc_node *node, struct cc_peer *peer,
 
 static void gossip(struct cc_node *node, struct cc_peer *to)
 {
-	struct cc_members *members = &node->members;
+	const struct cc_members *members = &node->members;
+	struct cc_heartbeats *beats = node->heartbeats;
 	struct cc_msg msg = { .type = CC_MSG_MEMBERS };
 	struct cc_packer p = cc_scratch(node);
 
 	if (!node->env->dial ||
-	    members->gossip_due > node->now + GOSSIP_BURST * GOSSIP_GAP)
+	    beats->gossip_due > node->now + GOSSIP_BURST * GOSSIP_GAP)
 		return;
-	members->gossip_due = MAX(members->gossip_due, node->now) + GOSSIP_GAP;
+	beats->gossip_due = MAX(beats->gossip_due, node->now) + GOSSIP_GAP;
 
 	for (uint32_t i = 0; i < members->up_count; i++) {
 		const struct cc_peer *peer = &members->peers[members->up[i]];
@@ -192,7 +197,7 @@ void cc_heartbeat_announce(struct cc_node *node)
 {
 	struct cc_peer *peer;
 
-	node->members.announce = false;
+	node->heartbeats->announce = false;
 	cc_for_each_peer(peer, node) {
 		cc_heartbeat_send(node, peer);
 	}
@@ -215,7 +220,8 @@ static void beat(struct cc_node *node, struct cc_peer *peer)
 
 void cc_heartbeat_tick(struct cc_node *node, uint64_t overslept)
 {
-	struct cc_members *members = &node->members;
+	const struct cc_members *members = &node->members;
+	struct cc_heartbeats *beats = node->heartbeats;
 	uint64_t interval = interval_of(node);
 	struct cc_peer *peer;
 
@@ -228,15 +234,15 @@ void cc_heartbeat_tick(struct cc_node *node, uint64_t overslept)
 		}
 
 	/* One peer after another, so that the interval is evenly filled. */
-	if (node->now > members->cursor_due + interval)
-		members->cursor_due = node->now - interval;
-	while (members->cursor_due <= node->now) {
-		members->cursor_due += interval / members->end;
-		members->cursor = (members->cursor + 1) % members->end;
-		peer = &members->peers[members->cursor];
+	if (node->now > beats->cursor_due + interval)
+		beats->cursor_due = node->now - interval;
+	while (beats->cursor_due <= node->now) {
+		beats->cursor_due += interval / members->end;
+		beats->cursor = (beats->cursor + 1) % members->end;
+		peer = &members->peers[beats->cursor];
 		if (peer->number != CC_SELF && peer->info.id)
 			beat(node, peer);
 	}
-	cc_tick_by(node, MAX(members->cursor_due,
+	cc_tick_by(node, MAX(beats->cursor_due,
 			     node->now + MIN(BEAT_BATCH, interval)));
 }

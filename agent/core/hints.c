@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-#include <stdlib.h>
+#include "core/hints.h"
 
-#include "core/node.h"
+#include <stdlib.h>
 
 /* The share of the table that local hints and history are each sure of. */
 enum {
@@ -10,7 +10,7 @@ enum {
 
 struct cc_hint *cc_hint_find(struct cc_node *node, const struct cc_key *key)
 {
-	return cc_table_find_exact(&node->hints.table, key);
+	return cc_table_find_exact(&node->hints, key);
 }
 
 struct cc_peer *cc_hint_holder(struct cc_node *node, const struct cc_key *key)
@@ -48,7 +48,7 @@ static void outdate(struct cc_node *node, const struct cc_hint *hint,
 struct cc_hint *cc_hint_get(struct cc_node *node, const struct cc_key *key,
 			    enum cc_hint_list list)
 {
-	struct cc_table *table = &node->hints.table;
+	struct cc_table *table = &node->hints;
 	struct cc_hint *hint = cc_table_find(table, key);
 
 	if (hint && hint->entry.key.version > key->version)
@@ -95,7 +95,7 @@ void cc_hint_forget(struct cc_node *node, const struct cc_key *key)
 	struct cc_hint *hint = cc_hint_find(node, key);
 
 	if (hint)
-		cc_table_free(&node->hints.table, &hint->entry);
+		cc_table_free(&node->hints, &hint->entry);
 }
 
 static void apply(struct cc_node *node, const struct cc_key *key,
@@ -112,29 +112,29 @@ static void apply(struct cc_node *node, const struct cc_key *key,
 		return;
 	hint->holder = CC_NO_PEER;
 	hint->source = CC_NO_PEER;
-	cc_table_move(&node->hints.table, &hint->entry, CC_HINT_HISTORY);
+	cc_table_move(&node->hints, &hint->entry, CC_HINT_HISTORY);
 }
 
 static void tell(struct cc_node *node, const struct cc_peer *home,
 		 const struct cc_key *key, const struct cc_peer *holder,
 		 bool holds)
 {
-	struct cc_hints *hints = &node->hints;
+	struct cc_hint_outbox *outbox = node->outbox;
 
 	if (home->number == CC_SELF) {
 		apply(node, key, holder, holds);
 		return;
 	}
-	if (hints->queued == CC_HINT_OUTBOX)
+	if (outbox->queued == CC_HINT_OUTBOX)
 		cc_hints_flush(node);
-	hints->outbox[hints->queued] = (struct cc_hint_update){
+	outbox->updates[outbox->queued] = (struct cc_hint_update){
 		.key = *key,
 		.holder = holder->info.id,
 		.home = home->number,
-		.order = (uint16_t)hints->queued,
+		.order = (uint16_t)outbox->queued,
 		.holds = holds,
 	};
-	hints->queued++;
+	outbox->queued++;
 }
 
 void cc_hint_publish(struct cc_node *node, struct cc_slot *slot)
@@ -162,11 +162,12 @@ static int by_home(const void *left, const void *right)
 
 void cc_hints_flush(struct cc_node *node)
 {
-	const struct cc_hint_update *update = node->hints.outbox;
-	const struct cc_hint_update *end = update + node->hints.queued;
+	const struct cc_hint_update *update = node->outbox->updates;
+	const struct cc_hint_update *end = update + node->outbox->queued;
 
-	qsort(node->hints.outbox, node->hints.queued, sizeof(*update), by_home);
-	node->hints.queued = 0;
+	qsort(node->outbox->updates, node->outbox->queued, sizeof(*update),
+	      by_home);
+	node->outbox->queued = 0;
 	while (update < end) {
 		struct cc_msg msg = { .type = CC_MSG_HINTS };
 		struct cc_packer p = cc_scratch(node);

@@ -4,9 +4,9 @@
  * buckets whose homes are remembered until the members change, which makes a
  * look-up O(1) however large the cluster is.
  */
-#include <math.h>
+#include "core/homes.h"
 
-#include "core/node.h"
+#include <math.h>
 
 struct bid {
 	uint64_t draw;
@@ -49,14 +49,15 @@ static uint16_t elect(const struct cc_members *members, uint32_t bucket)
 
 struct cc_peer *cc_home_of(struct cc_node *node, const struct cc_key *key)
 {
-	struct cc_members *members = &node->members;
-	uint32_t bucket = cc_hash_chunk(key) % CC_HOME_BUCKETS;
+	struct cc_homes *homes = node->homes;
+	uint16_t *home =
+		&homes->of_bucket[cc_hash_chunk(key) % CC_HOME_BUCKETS];
 
-	if (members->homes_stale) {
-		memset(members->homes, 0xff, sizeof(members->homes));
-		members->homes_stale = false;
-	}
-	if (members->homes[bucket] == CC_NO_PEER)
-		members->homes[bucket] = elect(members, bucket);
-	return &members->peers[members->homes[bucket]];
+	if (!homes->valid)
+		memset(homes->of_bucket, 0xff, sizeof(homes->of_bucket));
+	homes->valid = true;
+	if (*home == CC_NO_PEER)
+		*home = elect(&node->members,
+			      (uint32_t)(home - homes->of_bucket));
+	return &node->members.peers[*home];
 }

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* Counters, and the check of every invariant. */
-#include "core/node.h"
+#include "core/fetch.h"
 
 static uint32_t in_use(const struct cc_table *table)
 {
@@ -16,10 +16,10 @@ void cc_node_stats(const struct cc_node *node, struct cc_stats *stats)
 	stats->cached = node->store.cached;
 	stats->masters = node->store.masters;
 	stats->busy_slots = in_use(&node->store.table) - node->store.cached;
-	stats->hints = in_use(&node->hints.table);
-	stats->fetches = in_use(&node->fetches.table);
-	stats->waiting = node->fetches.local_waiters +
-			 node->fetches.remote_waiters;
+	stats->hints = in_use(&node->hints);
+	stats->fetches = in_use(&node->fetches->table);
+	stats->waiting = node->fetches->local_waiters +
+			 node->fetches->remote_waiters;
 }
 
 static const char *check_store(const struct cc_store *store)
@@ -106,8 +106,8 @@ const char *cc_node_check(const struct cc_node *node)
 	const char *fault = check_store(&node->store);
 
 	if (!fault)
-		fault = check_fetches(&node->fetches);
+		fault = check_fetches(node->fetches);
 	if (!fault)
-		fault = cc_table_check(&node->hints.table);
+		fault = cc_table_check(&node->hints);
 	return fault ? fault : check_members(node);
 }

@@ -1,10 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* The table of peers, and the state of each. */
+#include "core/members.h"
+
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "core/node.h"
+#include "core/claims.h"
+#include "core/fetch.h"
+#include "core/heartbeat.h"
+#include "core/homes.h"
+#include "core/publish.h"
 
 /* A peer that keeps failing is shunned for twice as long each time. */
 #define FIRST_SHUN (500 * CC_MSEC)
@@ -69,8 +75,7 @@ int cc_members_init(struct cc_node *node)
 	self->weight = config->server ? 0 : config->hints;
 	members->server = config->server ? CC_SELF : CC_NO_PEER;
 	members->digest = config->id;
-	members->homes_stale = true;
-	members->cursor_due = node->now;
+	node->heartbeats->cursor_due = node->now;
 	return 0;
 }
 
@@ -164,7 +169,7 @@ static void set_state(struct cc_node *node, struct cc_peer *peer,
 	else
 		list_up(members, peer);
 	members->digest ^= peer->info.id;
-	members->homes_stale = true;
+	node->homes->valid = false;
 	if (node->policy->peer_changed)
 		node->policy->peer_changed(node, peer);
 	if (was_up)
@@ -178,7 +183,7 @@ void cc_members_weigh(struct cc_node *node, struct cc_peer *peer,
 	if (peer->weight == weight)
 		return;
 	peer->weight = weight;
-	node->members.homes_stale = true;
+	node->homes->valid = false;
 	cc_sweep_start(node);
 }
 
@@ -276,7 +281,7 @@ void cc_node_unreachable(struct cc_node *node, uint64_t id, uint64_t now)
 void cc_node_round_trip(struct cc_node *node, uint64_t id, uint64_t span,
 			uint64_t now)
 {
-	uint64_t limit = MAX(node->config.slow_floor, node->fetches.fill_span);
+	uint64_t limit = MAX(node->config.slow_floor, node->fetches->fill_span);
 	struct cc_peer *peer = cc_peer_by_id(node, id);
 
 	if (!peer || peer->number == CC_SELF)

@@ -4,6 +4,21 @@
 
 #include <stdlib.h>
 
+#include "core/audit.h"
+#include "core/claims.h"
+#include "core/heartbeat.h"
+#include "core/hints.h"
+#include "core/homes.h"
+#include "core/members.h"
+#include "core/overtake.h"
+#include "core/resize.h"
+#include "core/serve.h"
+#include "core/store.h"
+#include "core/streams.h"
+#include "core/sweep.h"
+#include "core/verify.h"
+#include "core/volume.h"
+
 /* A tick this late means that the process was stopped or starved. */
 #define OVERSLEEP (500 * CC_MSEC)
 
@@ -29,7 +44,8 @@ void cc_config_defaults(struct cc_config *config, uint32_t slots)
 
 static int init_policy(struct cc_node *node)
 {
-	const struct cc_policy *policy = cc_policy_of(node->config.policy.info);
+	const struct cc_policy *policy =
+		(const struct cc_policy *)node->config.policy.info;
 
 	node->policy_state = calloc(1, MAX(policy->state_bytes, 1));
 	if (!node->policy_state)
@@ -38,22 +54,48 @@ static int init_policy(struct cc_node *node)
 	return policy->init ? policy->init(node) : 0;
 }
 
+/* A node and its parts are one allocation. */
+struct whole_node {
+	struct cc_node node;
+	struct cc_fetches fetches;
+	struct cc_streams streams;
+	struct cc_volumes volumes;
+	struct cc_heartbeats heartbeats;
+	struct cc_homes homes;
+	struct cc_hint_outbox outbox;
+	struct cc_sweep sweep;
+	struct cc_verify verify;
+	uint8_t scratch[CC_SCRATCH_BYTES];
+};
+
 struct cc_node *cc_node_create(const struct cc_config *config, uint64_t now)
 {
-	struct cc_node *node = calloc(1, sizeof(*node));
+	struct whole_node *whole = calloc(1, sizeof(*whole));
+	struct cc_node *node = (struct cc_node *)whole;
 
 	if (!node)
 		return NULL;
-	node->config = *config;
-	node->env = config->env;
-	node->now = now;
-	node->started = now;
-	node->next_tick = now;
-	node->store.wanted = config->slots;
-	node->store.capacity = config->slots - config->spare_slots;
+	*node = (struct cc_node){
+		.config = *config,
+		.now = now,
+		.started = now,
+		.store.wanted = config->slots,
+		.store.capacity = config->slots - config->spare_slots,
+		.next_tick = now,
+		.scratch = whole->scratch,
+		.env = config->env,
+		.fetches = &whole->fetches,
+		.streams = &whole->streams,
+		.volumes = &whole->volumes,
+		.heartbeats = &whole->heartbeats,
+		.homes = &whole->homes,
+		.outbox = &whole->outbox,
+		.sweep = &whole->sweep,
+		.verify = &whole->verify,
+	};
 	if (cc_table_init(&node->store.table, config->slots,
 			  sizeof(struct cc_slot)) ||
-	    cc_table_init(&node->hints.table, config->hints,
+	    cc_table_init(&node->hints, config->hints,
 			  sizeof(struct cc_hint)) ||
 	    cc_fetches_init(node) || cc_members_init(node) ||
 	    init_policy(node)) {
@@ -78,7 +120,7 @@ void cc_node_destroy(struct cc_node *node)
 	cc_volumes_exit(node);
 	cc_members_exit(node);
 	cc_fetches_exit(node);
-	cc_table_exit(&node->hints.table);
+	cc_table_exit(&node->hints);
 	cc_table_exit(&node->store.table);
 	free(node);
 }
@@ -129,9 +171,9 @@ void cc_event_end(struct cc_node *node)
 	if (node->store.draining)
 		cc_resize_run(node);
 	cc_fetches_run(node);
-	if (node->hints.queued)
+	if (node->outbox->queued)
 		cc_hints_flush(node);
-	if (node->members.announce)
+	if (node->heartbeats->announce)
 		cc_heartbeat_announce(node);
 }
 
@@ -167,7 +209,7 @@ void cc_node_filled(struct cc_node *node, uint32_t number,
 	if (!slot)
 		return;
 	cc_event_begin(node, now);
-	fetch = cc_table_find_exact(&node->fetches.table, &slot->entry.key);
+	fetch = cc_fetch_find(node, &slot->entry.key);
 	if (slot->overtaken)
 		cc_overtaken_filled(node, slot);
 	else if (fetch && fetch->entry.list == CC_FETCH_FILLING &&

@@ -6,7 +6,7 @@
  * a second time, in lane 0. If storage is slow for all, that fill is slow too,
  * and raises the limit. While no such fill is recent, a single one finds out.
  */
-#include "core/node.h"
+#include "core/overtake.h"
 
 #define LEAST_WAIT (100 * CC_MSEC)
 /* How long a fill in lane 0 tells what the next would take. */
@@ -27,7 +27,7 @@ static bool holds_up_others(const struct cc_fetch *fetch)
 
 static bool is_due(const struct cc_node *node, const struct cc_fetch *fetch)
 {
-	const struct cc_overtaking *overtaking = &node->fetches.overtaking;
+	const struct cc_overtaking *overtaking = &node->fetches->overtaking;
 	uint64_t waited = node->now - fetch->started;
 
 	if (node->now >= overtaking->known_until)
@@ -38,7 +38,7 @@ static bool is_due(const struct cc_node *node, const struct cc_fetch *fetch)
 
 void cc_overtake_if_due(struct cc_node *node, struct cc_fetch *fetch)
 {
-	struct cc_fetches *fetches = &node->fetches;
+	struct cc_fetches *fetches = node->fetches;
 
 	if (fetch->entry.list != CC_FETCH_FILLING || !fetch->lane ||
 	    !is_due(node, fetch) || !holds_up_others(fetch))
@@ -57,7 +57,7 @@ void cc_overtake_if_due(struct cc_node *node, struct cc_fetch *fetch)
 
 void cc_overtake_note_fill(struct cc_node *node, const struct cc_fetch *fetch)
 {
-	struct cc_overtaking *overtaking = &node->fetches.overtaking;
+	struct cc_overtaking *overtaking = &node->fetches->overtaking;
 	uint64_t before = node->now < overtaking->known_until ?
 				  overtaking->span :
 				  0;
@@ -71,7 +71,7 @@ void cc_overtake_note_fill(struct cc_node *node, const struct cc_fetch *fetch)
 
 void cc_overtaken_filled(struct cc_node *node, struct cc_slot *slot)
 {
-	node->fetches.overtaking.slots--;
+	node->fetches->overtaking.slots--;
 	slot->overtaken = false;
 	cc_store_unpin(node, slot);
 }

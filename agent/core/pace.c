@@ -7,7 +7,8 @@
  * while they come promptly and shrinks while they come late. It is one window
  * for all peers, since an asker does not know which of them will answer.
  */
-#include "core/node.h"
+#include "core/pace.h"
+#include "core/volume.h"
 
 #define PROMPT (250 * CC_MSEC)
 /* A GET that waits for a peer's storage has been told so before this. */
@@ -25,7 +26,7 @@ enum {
 
 bool cc_pace_allows(struct cc_node *node)
 {
-	struct cc_pace *pace = &node->fetches.pace;
+	struct cc_pace *pace = &node->fetches->pace;
 
 	if (!pace->asked && node->now - pace->last_answer > FORGOTTEN)
 		pace->window = node->config.first_window;
@@ -47,13 +48,13 @@ static bool has_lane_of(const struct cc_table *table, enum cc_fetch_state state,
 bool cc_pace_is_first_of_lane(const struct cc_node *node,
 			      const struct cc_fetch *fetch)
 {
-	return !has_lane_of(&node->fetches.table, CC_FETCH_PACED, fetch) &&
-	       !has_lane_of(&node->fetches.table, CC_FETCH_ASKING, fetch);
+	return !has_lane_of(&node->fetches->table, CC_FETCH_PACED, fetch) &&
+	       !has_lane_of(&node->fetches->table, CC_FETCH_ASKING, fetch);
 }
 
 void cc_pace_watch(struct cc_node *node, struct cc_fetch *fetch)
 {
-	const struct cc_pace *pace = &node->fetches.pace;
+	const struct cc_pace *pace = &node->fetches->pace;
 
 	/* While the fetches ahead of this one move, its turn will come. */
 	if (fetch->entry.list < CC_FETCH_ASKING) {
@@ -69,7 +70,7 @@ void cc_pace_watch(struct cc_node *node, struct cc_fetch *fetch)
 
 void cc_pace_release(struct cc_node *node, struct cc_fetch *fetch)
 {
-	node->fetches.pace.asked -= fetch->in_window;
+	node->fetches->pace.asked -= fetch->in_window;
 	fetch->in_window = 0;
 }
 
@@ -79,14 +80,14 @@ void cc_pace_asked(struct cc_node *node, struct cc_fetch *fetch)
 	fetch->in_window = fetch->length;
 	fetch->asked_at = node->now;
 	fetch->told_to_wait = false;
-	node->fetches.pace.asked += fetch->in_window;
+	node->fetches->pace.asked += fetch->in_window;
 }
 
 /* A peer that is delivering is not silent: later GETs may be next in its queue.
  */
 static void excuse_later_gets(struct cc_node *node, struct cc_fetch *fetch)
 {
-	while ((fetch = cc_table_newer(&node->fetches.table, &fetch->entry)))
+	while ((fetch = cc_table_newer(&node->fetches->table, &fetch->entry)))
 		fetch->deadline = node->now + CC_FETCH_PATIENCE;
 }
 
@@ -95,7 +96,7 @@ static void adapt_window(struct cc_node *node, const struct cc_fetch *fetch,
 			 bool delivered)
 {
 	uint64_t least = node->config.first_window / LEAST_DIVISOR;
-	struct cc_pace *pace = &node->fetches.pace;
+	struct cc_pace *pace = &node->fetches->pace;
 	uint64_t span = node->now - fetch->asked_at;
 
 	if (span > LATE && delivered)
@@ -110,7 +111,7 @@ static void adapt_window(struct cc_node *node, const struct cc_fetch *fetch,
 void cc_pace_answered(struct cc_node *node, struct cc_fetch *fetch,
 		      const struct cc_msg *answer)
 {
-	struct cc_pace *pace = &node->fetches.pace;
+	struct cc_pace *pace = &node->fetches->pace;
 	bool delivered = answer->type == CC_MSG_DATA;
 
 	fetch->told_to_wait |= answer->type == CC_MSG_WAIT;
@@ -130,7 +131,7 @@ uint64_t cc_node_answer_due(const struct cc_node *node, uint32_t id,
 	const struct cc_volume *volume = cc_volume_by_id(node, id);
 	const struct cc_key key = { volume ? volume->claim.generation : 0,
 				    chunk, 0 };
-	const struct cc_fetch *fetch = cc_table_find(&node->fetches.table,
+	const struct cc_fetch *fetch = cc_table_find(&node->fetches->table,
 						     &key);
 	uint64_t round_trip;
 

@@ -8,7 +8,9 @@
  * a use for it, and the revocation holds a pin. So its bytes stay for as long
  * as the caller can find or read them.
  */
-#include "core/node.h"
+#include "core/publish.h"
+#include "core/store.h"
+#include "core/volume.h"
 
 uint32_t cc_slot_publish(struct cc_node *node, struct cc_slot *slot,
 			 const struct cc_volume *volume)

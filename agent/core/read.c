@@ -1,6 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* A local read, from its arrival to the store or to a fetch. */
-#include "core/node.h"
+#include "core/read.h"
+#include "core/publish.h"
+#include "core/streams.h"
+#include "core/volume.h"
+#include "core/waiters.h"
 
 void cc_read_answer(struct cc_node *node, struct cc_answer *answer,
 		    struct cc_slot *slot, const struct cc_volume *volume)

@@ -3,9 +3,17 @@
  * Giving memory back and taking it again. The pool shrinks from the top, a slot
  * at a time: the policy chooses what goes, and what stays is moved down.
  */
+#include "core/resize.h"
+
 #include <errno.h>
 
-#include "core/node.h"
+#include "core/fetch.h"
+#include "core/heartbeat.h"
+#include "core/members.h"
+#include "core/publish.h"
+#include "core/store.h"
+#include "core/sweep.h"
+#include "core/verify.h"
 
 #define STEP_GAP CC_MSEC
 enum {
@@ -51,7 +59,7 @@ static int grow_hints(struct cc_node *node, uint32_t hints)
 {
 	if (hints <= node->config.hints)
 		return 0;
-	if (cc_table_grow(&node->hints.table, hints))
+	if (cc_table_grow(&node->hints, hints))
 		return -ENOMEM;
 	node->config.hints = hints;
 	if (!node->config.server)
@@ -61,7 +69,7 @@ static int grow_hints(struct cc_node *node, uint32_t hints)
 
 static int grow(struct cc_node *node, uint32_t slots)
 {
-	const struct cc_table *fetches = &node->fetches.table;
+	const struct cc_table *fetches = &node->fetches->table;
 	uintptr_t old = (uintptr_t)node->store.table.entries;
 
 	if (grow_hints(node, cc_hints_for(slots)) ||
@@ -76,9 +84,9 @@ static int grow(struct cc_node *node, uint32_t slots)
 		rebase(node, old, &fetch->audit_slot);
 	}
 	for (unsigned int i = 0; i < CC_VERIFY_DEPTH; i++)
-		rebase(node, old, &node->verify.fills[i].slot);
+		rebase(node, old, &node->verify->fills[i].slot);
 	follow_table(node);
-	node->members.announce = true;
+	node->heartbeats->announce = true;
 	return 0;
 }
 
@@ -109,7 +117,7 @@ void cc_node_hand_over(struct cc_node *node, uint64_t now)
 	node->store.handing_over = true;
 	node->store.draining = true;
 	node->store.hurry = false;
-	node->members.announce = true;
+	node->heartbeats->announce = true;
 	cc_event_end(node);
 }
 
@@ -137,7 +145,7 @@ static bool give_up_top_slot(struct cc_node *node)
 		revoke_next_slots(node);
 	/* It may move to where a sweep has already been. */
 	if (cc_slot_cached(top) && cc_store_move(node, top) &&
-	    node->sweep.remaining)
+	    node->sweep->remaining)
 		cc_sweep_start(node);
 	if (top->entry.list != CC_LIST_FREE)
 		return false;

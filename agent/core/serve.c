@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* A GET, from its arrival to its answer or its next hop. */
-#include "core/node.h"
+#include "core/serve.h"
+#include "core/volume.h"
+#include "core/waiters.h"
 
 static void address(const struct cc_msg *get, struct cc_msg *answer)
 {
@@ -91,7 +93,7 @@ static void handle(struct cc_node *node, struct cc_peer *from,
 			cc_get_serve(node, slot, get, false);
 			return;
 		}
-		fetch = cc_table_find_exact(&node->fetches.table, &get->key);
+		fetch = cc_fetch_find(node, &get->key);
 		if (fetch && is_self_reliant(fetch) &&
 		    !diverts(node, NULL, get)) {
 			park(node, fetch, get);
@@ -154,8 +156,7 @@ void cc_get_fill(struct cc_node *node, const struct cc_msg *get)
 	 * Its GET may also come back after the fetch has ended.
 	 */
 	if (volume && cc_volume_chunk_bytes(node, volume, get->key.chunk) &&
-	    get->origin != node->config.id &&
-	    !cc_table_find_exact(&node->fetches.table, &get->key))
+	    get->origin != node->config.id && !cc_fetch_find(node, &get->key))
 		fetch = cc_fetch_get(node, volume, &get->key);
 	if (!fetch) {
 		cc_get_miss(node, get, 0);
@@ -168,8 +169,7 @@ void cc_get_fill(struct cc_node *node, const struct cc_msg *get)
 bool cc_get_wait_for(struct cc_node *node, const struct cc_msg *get,
 		     uint32_t request)
 {
-	struct cc_fetch *fetch = cc_table_find_exact(&node->fetches.table,
-						     &get->key);
+	struct cc_fetch *fetch = cc_fetch_find(node, &get->key);
 
 	if (!fetch || fetch->entry.list != CC_FETCH_ASKING ||
 	    fetch->request != request || get->origin == node->config.id)

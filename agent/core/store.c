@@ -1,7 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
+#include "core/store.h"
+
 #include <string.h>
 
-#include "core/node.h"
+#include "core/audit.h"
+#include "core/publish.h"
 
 /* Of 2^64: its multiples spread evenly. */
 #define GOLDEN_RATIO UINT64_C(0x9e3779b97f4a7c15)
@@ -123,6 +126,12 @@ void cc_store_touch(struct cc_node *node, struct cc_slot *slot,
 	cc_table_move(&node->store.table, &slot->entry, list);
 }
 
+void cc_store_demote(struct cc_node *node, struct cc_slot *slot,
+		     unsigned int list)
+{
+	cc_table_move_after(&node->store.table, &slot->entry, list, NULL);
+}
+
 /*
  * Walks from the oldest, and beside each step looks at some slot of the pool to
  * see whether it lies further along the way.
@@ -174,6 +183,12 @@ bool cc_store_has_room(const struct cc_node *node)
 {
 	return node->store.cached < node->store.capacity &&
 	       cc_table_count(&node->store.table, CC_LIST_FREE);
+}
+
+bool cc_store_has_free_slot(const struct cc_node *node)
+{
+	return cc_table_count(&node->store.table, CC_LIST_FREE) >
+	       cc_audit_reserve(node);
 }
 
 struct cc_slot *cc_store_accept(struct cc_node *node, const struct cc_msg *msg,

@@ -1,120 +1,18 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
-/*
- * The slots of the pool. A slot is
- *
- *   free     on CC_LIST_FREE;
- *   cached   indexed, and on one of the policy's lists;
- *   leaving  indexed but on no list: on its way to a peer, and still served;
- *   held     neither: taken for a fetch, or dropped but still being read.
- *
- * Only a cached slot exists without a pin, and only the one who took a slot
- * writes to it, before anyone else can know of it. A slot that has been
- * published is held, and not free, until the index has released it.
- */
+/* What the core alone may do to the store. The rest is in api/store.h. */
 #ifndef CC_CORE_STORE_H
 #define CC_CORE_STORE_H
 
-#include "core/table.h"
-
-struct cc_node;
-struct cc_peer;
-struct cc_volume;
-
-struct cc_slot {
-	struct cc_entry entry;
-	uint64_t used; /* when it was last read; the policy's */
-	uint32_t bytes; /* less than a chunk at the end of a volume */
-	uint32_t pins;
-	uint32_t home; /* the low half of the id of the home that knows of it */
-	bool master;
-	bool published : 1; /* it may be in the caller's index */
-	bool revoking : 1; /* on its way out of the index, which has a pin */
-	bool overtaken : 1; /* under a fill that no fetch waits for any more */
-	uint8_t source : 2; /* enum cc_source, as the next read is to be told */
-	uint8_t chances; /* this and the next are the policy's */
-	uint8_t mark;
-};
-
-struct cc_store {
-	struct cc_table table;
-	uint32_t capacity; /* the most that are cached between events */
-	uint32_t cached, masters;
-	uint32_t wanted; /* slots; fewer than the table's while it shrinks */
-	bool draining; /* evicting to free memory, not for want of use */
-	bool hurry; /* then masters are dropped, not forwarded */
-	bool handing_over;
-};
-
-/* Drops an older version of the chunk if it finds one. */
-struct cc_slot *cc_store_find(struct cc_node *node, const struct cc_key *key);
-/* The same, but not a leaving one. */
-struct cc_slot *cc_store_find_cached(struct cc_node *node,
-				     const struct cc_key *key);
-struct cc_slot *cc_store_oldest(const struct cc_node *node, unsigned int list);
+#include "core/node.h"
 
 /* A free slot with one pin, or NULL. */
 struct cc_slot *cc_store_take(struct cc_node *node, const struct cc_key *key,
 			      uint32_t bytes);
-void cc_store_unpin(struct cc_node *node, struct cc_slot *slot);
-
-/* Whether this version of the chunk, or a newer one, is in the store. */
-bool cc_store_has(struct cc_node *node, const struct cc_key *key);
-/* Caches a held slot as the newest of @list. The store must not have it. */
-void cc_store_keep(struct cc_node *node, struct cc_slot *slot,
-		   unsigned int list, bool master);
-/*
- * Caches the chunk in a message, likewise. Returns NULL if the store has it
- * already or no slot is free.
- */
-struct cc_slot *cc_store_accept(struct cc_node *node, const struct cc_msg *msg,
-				unsigned int list, bool master);
-/* Whether a chunk can be accepted without another being evicted. */
-bool cc_store_has_room(const struct cc_node *node);
-
-/* Makes a cached slot the newest of @list, used now. */
-void cc_store_touch(struct cc_node *node, struct cc_slot *slot,
-		    unsigned int list);
-/* Puts a cached slot on @list by its time of use, in O(sqrt(slots)). */
-void cc_store_file(struct cc_node *node, struct cc_slot *slot,
-		   unsigned int list);
-void cc_store_set_master(struct cc_node *node, struct cc_slot *slot,
-			 bool master);
-
-/* Takes a chunk out of the store, at the policy's wish. */
-void cc_store_drop(struct cc_node *node, struct cc_slot *slot);
-/* The same for a chunk that is outdated; the policy is told first. */
-void cc_store_discard(struct cc_node *node, struct cc_slot *slot);
-/*
- * Takes a chunk, cached or set aside, out of the store and sends it with @msg,
- * whose type and policy fields the caller sets. False if it was only dropped.
- */
-bool cc_store_forward(struct cc_node *node, struct cc_slot *slot,
-		      struct cc_peer *to, struct cc_msg *msg);
-
-/* Makes a cached slot a leaving one, with a pin that the caller must end. */
-void cc_store_set_aside(struct cc_node *node, struct cc_slot *slot);
-
 /* Has the policy evict until the store is within its capacity. */
 void cc_store_trim(struct cc_node *node);
 /* Copies a cached chunk to a free slot, in its place; false if none is free. */
 bool cc_store_move(struct cc_node *node, struct cc_slot *slot);
 
-/* publish.c */
-/* Returns the label to publish the slot under, or 0 if it is not to be. */
-uint32_t cc_slot_publish(struct cc_node *node, struct cc_slot *slot,
-			 const struct cc_volume *volume);
-/* A node that has left hears of no invalidation, so its index must stop first.
- */
-void cc_publishing_end(struct cc_node *node);
-/* Begins to take the slot out of the index, if it is published. */
-void cc_slot_revoke(struct cc_node *node, struct cc_slot *slot);
-
-/* resize.c */
-uint32_t cc_spare_slots_for(uint32_t slots);
-uint32_t cc_hints_for(uint32_t slots);
-void cc_resize_run(struct cc_node *node);
-
-uint32_t cc_slot_number(const struct cc_node *node, const struct cc_slot *slot);
 /* NULL unless there is such a slot, and it has a pin. */
 struct cc_slot *cc_slot_if_pinned(const struct cc_node *node, uint32_t number);
 /* NULL without a pool. */
@@ -122,10 +20,5 @@ uint8_t *cc_slot_data(const struct cc_node *node, const struct cc_slot *slot);
 /* Copies a message's payload, which the caller has checked to fit. */
 void cc_slot_write(struct cc_node *node, struct cc_slot *slot,
 		   const struct cc_msg *msg);
-
-static inline bool cc_slot_cached(const struct cc_slot *slot)
-{
-	return slot->entry.indexed && slot->entry.list != CC_LIST_NONE;
-}
 
 #endif

@@ -11,9 +11,12 @@
  * fetches are all for version 0, which can outdate no copy and no hint. For a
  * written chunk the module refuses the fill, without reading storage.
  */
+#include "core/streams.h"
+
 #include <stdlib.h>
 
-#include "core/node.h"
+#include "core/fetch.h"
+#include "core/volume.h"
 
 #define IDLE (10 * CC_SEC)
 /* A window's queue must stay well short of the time-out of a GET. */
@@ -39,8 +42,13 @@ enum {
 static void set_window(struct cc_node *node, struct cc_stream *stream,
 		       uint32_t window)
 {
-	node->streams.windows += window - stream->window;
+	node->streams->windows += window - stream->window;
 	stream->window = window;
+}
+
+uint32_t cc_read_ahead_slots(const struct cc_node *node)
+{
+	return node->streams->windows;
 }
 
 static void restart(struct cc_node *node, struct cc_stream *stream, uint64_t at)
@@ -84,7 +92,7 @@ static bool leads_to(const struct cc_node *node, const struct cc_volume *volume,
 static struct cc_stream *stream_at(struct cc_node *node,
 				   const struct cc_volume *volume, uint64_t at)
 {
-	struct cc_stream *all = node->streams.all, *least = all;
+	struct cc_stream *all = node->streams->all, *least = all;
 
 	for (struct cc_stream *s = all; s < all + CC_STREAMS; s++) {
 		if (leads_to(node, volume, s, at))
@@ -114,7 +122,7 @@ static uint32_t window_for(const struct cc_node *node,
 			   const struct cc_stream *stream)
 {
 	uint32_t fetched = (uint32_t)abs(stream->balance);
-	uint32_t others = node->streams.windows - stream->window;
+	uint32_t others = node->streams->windows - stream->window;
 	uint32_t share = node->store.capacity / POOL_DIVISOR;
 
 	if (fetched < largest_window(node) || others >= share)
@@ -128,7 +136,7 @@ static bool fetch_ahead(struct cc_node *node, const struct cc_volume *volume,
 {
 	const uint64_t chunk = stream->frontier;
 	const struct cc_key key = { volume->claim.generation, chunk, 0 };
-	const struct cc_table *fetches = &node->fetches.table;
+	const struct cc_table *fetches = &node->fetches->table;
 	struct cc_fetch *fetch;
 
 	if (!cc_volume_chunk_bytes(node, volume, chunk) ||
@@ -194,7 +202,7 @@ static bool covers(const struct cc_node *node, const struct cc_stream *stream,
 void cc_streams_fetched(struct cc_node *node, const struct cc_fetch *fetch)
 {
 	int32_t step = cc_fetch_source(fetch) == CC_FROM_BACKING ? 1 : -1;
-	struct cc_stream *all = node->streams.all;
+	struct cc_stream *all = node->streams->all;
 
 	if (!largest_window(node) || cc_fetch_is_part(fetch))
 		return;
@@ -211,10 +219,10 @@ void cc_streams_fetched(struct cc_node *node, const struct cc_fetch *fetch)
 
 void cc_streams_tick(struct cc_node *node)
 {
-	struct cc_stream *all = node->streams.all;
+	struct cc_stream *all = node->streams->all;
 
 	for (struct cc_stream *s = all;
-	     node->streams.windows && s < all + CC_STREAMS; s++) {
+	     node->streams->windows && s < all + CC_STREAMS; s++) {
 		if (s->window && node->now - s->used >= IDLE)
 			restart(node, s, s->end);
 		else if (s->window)

@@ -3,9 +3,8 @@
 #ifndef CC_CORE_STREAMS_H
 #define CC_CORE_STREAMS_H
 
-#include "core/core.h"
+#include "core/node.h"
 
-struct cc_fetch;
 struct cc_volume;
 
 enum {

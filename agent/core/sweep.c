@@ -3,7 +3,7 @@
  * Work on every slot, after the members or a generation have changed. It goes
  * in steps, so that reads are not kept waiting however large the pool is.
  */
-#include "core/node.h"
+#include "core/sweep.h"
 
 #define STEP_GAP (2 * CC_MSEC)
 enum {
@@ -12,7 +12,7 @@ enum {
 
 void cc_sweep_start(struct cc_node *node)
 {
-	struct cc_sweep *sweep = &node->sweep;
+	struct cc_sweep *sweep = node->sweep;
 
 	if (!node->store.cached && !sweep->relabel_count)
 		return;
@@ -22,7 +22,7 @@ void cc_sweep_start(struct cc_node *node)
 
 void cc_sweep_relabel(struct cc_node *node, uint64_t from, uint64_t to)
 {
-	struct cc_sweep *sweep = &node->sweep;
+	struct cc_sweep *sweep = node->sweep;
 
 	if (from == to)
 		return;
@@ -62,7 +62,7 @@ static bool relabel(struct cc_node *node, struct cc_slot *slot, uint64_t to)
 
 static void visit(struct cc_node *node, struct cc_slot *slot)
 {
-	const struct cc_sweep *sweep = &node->sweep;
+	const struct cc_sweep *sweep = node->sweep;
 
 	if (!cc_slot_cached(slot))
 		return;
@@ -79,7 +79,7 @@ static void visit(struct cc_node *node, struct cc_slot *slot)
 
 void cc_sweep_tick(struct cc_node *node)
 {
-	struct cc_sweep *sweep = &node->sweep;
+	struct cc_sweep *sweep = node->sweep;
 
 	if (sweep->remaining && node->now >= sweep->due) {
 		uint32_t step = MIN(sweep->remaining, STEP_SLOTS);

@@ -3,9 +3,12 @@
  * Verification: each node in turn lists the hashes of its chunks, a batch at a
  * time, and this node reads the same chunks from the backing device.
  */
+#include "core/verify.h"
+
 #include <errno.h>
 
-#include "core/node.h"
+#include "core/store.h"
+#include "core/volume.h"
 
 #define ANSWER_BOUND (5 * CC_SEC)
 #define TICK (20 * CC_MSEC)
@@ -54,7 +57,7 @@ bool cc_verify_tell(struct cc_node *node, struct cc_peer *from,
 bool cc_verify_receive(struct cc_node *node, struct cc_peer *from,
 		       const struct cc_msg *msg)
 {
-	struct cc_verify *verify = &node->verify;
+	struct cc_verify *verify = node->verify;
 	struct cc_unpacker u = cc_unpack_from(msg);
 	uint32_t size = 0;
 
@@ -88,7 +91,7 @@ static bool can_be_asked(const struct cc_peer *peer)
 
 static void report(struct cc_node *node)
 {
-	struct cc_verify *verify = &node->verify;
+	struct cc_verify *verify = node->verify;
 	struct cc_verify_report *r = &verify->report;
 	uint32_t turns = r->nodes_done + r->nodes_failed;
 	uint64_t part = verify->cursor < verify->slots ?
@@ -104,7 +107,7 @@ static void report(struct cc_node *node)
 
 static void finish(struct cc_node *node, struct cc_volume *volume)
 {
-	struct cc_verify_report *r = &node->verify.report;
+	struct cc_verify_report *r = &node->verify->report;
 
 	cc_node_verify_cancel(node);
 	if (volume && r->different) {
@@ -119,7 +122,7 @@ static void finish(struct cc_node *node, struct cc_volume *volume)
  */
 static bool begin_turn(struct cc_node *node, uint32_t number)
 {
-	struct cc_verify *verify = &node->verify;
+	struct cc_verify *verify = node->verify;
 
 	while (number < node->members.end &&
 	       !can_be_asked(&node->members.peers[number]))
@@ -135,7 +138,7 @@ static bool begin_turn(struct cc_node *node, uint32_t number)
 
 static void ask(struct cc_node *node)
 {
-	struct cc_verify *verify = &node->verify;
+	struct cc_verify *verify = node->verify;
 	struct cc_peer *peer = cc_peer_by_id(node, verify->id);
 	struct cc_msg msg = {
 		.type = CC_MSG_DIGESTS_ASK,
@@ -154,8 +157,8 @@ static void ask(struct cc_node *node)
 
 static void count_difference(struct cc_node *node, uint64_t chunk)
 {
-	struct cc_verify_report *r = &node->verify.report;
-	const struct cc_peer *peer = cc_peer_by_id(node, node->verify.id);
+	struct cc_verify_report *r = &node->verify->report;
+	const struct cc_peer *peer = cc_peer_by_id(node, node->verify->id);
 
 	if (r->different++)
 		return;
@@ -167,7 +170,7 @@ static void count_difference(struct cc_node *node, uint64_t chunk)
 static void start_fill(struct cc_node *node, const struct cc_volume *volume,
 		       struct cc_verify_fill *lane)
 {
-	struct cc_verify *verify = &node->verify;
+	struct cc_verify *verify = node->verify;
 	const struct cc_digest *digest = &verify->batch[verify->batch_next];
 	struct cc_fill fill = {
 		.volume = volume->info.spec.id,
@@ -189,7 +192,7 @@ static void start_fill(struct cc_node *node, const struct cc_volume *volume,
 /* Returns true once the batch has been compared. */
 static bool run_batch(struct cc_node *node, const struct cc_volume *volume)
 {
-	struct cc_verify *verify = &node->verify;
+	struct cc_verify *verify = node->verify;
 	bool idle = true;
 
 	for (unsigned int i = 0; i < CC_VERIFY_DEPTH; i++) {
@@ -205,7 +208,7 @@ static bool run_batch(struct cc_node *node, const struct cc_volume *volume)
 bool cc_verify_filled(struct cc_node *node, struct cc_slot *slot,
 		      enum cc_fill_result result)
 {
-	struct cc_verify *verify = &node->verify;
+	struct cc_verify *verify = node->verify;
 	struct cc_verify_fill *lane = verify->fills;
 
 	while (lane->slot != slot)
@@ -226,7 +229,7 @@ bool cc_verify_filled(struct cc_node *node, struct cc_slot *slot,
 
 void cc_verify_tick(struct cc_node *node)
 {
-	struct cc_verify *verify = &node->verify;
+	struct cc_verify *verify = node->verify;
 	struct cc_volume *volume;
 	bool silent;
 
@@ -258,7 +261,7 @@ void cc_verify_tick(struct cc_node *node)
 int cc_node_verify(struct cc_node *node, uint32_t id, uint64_t now)
 {
 	const struct cc_volume *volume = cc_volume_by_id(node, id);
-	struct cc_verify *verify = &node->verify;
+	struct cc_verify *verify = node->verify;
 	const struct cc_peer *peer;
 
 	if (!volume)
@@ -282,5 +285,5 @@ int cc_node_verify(struct cc_node *node, uint32_t id, uint64_t now)
 
 void cc_node_verify_cancel(struct cc_node *node)
 {
-	node->verify.running = false;
+	node->verify->running = false;
 }

@@ -1,10 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* The life of a volume on this node. claims.c holds what it hears of others. */
+#include "core/volume.h"
+
 #include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "core/node.h"
+#include "core/claims.h"
+#include "core/heartbeat.h"
+#include "core/sweep.h"
 
 /* An agent that has just started has yet to meet its peers. */
 #define DISCOVERY CC_SEC
@@ -29,7 +33,7 @@ static uint32_t position_of(const struct cc_volumes *volumes, uint32_t id)
 
 struct cc_volume *cc_volume_by_id(const struct cc_node *node, uint32_t id)
 {
-	const struct cc_volumes *volumes = &node->volumes;
+	const struct cc_volumes *volumes = node->volumes;
 	uint32_t i = position_of(volumes, id);
 
 	if (i == volumes->count || volumes->all[i]->info.spec.id != id)
@@ -88,8 +92,8 @@ static void describe(const struct cc_node *node, const struct cc_volume *volume,
 
 static void announce(struct cc_node *node)
 {
-	node->volumes.serial++;
-	node->members.announce = true;
+	node->volumes->serial++;
+	node->heartbeats->announce = true;
 }
 
 /* The state or the generation has changed, so nothing published holds now. */
@@ -110,8 +114,8 @@ static void report(struct cc_node *node, struct cc_volume *volume)
 static void set_state(struct cc_node *node, struct cc_volume *volume,
 		      enum cc_volume_state state)
 {
-	node->volumes.joining -= cc_volume_state(volume) == CC_VOLUME_JOINING;
-	node->volumes.joining += state == CC_VOLUME_JOINING;
+	node->volumes->joining -= cc_volume_state(volume) == CC_VOLUME_JOINING;
+	node->volumes->joining += state == CC_VOLUME_JOINING;
 	volume->info.spec.memo.state = state;
 }
 
@@ -168,7 +172,7 @@ static void start_round(struct cc_node *node, struct cc_volume *volume)
 {
 	struct cc_peer *peer;
 
-	volume->round = ++node->volumes.round;
+	volume->round = ++node->volumes->round;
 	announce(node);
 	cc_for_each_peer(peer, node) {
 		cc_claims_ask(node, peer);
@@ -203,7 +207,7 @@ void cc_volumes_settle(struct cc_node *node)
 	struct cc_volume *volume;
 	uint32_t i;
 
-	if (!node->volumes.joining)
+	if (!node->volumes->joining)
 		return;
 	cc_for_each_volume(volume, i, node) {
 		if (cc_volume_state(volume) != CC_VOLUME_JOINING)
@@ -253,7 +257,7 @@ static void resume(struct cc_node *node, struct cc_volume *volume,
 int cc_node_attach(struct cc_node *node, const struct cc_volume_spec *spec,
 		   uint64_t now)
 {
-	struct cc_volumes *volumes = &node->volumes;
+	struct cc_volumes *volumes = node->volumes;
 	uint32_t at = position_of(volumes, spec->id);
 	struct cc_volume *volume;
 
@@ -285,7 +289,7 @@ int cc_node_attach(struct cc_node *node, const struct cc_volume_spec *spec,
 void cc_node_detach(struct cc_node *node, uint32_t id, uint64_t now)
 {
 	struct cc_volume *volume = cc_volume_by_id(node, id);
-	struct cc_volumes *volumes = &node->volumes;
+	struct cc_volumes *volumes = node->volumes;
 
 	if (!volume)
 		return;
@@ -352,8 +356,8 @@ void cc_node_rejoin(struct cc_node *node, uint32_t id,
 
 void cc_volumes_exit(struct cc_node *node)
 {
-	for (uint32_t i = 0; i < node->volumes.count; i++)
-		free(node->volumes.all[i]);
+	for (uint32_t i = 0; i < node->volumes->count; i++)
+		free(node->volumes->all[i]);
 }
 
 bool cc_node_volume(const struct cc_node *node, uint32_t id,

@@ -1,12 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
-/* Attached volumes, their generations, and the checks on both. */
+/* Attached volumes and their generations. */
 #ifndef CC_CORE_VOLUME_H
 #define CC_CORE_VOLUME_H
 
-#include "core/core.h"
-
-struct cc_peer;
-struct cc_slot;
+#include "core/node.h"
 
 /* A generation that a node uses or, while it joins, proposes. */
 struct cc_claim {
@@ -42,50 +39,11 @@ struct cc_volumes {
 	uint32_t joining;
 };
 
-#define cc_for_each_volume(volume, i, node)                      \
-	for ((i) = 0; (i) < (node)->volumes.count &&             \
-		      ((volume) = (node)->volumes.all[i], true); \
+#define cc_for_each_volume(volume, i, node)                       \
+	for ((i) = 0; (i) < (node)->volumes->count &&             \
+		      ((volume) = (node)->volumes->all[i], true); \
 	     (i)++)
 
-enum {
-	CC_VERIFY_BATCH = 64,
-	CC_VERIFY_DEPTH = 8,
-	CC_MAX_RELABELS = CC_MAX_VOLUMES,
-};
-
-struct cc_digest {
-	uint64_t chunk, version, hash;
-};
-
-struct cc_verify {
-	bool running, asking;
-	struct cc_verify_report report;
-	uint64_t generation;
-	uint32_t number; /* of the peer whose turn it is */
-	uint64_t id;
-	uint32_t cursor, slots; /* how far through its pool, and of how many */
-	uint32_t request;
-	uint64_t deadline;
-	struct cc_digest batch[CC_VERIFY_BATCH];
-	uint32_t batch_size, batch_next;
-	/* Fills outlive a run that is cancelled; @request tells them apart. */
-	struct cc_verify_fill {
-		struct cc_slot *slot;
-		uint64_t hash;
-		uint32_t request;
-	} fills[CC_VERIFY_DEPTH];
-};
-
-struct cc_sweep {
-	uint32_t cursor, remaining;
-	uint64_t due;
-	struct cc_relabel {
-		uint64_t from, to;
-	} relabels[CC_MAX_RELABELS];
-	uint32_t relabel_count;
-};
-
-/* volume.c */
 struct cc_volume *cc_volume_by_id(const struct cc_node *node, uint32_t id);
 struct cc_volume *cc_volume_by_generation(const struct cc_node *node,
 					  uint64_t generation);
@@ -103,31 +61,6 @@ void cc_volume_stop(struct cc_node *node, struct cc_volume *volume,
 /* Ends the joining of those volumes that have heard enough. */
 void cc_volumes_settle(struct cc_node *node);
 void cc_volumes_exit(struct cc_node *node);
-
-/* claims.c */
-/* Asks for the peer's volumes, unless what we have is current. */
-void cc_claims_ask(struct cc_node *node, struct cc_peer *peer);
-void cc_claims_peer_gone(struct cc_node *node, const struct cc_peer *peer);
-bool cc_claims_tell(struct cc_node *node, struct cc_peer *from,
-		    const struct cc_msg *ask);
-bool cc_claims_receive(struct cc_node *node, struct cc_peer *from,
-		       const struct cc_msg *msg);
-
-/* sweep.c */
-void cc_sweep_start(struct cc_node *node);
-/* Gives the chunks of one generation to another, or drops them if @to is 0. */
-void cc_sweep_relabel(struct cc_node *node, uint64_t from, uint64_t to);
-void cc_sweep_tick(struct cc_node *node);
-
-/* verify.c */
-void cc_verify_tick(struct cc_node *node);
-/* False if the slot is not under a fill of the verifier's. */
-bool cc_verify_filled(struct cc_node *node, struct cc_slot *slot,
-		      enum cc_fill_result result);
-bool cc_verify_tell(struct cc_node *node, struct cc_peer *from,
-		    const struct cc_msg *ask);
-bool cc_verify_receive(struct cc_node *node, struct cc_peer *from,
-		       const struct cc_msg *msg);
 
 static inline enum cc_volume_state cc_volume_state(const struct cc_volume *v)
 {

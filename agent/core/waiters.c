@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* The local reads and the peers' GETs that wait for a fetch. */
-#include "core/node.h"
+#include "core/waiters.h"
+#include "core/overtake.h"
+#include "core/read.h"
+#include "core/serve.h"
 
 static uint32_t *count_of(struct cc_fetches *fetches, bool local)
 {
@@ -25,15 +28,15 @@ static struct cc_waiter *take_all(struct cc_fetch *fetch)
 
 static void release(struct cc_node *node, struct cc_waiter *waiter)
 {
-	--*count_of(&node->fetches, waiter->local);
-	waiter->next = node->fetches.free_waiters;
-	node->fetches.free_waiters = waiter;
+	--*count_of(node->fetches, waiter->local);
+	waiter->next = node->fetches->free_waiters;
+	node->fetches->free_waiters = waiter;
 }
 
 bool cc_waiters_add(struct cc_node *node, struct cc_fetch *fetch,
 		    const struct cc_read *read, const struct cc_msg *get)
 {
-	struct cc_fetches *fetches = &node->fetches;
+	struct cc_fetches *fetches = node->fetches;
 	struct cc_waiter *waiter = fetches->free_waiters;
 
 	if (*count_of(fetches, read) == node->config.max_reads)

@@ -3,7 +3,7 @@
 #ifndef CC_HOST_MACHINE_H
 #define CC_HOST_MACHINE_H
 
-#include "core/msg.h"
+#include "core/base/types.h"
 #include "util/error.h"
 
 #define CC_MEMORY_EXPECTED "a size such as 4G, or a share such as 25%"

@@ -11,7 +11,7 @@
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
-#include "core/msg.h"
+#include "core/base/types.h"
 #include "host/block.h"
 #include "host/machine.h"
 #include "host/module.h"

@@ -4,7 +4,7 @@
 
 #include <netinet/in.h>
 
-#include "core/msg.h"
+#include "core/base/types.h"
 
 enum {
 	CC_ADDR_TEXT_BYTES = 72,

@@ -9,7 +9,7 @@
 #include <openssl/types.h>
 #include <stddef.h>
 
-#include "core/msg.h"
+#include "core/base/types.h"
 
 #define CC_CIPHER_NAME "AES-256-GCM"
 

@@ -15,6 +15,7 @@
 
 #include <stddef.h>
 
+#include "core/base/msg.h"
 #include "net/addr.h"
 
 #define CC_NET_NEVER UINT64_MAX

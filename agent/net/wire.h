@@ -8,6 +8,7 @@
 
 #include <endian.h>
 
+#include "core/base/msg.h"
 #include "net/noise.h"
 
 #define CC_PACKED __attribute__((packed, may_alias))

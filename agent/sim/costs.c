@@ -3,7 +3,7 @@
 
 #include <strings.h>
 
-#include "core/msg.h"
+#include "core/base/types.h"
 #include "sim/spec.h"
 
 static const struct cc_costs profiles[] = {

@@ -4,7 +4,7 @@
 #include <assert.h>
 #include <stdlib.h>
 
-#include "core/hash.h"
+#include "core/base/hash.h"
 
 enum {
 	HEADER_BYTES = 100, /* as Akon et al. assume; counted, but not timed */

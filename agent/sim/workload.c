@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <strings.h>
 
-#include "core/hash.h"
+#include "core/base/hash.h"
 #include "sim/input.h"
 #include "sim/spec.h"
 

@@ -4,7 +4,7 @@
 #include <ctype.h>
 #include <string.h>
 
-#include "core/msg.h"
+#include "core/base/types.h"
 
 static bool is_name(const char *name)
 {

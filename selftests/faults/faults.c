@@ -371,8 +371,8 @@ static void credit_stream(struct cc_node *node, uint64_t end)
 	const int32_t chunks_from_storage = 64;
 
 	for (unsigned int i = 0; i < CC_STREAMS; i++)
-		if (node->streams.all[i].end == end)
-			node->streams.all[i].balance = chunks_from_storage;
+		if (node->streams->all[i].end == end)
+			node->streams->all[i].balance = chunks_from_storage;
 }
 
 static void scan_on(struct event *event)

@@ -73,7 +73,7 @@ void read_submit(struct host *host, unsigned int disk, uint64_t chunk,
 	}
 	host->read_count++;
 	cc_node_read(host->node, &read, host_now(host));
-	tally.paced += !!cc_table_count(&host->node->fetches.table,
+	tally.paced += !!cc_table_count(&host->node->fetches->table,
 					CC_FETCH_PACED);
 	agent_run(host);
 }
@@ -218,7 +218,8 @@ static void end_fill(struct event *event)
 
 static void count_fill(struct cc_node *node, const struct cc_key *key)
 {
-	const struct cc_fetch *fetch = cc_table_find(&node->fetches.table, key);
+	const struct cc_fetch *fetch = cc_table_find(&node->fetches->table,
+						     key);
 
 	tally.fills_ahead += fetch && fetch->ahead;
 	tally.overtaken += fetch && fetch->overtakes;

@@ -376,7 +376,7 @@ static bool is_verified(void)
 {
 	culprit = world.hosts;
 	complaint = "it does not end";
-	return !culprit->node->verify.running;
+	return !culprit->node->verify->running;
 }
 
 /* This finds a wrong copy that no read happened to ask for. */

@@ -6,7 +6,11 @@
 #ifndef CC_SELFTESTS_FAULTS_WORLD_H
 #define CC_SELFTESTS_FAULTS_WORLD_H
 
-#include "core/node.h"
+#include "core/fetch.h"
+#include "core/members.h"
+#include "core/store.h"
+#include "core/streams.h"
+#include "core/verify.h"
 #include "net/bridge.h"
 #include "sim/clock.h"
 

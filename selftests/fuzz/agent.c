@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include "agent.h"
 
-#include "core/node.h"
+#include "core/fetch.h"
+#include "core/volume.h"
 #include "fuzz.h"
 
 struct agent agent;
@@ -177,7 +178,7 @@ static void attach(void)
 		agent_give_message(
 			peer, &(struct cc_msg){
 				      .type = CC_MSG_VOLUMES,
-				      .request = agent.node->volumes.round });
+				      .request = agent.node->volumes->round });
 }
 
 static void configure(struct cc_config *config, uint32_t choice)

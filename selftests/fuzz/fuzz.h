@@ -8,7 +8,7 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
-#include "core/pack.h"
+#include "core/base/pack.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 

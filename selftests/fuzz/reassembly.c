@@ -5,7 +5,7 @@
  */
 #include "net/reassembly.h"
 
-#include "core/hash.h"
+#include "core/base/hash.h"
 #include "fuzz.h"
 
 enum {

@@ -6,7 +6,7 @@
  * every read ends, and no slot leaks.
  */
 #include "agent.h"
-#include "core/node.h"
+#include "core/volume.h"
 #include "fuzz.h"
 
 enum {
@@ -216,7 +216,7 @@ static void mirror(struct cc_unpacker *input)
 		sent.payload[at] = (uint8_t)cc_unpack(input, 1);
 	}
 	if (msg->type == CC_MSG_VOLUMES)
-		msg->request = agent.node->volumes.round;
+		msg->request = agent.node->volumes->round;
 	if (choice >= 0xe0)
 		take_policy_fields(input, msg);
 	msg->payload = sent.payload;

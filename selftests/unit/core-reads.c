@@ -297,7 +297,7 @@ TEST(data_of_the_wrong_size_is_not_used)
 	const uint8_t bytes[RIG_CHUNK_BYTES - 1] = { 0 };
 	struct cc_msg data = {
 		.type = CC_MSG_DATA,
-		.request = rig->nodes[0].core->fetches.request,
+		.request = rig->nodes[0].core->fetches->request,
 		.origin = rig->nodes[0].config.id,
 		.key = rig_key(rig, chunk),
 		.payload = bytes,

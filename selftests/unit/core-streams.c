@@ -184,7 +184,7 @@ TEST_F(trio, a_pool_of_masters_keeps_replicas_until_they_are_read)
 TEST_F(trio, windows_share_a_part_of_the_pool_and_end_when_idle)
 {
 	struct rig *rig = self->rig;
-	const struct cc_streams *streams = &rig->nodes[0].core->streams;
+	const struct cc_streams *streams = rig->nodes[0].core->streams;
 
 	for (uint64_t chunk = 0; chunk < 300; chunk++)
 		for (uint64_t reader = 0; reader < 8; reader++)
@@ -206,7 +206,7 @@ TEST_F(trio, late_chunks_close_the_window)
 		rig->hold_fills = false;
 		rig_settle(rig);
 	}
-	EXPECT_EQ(0U, rig->nodes[0].core->streams.windows);
+	EXPECT_EQ(0U, rig->nodes[0].core->streams->windows);
 }
 
 TEST_F(trio, a_write_after_the_fetch_is_seen)

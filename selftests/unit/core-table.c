@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* The table that slots, hints and fetches live in, and payload packing. */
-#include "core/pack.h"
-#include "core/table.h"
+#include "core/base/pack.h"
+#include "core/base/table.h"
 #include "kselftest_harness.h"
 
 enum {

@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <sys/mman.h>
 
-#include "core/node.h"
+#include "core/store.h"
 #include "host/machine.h"
 #include "kselftest_harness.h"
 

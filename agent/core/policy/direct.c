@@ -177,7 +177,7 @@ static void take_offer(struct cc_node *node, struct cc_peer *from,
 static void overflow(struct cc_node *node, struct cc_slot *slot,
 		     struct cc_peer *helper)
 {
-	struct cc_table *hints = &node->hints.table;
+	struct cc_table *hints = &node->hints;
 	uint32_t offered = state_of(node)->offered;
 	struct cc_msg put = { .type = CC_MSG_PUT, .count = offered };
 	struct cc_key key = slot->entry.key;
@@ -214,24 +214,23 @@ static void hit(struct cc_node *node, struct cc_slot *slot)
 
 static void locate(struct cc_node *node, struct cc_fetch *fetch)
 {
-	struct cc_peer *holder = cc_hint_holder(node, &fetch->entry.key);
+	struct cc_peer *holder = cc_hint_holder(node, cc_fetch_key(fetch));
 	struct cc_msg get = { 0 };
 
 	become_active(node);
-	cc_hint_forget(node, &fetch->entry.key);
+	cc_hint_forget(node, cc_fetch_key(fetch));
 	if (holder && holder->info.id == state_of(node)->helper)
 		cc_fetch_ask(node, fetch, holder, &get);
 	else
 		cc_lru_locate(node, fetch);
 }
 
-static void fetched(struct cc_node *node, const struct cc_fetch *fetch,
-		    struct cc_slot *slot, struct cc_peer *from,
-		    const struct cc_msg *data)
+static void fetched(struct cc_node *node, struct cc_slot *slot,
+		    const struct cc_arrival *arrival)
 {
 	const struct direct *direct = state_of(node);
 
-	cc_lru_fetched(node, fetch, slot, from, data);
+	cc_lru_fetched(node, slot, arrival);
 	if (!node->config.server && node->now >= direct->search_due &&
 	    node->store.cached >= node->store.capacity &&
 	    !partner(node, direct->helper))

@@ -25,14 +25,13 @@ static void locate(struct cc_node *node, struct cc_fetch *fetch)
 {
 	struct cc_msg get = { 0 };
 
-	cc_fetch_ask(node, fetch, cc_home_of(node, &fetch->entry.key), &get);
+	cc_fetch_ask(node, fetch, cc_home_of(node, cc_fetch_key(fetch)), &get);
 }
 
-static void fetched(struct cc_node *node, const struct cc_fetch *fetch,
-		    struct cc_slot *slot, struct cc_peer *from,
-		    const struct cc_msg *data)
+static void fetched(struct cc_node *node, struct cc_slot *slot,
+		    const struct cc_arrival *arrival)
 {
-	cc_lru_fetched(node, fetch, slot, from, data);
+	cc_lru_fetched(node, slot, arrival);
 	if (!node->config.server)
 		cc_private_trim(node);
 }

@@ -12,7 +12,7 @@
  * memory, so one pass over a large file flushes only others on trial. Proven
  * ones rise a rank with each read, and age more slowly for it.
  */
-#include "core/node.h"
+#include "core/api/policy.h"
 
 enum list {
 	REPLICA = CC_LIST_FIRST,
@@ -86,7 +86,8 @@ static uint64_t share_of(const struct cc_node *node, enum param percent)
 static uint32_t spare_replicas(const struct cc_node *node)
 {
 	uint32_t replicas = count_of(node, REPLICA);
-	uint64_t share = share_of(node, PARAM_REPLICAS) + node->streams.windows;
+	uint64_t share = share_of(node, PARAM_REPLICAS) +
+			 cc_read_ahead_slots(node);
 
 	return replicas - MIN(replicas, share);
 }
@@ -283,9 +284,7 @@ static bool make_room_for(struct cc_node *node, const struct cc_msg *put)
 		return true;
 	victim = victim_of(node);
 	/* A published slot does not come free at once. */
-	if (!victim || (victim->published &&
-			cc_table_count(&node->store.table, CC_LIST_FREE) <=
-				cc_audit_reserve(node)))
+	if (!victim || (victim->published && !cc_store_has_free_slot(node)))
 		return false;
 	if (victim->master &&
 	    (victim->entry.list == TRIAL) == (list_of(put) == TRIAL) &&
@@ -364,8 +363,7 @@ static void tick(struct cc_node *node)
 			cc_tick_by(node, node->now + idle / 16);
 			return;
 		}
-		cc_table_move_after(&node->store.table, &slot->entry, TRIAL,
-				    NULL);
+		cc_store_demote(node, slot, TRIAL);
 	}
 	cc_tick_by(node, node->now + CC_MSEC);
 }
@@ -388,29 +386,29 @@ static void sweep(struct cc_node *node, struct cc_slot *slot)
 
 /* Finding a chunk */
 
-static void note_sender(struct cc_node *node, struct cc_peer *from,
-			const struct cc_msg *data)
+static void note_sender(struct cc_node *node, const struct cc_arrival *arrival)
 {
-	if (data->node == from->info.id &&
+	const struct cc_msg *data = arrival->reply;
+
+	if (data->node == arrival->replier &&
 	    cc_home_of(node, &data->key) != cc_self(node))
-		cc_hint_note(node, &data->key, from);
+		cc_hint_note(node, &data->key, arrival->from);
 }
 
-static void fetched(struct cc_node *node, const struct cc_fetch *fetch,
-		    struct cc_slot *slot, struct cc_peer *from,
-		    const struct cc_msg *data)
+static void fetched(struct cc_node *node, struct cc_slot *slot,
+		    const struct cc_arrival *arrival)
 {
-	uint16_t flags = fetch->reply.flags;
+	uint16_t flags = arrival->reply->flags;
 
-	if (data) {
-		note_sender(node, from, data);
+	if (arrival->from) {
+		note_sender(node, arrival);
 		cc_store_keep(node, slot, REPLICA, false);
 		return;
 	}
 	cc_store_keep(node, slot, flags & REMEMBERED ? PROVEN : TRIAL, true);
 	slot->chances = (uint8_t)cc_param(node, PARAM_CHANCES);
 	if (flags & GRANTED)
-		slot->home = (uint32_t)fetch->replier;
+		slot->home = (uint32_t)arrival->replier;
 	cc_hint_publish(node, slot);
 }
 
@@ -418,7 +416,7 @@ static void fetched(struct cc_node *node, const struct cc_fetch *fetch,
 static bool take_part(struct cc_node *node, struct cc_fetch *fetch)
 {
 	struct state *state = node->policy_state;
-	uint64_t hash = cc_hash_chunk(&fetch->entry.key);
+	uint64_t hash = cc_hash_chunk(cc_fetch_key(fetch));
 	uint64_t *recent = &state->parts[hash % RECENT_PARTS];
 
 	if (*recent == hash || !cc_fetch_narrow(fetch))
@@ -429,8 +427,8 @@ static bool take_part(struct cc_node *node, struct cc_fetch *fetch)
 
 static void locate(struct cc_node *node, struct cc_fetch *fetch)
 {
-	struct cc_peer *home = cc_home_of(node, &fetch->entry.key);
-	struct cc_peer *to = cc_hint_holder(node, &fetch->entry.key);
+	struct cc_peer *home = cc_home_of(node, cc_fetch_key(fetch));
+	struct cc_peer *to = cc_hint_holder(node, cc_fetch_key(fetch));
 	struct cc_msg get = { 0 };
 
 	if (!take_part(node, fetch))
@@ -495,7 +493,7 @@ static void direct(struct cc_node *node, struct cc_hint *hint,
 /* The hint table could hold a longer history, but old news proves little. */
 static bool remembers(struct cc_node *node, const struct cc_key *key)
 {
-	struct cc_table *table = &node->hints.table;
+	struct cc_table *table = &node->hints;
 	const struct cc_hint *hint;
 
 	while (cc_table_count(table, CC_HINT_HISTORY) >

@@ -197,14 +197,14 @@ static struct cc_peer *try_next(struct cc_node *node, const struct cc_key *key,
 static void ask_next(struct cc_node *node, struct cc_fetch *fetch,
 		     struct cc_peer *from, const struct cc_msg *miss)
 {
-	struct tried *tried = &state_of(node)->tried[cc_table_index_of(
-		&node->fetches.table, &fetch->entry)];
+	struct tried *tried =
+		&state_of(node)->tried[cc_fetch_number(node, fetch)];
 	struct cc_msg get = { 0 };
 	struct cc_peer *to;
 
 	if (!miss)
 		tried->count = 0;
-	to = try_next(node, &fetch->entry.key, tried);
+	to = try_next(node, cc_fetch_key(fetch), tried);
 	if (to)
 		cc_fetch_ask(node, fetch, to, &get);
 	else
@@ -236,12 +236,12 @@ static void serve(struct cc_node *node, struct cc_slot *slot,
 		slot->master = false;
 }
 
-static void fetched(struct cc_node *node, const struct cc_fetch *fetch,
-		    struct cc_slot *slot, struct cc_peer *from,
-		    const struct cc_msg *data)
+static void fetched(struct cc_node *node, struct cc_slot *slot,
+		    const struct cc_arrival *arrival)
 {
 	cc_store_keep(node, slot, REPLICA, false);
-	place(node, slot, !data || data->flags & CC_MSG_MASTER, 0);
+	place(node, slot,
+	      !arrival->from || arrival->reply->flags & CC_MSG_MASTER, 0);
 	suspect(node, slot);
 }
 

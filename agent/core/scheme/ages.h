@@ -7,7 +7,7 @@
 #ifndef CC_CORE_SCHEME_AGES_H
 #define CC_CORE_SCHEME_AGES_H
 
-#include "core/node.h"
+#include "core/api/policy.h"
 
 /* Answers a PUT, for the hint that it carries. Clear of other policy types. */
 enum {
@@ -30,11 +30,5 @@ struct cc_peer *cc_ages_forward(struct cc_node *node, struct cc_slot *slot);
 struct cc_slot *cc_ages_accept(struct cc_node *node, struct cc_peer *from,
 			       const struct cc_msg *put, unsigned int list,
 			       struct cc_slot *victim);
-
-static inline uint64_t cc_age_of(const struct cc_node *node,
-				 const struct cc_slot *slot)
-{
-	return slot ? node->now - slot->used : 0;
-}
 
 #endif

@@ -26,8 +26,7 @@ static int grow_hints(struct cc_node *node)
 {
 	uint64_t hints = node->config.slots * cc_param(node, PARAM_HINTS);
 
-	return cc_table_grow(&node->hints.table,
-			     (uint32_t)MIN(hints, CC_MAX_SLOTS));
+	return cc_table_grow(&node->hints, (uint32_t)MIN(hints, CC_MAX_SLOTS));
 }
 
 int cc_ccm_init(struct cc_node *node, bool spares_masters)
@@ -136,23 +135,22 @@ void cc_ccm_serve(struct cc_node *node, struct cc_slot *slot,
 		data->node = node->config.id;
 }
 
-void cc_ccm_fetched(struct cc_node *node, const struct cc_fetch *fetch,
-		    struct cc_slot *slot, struct cc_peer *from,
-		    const struct cc_msg *data)
+void cc_ccm_fetched(struct cc_node *node, struct cc_slot *slot,
+		    const struct cc_arrival *arrival)
 {
-	const struct cc_key *key = &fetch->entry.key;
+	const struct cc_key *key = &slot->entry.key;
 
-	if (fetch->for_peer)
+	if (arrival->for_peer)
 		return;
-	if (data && !(data->flags & CC_MSG_MASTER)) {
-		if (data->node == from->info.id)
-			cc_hint_note(node, key, from);
+	if (arrival->from && !(arrival->reply->flags & CC_MSG_MASTER)) {
+		if (arrival->reply->node == arrival->replier)
+			cc_hint_note(node, key, arrival->from);
 		cc_store_keep(node, slot, CC_CCM_REPLICA, false);
 		return;
 	}
 	cc_hint_forget(node, key);
 	cc_store_keep(node, slot, CC_CCM_MASTER, true);
-	slot->home = (uint32_t)fetch->replier;
+	slot->home = (uint32_t)arrival->replier;
 	cc_hint_publish(node, slot);
 }
 

@@ -6,7 +6,7 @@
 #ifndef CC_CORE_SCHEME_CCM_H
 #define CC_CORE_SCHEME_CCM_H
 
-#include "core/node.h"
+#include "core/api/policy.h"
 
 enum {
 	CC_CCM_REPLICA = CC_LIST_FIRST,
@@ -31,9 +31,8 @@ void cc_ccm_hit(struct cc_node *node, struct cc_slot *slot);
 void cc_ccm_locate(struct cc_node *node, struct cc_fetch *fetch);
 void cc_ccm_missed(struct cc_node *node, struct cc_fetch *fetch,
 		   struct cc_peer *from, const struct cc_msg *miss);
-void cc_ccm_fetched(struct cc_node *node, const struct cc_fetch *fetch,
-		    struct cc_slot *slot, struct cc_peer *from,
-		    const struct cc_msg *data);
+void cc_ccm_fetched(struct cc_node *node, struct cc_slot *slot,
+		    const struct cc_arrival *arrival);
 void cc_ccm_route(struct cc_node *node, struct cc_peer *from,
 		  struct cc_msg *get);
 void cc_ccm_evict(struct cc_node *node);

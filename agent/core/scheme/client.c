@@ -103,9 +103,7 @@ void cc_client_hit(struct cc_node *node, struct cc_slot *slot)
 /* As in the core, a deep queue may take up to half of the cache. */
 static void make_room(struct cc_node *node)
 {
-	const struct cc_table *fetches = &node->fetches.table;
-	uint32_t coming = cc_table_count(fetches, CC_FETCH_ASKING) +
-			  cc_table_count(fetches, CC_FETCH_FILLING);
+	uint32_t coming = cc_fetches_expected(node);
 	uint32_t count = cc_private_count(node), limit = cc_private_limit(node);
 
 	if (count + coming >= limit && count > limit / 2)
@@ -126,20 +124,20 @@ void cc_client_locate(struct cc_node *node, struct cc_fetch *fetch)
 	cc_fetch_ask(node, fetch, server, &get);
 }
 
-void cc_client_fetched(struct cc_node *node, const struct cc_fetch *fetch,
-		       struct cc_slot *slot, struct cc_peer *from,
-		       const struct cc_msg *data)
+void cc_client_fetched(struct cc_node *node, struct cc_slot *slot,
+		       const struct cc_arrival *arrival)
 {
 	bool singlet = cc_dahlin(node)->rules.tells_singlets &&
-		       (!data || data->flags & CC_MSG_MASTER);
+		       (!arrival->from ||
+			arrival->reply->flags & CC_MSG_MASTER);
 
 	if (node->config.server) {
-		cc_lru_fetched(node, fetch, slot, from, data);
+		cc_lru_fetched(node, slot, arrival);
 		return;
 	}
 	cc_store_keep(node, slot, singlet ? CC_SINGLET : CC_PRIVATE, singlet);
 	slot->home = cc_dahlin(node)->term;
-	if (!data)
+	if (!arrival->from)
 		report_held(node, slot);
 	cc_private_trim(node);
 }
@@ -147,7 +145,7 @@ void cc_client_fetched(struct cc_node *node, const struct cc_fetch *fetch,
 void cc_client_route(struct cc_node *node, struct cc_peer *from,
 		     struct cc_msg *get)
 {
-	bool coming = cc_table_find_exact(&node->fetches.table, &get->key);
+	bool coming = cc_fetch_find(node, &get->key);
 
 	if (node->config.server) {
 		cc_directory_route(node, get);

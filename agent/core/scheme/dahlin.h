@@ -95,9 +95,8 @@ void cc_directory_evict(struct cc_node *node);
 /* client.c: hooks that keep the directory informed, or hand over to it. */
 void cc_client_hit(struct cc_node *node, struct cc_slot *slot);
 void cc_client_locate(struct cc_node *node, struct cc_fetch *fetch);
-void cc_client_fetched(struct cc_node *node, const struct cc_fetch *fetch,
-		       struct cc_slot *slot, struct cc_peer *from,
-		       const struct cc_msg *data);
+void cc_client_fetched(struct cc_node *node, struct cc_slot *slot,
+		       const struct cc_arrival *arrival);
 void cc_client_route(struct cc_node *node, struct cc_peer *from,
 		     struct cc_msg *get);
 void cc_client_serve(struct cc_node *node, struct cc_slot *slot,

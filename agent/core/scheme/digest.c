@@ -6,7 +6,7 @@
 #include <string.h>
 #include <sys/param.h>
 
-#include "core/hash.h"
+#include "core/base/hash.h"
 
 /*
  * An exact list is a half-full hash table. A cell is 0, or a little-endian word

@@ -9,7 +9,7 @@
 
 #include <stddef.h>
 
-#include "core/msg.h"
+#include "core/base/types.h"
 
 enum cc_digest_kind {
 	CC_DIGEST_BLOOM,

@@ -8,7 +8,7 @@
 #ifndef CC_CORE_SCHEME_GOSSIP_H
 #define CC_CORE_SCHEME_GOSSIP_H
 
-#include "core/node.h"
+#include "core/api/policy.h"
 #include "core/scheme/digest.h"
 
 enum {

@@ -17,11 +17,10 @@ void cc_lru_locate(struct cc_node *node, struct cc_fetch *fetch)
 		cc_fetch_fill(node, fetch);
 }
 
-void cc_lru_fetched(struct cc_node *node, const struct cc_fetch *fetch,
-		    struct cc_slot *slot, struct cc_peer *from,
-		    const struct cc_msg *data)
+void cc_lru_fetched(struct cc_node *node, struct cc_slot *slot,
+		    const struct cc_arrival *arrival)
 {
-	cc_store_keep(node, slot, CC_PRIVATE, !data);
+	cc_store_keep(node, slot, CC_PRIVATE, !arrival->from);
 }
 
 void cc_lru_route(struct cc_node *node, struct cc_peer *from,

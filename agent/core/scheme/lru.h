@@ -7,7 +7,7 @@
 #ifndef CC_CORE_SCHEME_LRU_H
 #define CC_CORE_SCHEME_LRU_H
 
-#include "core/node.h"
+#include "core/api/policy.h"
 
 /* What a node caches for itself, and all that the server caches. */
 enum {
@@ -17,9 +17,8 @@ enum {
 /* As the members of struct cc_policy. */
 void cc_lru_hit(struct cc_node *node, struct cc_slot *slot);
 void cc_lru_locate(struct cc_node *node, struct cc_fetch *fetch);
-void cc_lru_fetched(struct cc_node *node, const struct cc_fetch *fetch,
-		    struct cc_slot *slot, struct cc_peer *from,
-		    const struct cc_msg *data);
+void cc_lru_fetched(struct cc_node *node, struct cc_slot *slot,
+		    const struct cc_arrival *arrival);
 /* A client passes the GET to the server, which reads storage. */
 void cc_lru_route(struct cc_node *node, struct cc_peer *from,
 		  struct cc_msg *get);

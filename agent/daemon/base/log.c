@@ -10,7 +10,7 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-#include "core/msg.h"
+#include "core/base/types.h"
 
 void cc_log(const char *format, ...)
 {

@@ -3,7 +3,7 @@
 #ifndef CC_SIM_YARDSTICK_IDEAL_H
 #define CC_SIM_YARDSTICK_IDEAL_H
 
-#include "core/table.h"
+#include "core/base/table.h"
 #include "sim/engine.h"
 
 #define CC_NOBODY UINT32_MAX

@@ -12,7 +12,7 @@
 #include <sys/mman.h>
 #include <sys/timerfd.h>
 
-#include "core/node.h"
+#include "core/fetch.h"
 #include "net/bridge.h"
 #include "net/udp.h"
 #include "util/clock.h"
@@ -86,7 +86,7 @@ static void on_pass(void *context, uint64_t read, enum cc_pass_reason reason)
 static bool is_audit(const struct agent *agent, const struct cc_fill *fill)
 {
 	const struct cc_fetch *fetch =
-		cc_table_find(&agent->node->fetches.table, &fill->key);
+		cc_table_find(&agent->node->fetches->table, &fill->key);
 
 	return fetch->entry.list == CC_FETCH_AUDITING;
 }

@@ -7,7 +7,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "core/msg.h"
+#include "core/base/types.h"
 #include "util/clock.h"
 #include "wire.h"
 

@@ -6,7 +6,7 @@
 #include <string.h>
 #include <sys/param.h>
 
-#include "core/hash.h"
+#include "core/base/hash.h"
 
 enum {
 	PATTERN_SHIFTS = 251,

@@ -8,7 +8,9 @@
 #ifndef CC_SELFTESTS_RIG_H
 #define CC_SELFTESTS_RIG_H
 
-#include "core/node.h"
+#include "core/fetch.h"
+#include "core/store.h"
+#include "core/streams.h"
 
 enum {
 	RIG_MAX_NODES = 40,

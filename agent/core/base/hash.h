@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Hashes that all nodes must agree on, whatever their byte order. */
-#ifndef CC_CORE_HASH_H
-#define CC_CORE_HASH_H
+#ifndef CC_CORE_BASE_HASH_H
+#define CC_CORE_BASE_HASH_H
 
 #include <endian.h>
 
@@ -13,7 +13,7 @@
 #endif
 #include <xxhash.h>
 
-#include "core/msg.h"
+#include "core/base/types.h"
 
 static inline uint64_t cc_hash_pair(uint64_t a, uint64_t b)
 {

@@ -4,12 +4,12 @@
  * length byte. Running off the end sets @bad and yields zeroes, so one check
  * after the last field is enough.
  */
-#ifndef CC_CORE_PACK_H
-#define CC_CORE_PACK_H
+#ifndef CC_CORE_BASE_PACK_H
+#define CC_CORE_BASE_PACK_H
 
 #include <string.h>
 
-#include "core/msg.h"
+#include "core/base/msg.h"
 
 struct cc_packer {
 	uint8_t *start, *at, *end;

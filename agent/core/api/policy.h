@@ -4,22 +4,32 @@
  * what it evicts. The rest of the core moves the bytes, keeps the time-outs and
  * answers for their being right, whatever the policy does.
  *
- * To add one, write a file in policy/ and name it in the table in policy.c.
+ * This header and those that it includes are all that a policy sees of the
+ * core. To add one, write a file in core/policy/ and name it in
+ * core/policies.c.
  */
-#ifndef CC_CORE_POLICY_H
-#define CC_CORE_POLICY_H
+#ifndef CC_CORE_API_POLICY_H
+#define CC_CORE_API_POLICY_H
 
-#include "core/core.h"
+#include "core/api/gets.h"
+#include "core/api/hints.h"
+#include "core/api/node.h"
 
-struct cc_fetch;
-struct cc_peer;
-struct cc_slot;
+/* How a fetch has come by its chunk. */
+struct cc_arrival {
+	/* The peer that sent the chunk, or NULL if it was read from storage. */
+	struct cc_peer *from;
+	/* That peer's DATA, or the MISS that led to the fill; else zeroes. */
+	const struct cc_msg *reply;
+	uint64_t replier; /* the id of the reply's sender */
+	bool for_peer; /* it was read for a peer's GET, with cc_get_fill() */
+};
 
 struct cc_policy {
-	struct cc_policy_info info;
+	struct cc_policy_info info; /* first, so that it leads to the rest */
 	size_t state_bytes; /* zeroed, at cc_node.policy_state */
 	/*
-	 * Set if it keeps the last cc_streams.windows chunks that came, and
+	 * Set if it keeps the last cc_read_ahead_slots() chunks that came, and
 	 * leaves no fill to a GET with CC_MSG_PEEK.
 	 */
 	bool reads_ahead;
@@ -29,13 +39,11 @@ struct cc_policy {
 	/* A local read did not: call cc_fetch_ask() or cc_fetch_fill(). */
 	void (*locate)(struct cc_node *node, struct cc_fetch *fetch);
 	/*
-	 * The whole chunk has arrived, in @data from @from or, if those are
-	 * NULL, from storage. Call cc_store_keep() to cache it. This comes
-	 * before the GETs that were waiting for it are served.
+	 * The whole chunk has arrived in @slot. Call cc_store_keep() to cache
+	 * it. This comes before the GETs that were waiting for it are served.
 	 */
-	void (*fetched)(struct cc_node *node, const struct cc_fetch *fetch,
-			struct cc_slot *slot, struct cc_peer *from,
-			const struct cc_msg *data);
+	void (*fetched)(struct cc_node *node, struct cc_slot *slot,
+			const struct cc_arrival *arrival);
 	/*
 	 * A GET has come for a chunk that is neither here nor being filled. End
 	 * in one of the cc_get_*() functions. @from is this node if it sent the
@@ -55,8 +63,8 @@ struct cc_policy {
 	void (*missed)(struct cc_node *node, struct cc_fetch *fetch,
 		       struct cc_peer *from, const struct cc_msg *miss);
 	/* Part of a chunk came, so there is nothing to keep. */
-	void (*fetched_part)(struct cc_node *node, struct cc_peer *from,
-			     const struct cc_msg *data);
+	void (*fetched_part)(struct cc_node *node,
+			     const struct cc_arrival *arrival);
 	/* Whether to route on a GET that @slot (if NULL, a fill) can serve. */
 	bool (*divert)(struct cc_node *node, struct cc_slot *slot,
 		       const struct cc_msg *get);
@@ -88,7 +96,5 @@ struct cc_policy {
 	/* Called at each tick; ask for the next with cc_tick_by(). */
 	void (*tick)(struct cc_node *node);
 };
-
-const struct cc_policy *cc_policy_of(const struct cc_policy_info *info);
 
 #endif

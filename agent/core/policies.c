@@ -1,13 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* The table of policies, and the setting of their parameters. */
-#include "core/policy.h"
-
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
+
+#include "core/api/policy.h"
+#include "core/core.h"
 
 /* The default comes first. */
 /* clang-format off */
@@ -36,11 +37,6 @@ const struct cc_policy_info *cc_policy_at(unsigned int index)
 	if (index >= sizeof(policies) / sizeof(policies[0]))
 		return NULL;
 	return &policies[index]->info;
-}
-
-const struct cc_policy *cc_policy_of(const struct cc_policy_info *info)
-{
-	return (const struct cc_policy *)info;
 }
 
 /* Adds to a list of alternatives in an error message. */

@@ -6,12 +6,12 @@
  *
  * An entry is any struct that begins with a struct cc_entry.
  */
-#ifndef CC_CORE_TABLE_H
-#define CC_CORE_TABLE_H
+#ifndef CC_CORE_BASE_TABLE_H
+#define CC_CORE_BASE_TABLE_H
 
 #include <stddef.h>
 
-#include "core/msg.h"
+#include "core/base/types.h"
 
 #define CC_NO_ENTRY UINT32_MAX
 
