@@ -71,7 +71,8 @@ static bool unpack_record(struct cc_unpacker *u, struct record *record)
 void cc_claims_ask(struct cc_node *node, struct cc_peer *peer)
 {
 	uint32_t round = node->volumes->round;
-	struct cc_msg ask = { .type = CC_MSG_VOLUMES_ASK, .request = round };
+	struct cc_msg ask = { .type = CC_MSG_VOLUMES_ASK,
+			      .volumes.round = round };
 
 	if (!node->volumes->count ||
 	    (peer->round_answered == round &&
@@ -90,8 +91,7 @@ bool cc_claims_tell(struct cc_node *node, struct cc_peer *from,
 {
 	struct cc_msg msg = {
 		.type = CC_MSG_VOLUMES,
-		.request = ask->request,
-		.offset = node->volumes->serial,
+		.volumes = { ask->volumes.round, node->volumes->serial },
 	};
 	struct cc_packer p = cc_scratch(node);
 	const struct cc_volume *volume;
@@ -226,18 +226,18 @@ bool cc_claims_receive(struct cc_node *node, struct cc_peer *from,
 	while (unpack_record(&u, &theirs))
 		records++;
 	if (u.bad || records > CC_MAX_VOLUMES ||
-	    msg->request > node->volumes->round)
+	    msg->volumes.round > node->volumes->round)
 		return false;
-	if (msg->request < from->round_answered ||
-	    msg->offset < from->volumes_seen)
+	if (msg->volumes.round < from->round_answered ||
+	    msg->volumes.serial < from->volumes_seen)
 		return true;
-	from->round_answered = msg->request;
-	from->volumes_seen = msg->offset;
+	from->round_answered = msg->volumes.round;
+	from->volumes_seen = msg->volumes.serial;
 
 	cc_for_each_volume(volume, i, node) {
 		struct cc_standing standing = { 0 };
 
-		if (msg->request < volume->round)
+		if (msg->volumes.round < volume->round)
 			continue;
 		for (u = cc_unpack_from(msg); unpack_record(&u, &theirs);)
 			weigh(node, volume, from, &theirs, &standing);
@@ -246,7 +246,7 @@ bool cc_claims_receive(struct cc_node *node, struct cc_peer *from,
 	cc_volumes_settle(node);
 
 	/* Its list may have changed again since it sent this one. */
-	if (from->round_asked == msg->request)
+	if (from->round_asked == msg->volumes.round)
 		from->round_asked = 0;
 	cc_claims_ask(node, from);
 	return true;

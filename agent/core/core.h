@@ -69,7 +69,7 @@ struct cc_answer {
 	/* If it waited for a peer: which, and the DATA's hops and flags. */
 	uint64_t peer;
 	uint8_t hops;
-	uint16_t flags;
+	uint8_t flags;
 };
 
 struct cc_fill {
@@ -282,6 +282,13 @@ void cc_node_verify_cancel(struct cc_node *node);
 
 /* Looking inside. These are no events, so actions may call them. */
 
+/* Where this node's latest GET went, and when. */
+struct cc_awaited {
+	uint64_t peer; /* 0 once the GET has had any answer */
+	uint64_t since;
+};
+
+struct cc_awaited cc_node_awaited(const struct cc_node *node);
 void cc_node_stats(const struct cc_node *node, struct cc_stats *stats);
 /* Peers in turn: start with *@cursor at 0, and go on until false. */
 bool cc_node_peer(const struct cc_node *node, uint32_t *cursor,

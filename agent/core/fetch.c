@@ -233,7 +233,7 @@ void cc_fetch_filled(struct cc_node *node, struct cc_fetch *fetch,
 /* No peer will help, and none has given leave to fill. */
 static void give_up_asking(struct cc_node *node, struct cc_fetch *fetch)
 {
-	fetch->reply = (struct cc_msg){ 0 };
+	fetch->reply = (struct cc_reply){ 0 };
 	if (fetch->ahead && !fetch->waiters)
 		cc_fetch_fail(node, fetch, CC_PASS_BUSY);
 	else
@@ -247,7 +247,7 @@ static void locate(struct cc_node *node, struct cc_fetch *fetch)
 }
 
 void cc_fetch_ask(struct cc_node *node, struct cc_fetch *fetch,
-		  struct cc_peer *to, struct cc_msg *get)
+		  struct cc_peer *to, struct cc_get *get)
 {
 	uint64_t deadline = fetch->deadline;
 	bool paced = fetch->entry.list == CC_FETCH_PACED;
@@ -271,8 +271,6 @@ void cc_fetch_ask(struct cc_node *node, struct cc_fetch *fetch,
 	fetch->request = node->fetches->request;
 	fetch->asked = to->number;
 
-	get->type = CC_MSG_GET;
-	get->hops = 0;
 	get->flags |= cc_fetch_is_part(fetch) ? CC_MSG_PART : 0;
 	get->flags |= fetch->peek ? CC_MSG_PEEK : 0;
 	get->request = fetch->request;
@@ -286,15 +284,16 @@ void cc_fetch_ask(struct cc_node *node, struct cc_fetch *fetch,
 static bool take_data(struct cc_node *node, struct cc_fetch *fetch,
 		      const struct cc_msg *data)
 {
-	if (!cc_carries_chunk(node, data) || data->offset != fetch->offset ||
+	if (!cc_carries_chunk(node, data, fetch->offset) ||
+	    data->reply.offset != fetch->offset ||
 	    data->payload_bytes != fetch->length) {
 		give_up_asking(node, fetch);
 		return false;
 	}
-	cc_slot_write(node, fetch->slot, data);
+	cc_slot_write(node, fetch->slot, data, fetch->offset);
 	node->stats.first_asks++;
 	node->stats.first_ask_hits += fetch->asks == 1 &&
-				      !(data->flags & CC_MSG_DETOUR);
+				      !(data->reply.flags & CC_MSG_DETOUR);
 	cc_audit_arrived(node, fetch);
 	return true;
 }
@@ -302,31 +301,32 @@ static bool take_data(struct cc_node *node, struct cc_fetch *fetch,
 bool cc_fetch_reply(struct cc_node *node, struct cc_peer *from,
 		    const struct cc_msg *msg)
 {
-	struct cc_fetch *fetch = cc_fetch_find(node, &msg->key);
+	struct cc_fetch *fetch = cc_fetch_find(node, &msg->reply.key);
 
+	if (msg->reply.request == node->fetches->request)
+		node->fetches->awaited.peer = 0;
 	if (!fetch || fetch->entry.list != CC_FETCH_ASKING ||
-	    fetch->request != msg->request)
+	    fetch->request != msg->reply.request)
 		return true;
-	cc_pace_answered(node, fetch, msg);
+	cc_pace_answered(node, fetch, msg->type);
 	if (msg->type == CC_MSG_WAIT) {
 		fetch->deadline = node->now + CC_FETCH_PATIENCE;
 		node->fetches->last_wait = node->now;
 		return true;
 	}
 
-	fetch->reply = *msg;
-	fetch->reply.payload = NULL;
+	fetch->reply = msg->reply;
 	fetch->replier = from->info.id;
 	if (msg->type == CC_MSG_DATA)
 		return take_data(node, fetch, msg);
 
-	node->stats.first_asks += !!(msg->flags & CC_MSG_DETOUR);
+	node->stats.first_asks += !!(msg->reply.flags & CC_MSG_DETOUR);
 	if (fetch->peek && fetch->ahead)
 		cc_fetch_fail(node, fetch, CC_PASS_BUSY);
 	else if (fetch->peek)
 		locate(node, fetch);
 	else if (node->policy->missed)
-		node->policy->missed(node, fetch, from, msg);
+		node->policy->missed(node, fetch, from, &msg->reply);
 	else
 		cc_fetch_fill(node, fetch);
 	return true;

@@ -35,7 +35,7 @@ struct cc_waiter {
 	bool local;
 	union {
 		struct cc_read read;
-		struct cc_msg get;
+		struct cc_get get;
 	};
 };
 
@@ -62,8 +62,8 @@ struct cc_fetch {
 	uint64_t started, deadline, reassured;
 	struct cc_slot *slot, *audit_slot;
 	struct cc_waiter *waiters, **last_waiter;
-	/* The latest DATA or MISS, less its payload, and who sent it. */
-	struct cc_msg reply;
+	/* The latest DATA or MISS, and who sent it. */
+	struct cc_reply reply;
 	uint64_t replier;
 };
 
@@ -86,7 +86,8 @@ struct cc_fetches {
 	struct cc_table table;
 	struct cc_waiter *waiters, *free_waiters;
 	uint32_t local_waiters, remote_waiters;
-	uint32_t request;
+	uint32_t request; /* of the latest GET */
+	struct cc_awaited awaited;
 	uint64_t fill_span; /* what storage takes, smoothed */
 	uint64_t last_wait; /* when a peer last said that it was filling */
 	struct cc_pace pace;

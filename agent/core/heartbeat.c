@@ -152,7 +152,7 @@ bool cc_members_receive(struct cc_node *node, struct cc_peer *from,
 		if (addr.ip[0] == 0xfe && (addr.ip[1] & 0xc0) == 0x80)
 			addr.scope = from->info.addr.scope;
 		if (!u.bad && id && node->env->dial && !cc_peer_by_id(node, id))
-			node->env->dial(node->config.context, id, &addr);
+			node->env->dial(node->config.net_context, id, &addr);
 	}
 	return !u.bad;
 }

@@ -38,7 +38,7 @@ static void make_room(struct cc_table *table)
 static void outdate(struct cc_node *node, const struct cc_hint *hint,
 		    const struct cc_key *key)
 {
-	struct cc_msg msg = { .type = CC_MSG_OUTDATED, .key = *key };
+	struct cc_msg msg = { .type = CC_MSG_OUTDATED, .outdated = { *key } };
 	struct cc_peer *holder = cc_peer_if_up(node, hint->holder);
 
 	if (holder && holder->number != CC_SELF)

@@ -22,6 +22,11 @@ void cc_node_stats(const struct cc_node *node, struct cc_stats *stats)
 			 node->fetches->remote_waiters;
 }
 
+struct cc_awaited cc_node_awaited(const struct cc_node *node)
+{
+	return node->fetches->awaited;
+}
+
 static const char *check_store(const struct cc_store *store)
 {
 	uint32_t cached = 0, masters = 0;

@@ -130,7 +130,7 @@ struct cc_peer *cc_peer_with_room(struct cc_node *node)
 	for (uint32_t i = 0; i < members->up_count; i++) {
 		uint16_t number = members->up[(first + i) % members->up_count];
 
-		if (members->peers[number].room)
+		if (members->peers[number].pool.room)
 			return &members->peers[number];
 	}
 	return NULL;
@@ -213,7 +213,7 @@ void cc_members_forget(struct cc_node *node, struct cc_peer *peer)
 	set_state(node, peer, CC_PEER_DOWN);
 	cc_claims_peer_gone(node, peer);
 	if (node->env->forget)
-		node->env->forget(node->config.context, peer->info.id);
+		node->env->forget(node->config.net_context, peer->info.id);
 
 	while (*link != peer->number)
 		link = &node->members.peers[*link].chain;
@@ -254,7 +254,7 @@ void cc_node_meet(struct cc_node *node, uint64_t id, const struct cc_addr *addr,
 		peer->info.addr = *addr;
 		cc_heartbeat_send(node, peer);
 	} else if (node->env->forget) {
-		node->env->forget(node->config.context, id);
+		node->env->forget(node->config.net_context, id);
 	}
 	cc_event_end(node);
 }

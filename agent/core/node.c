@@ -93,6 +93,7 @@ struct cc_node *cc_node_create(const struct cc_config *config, uint64_t now)
 		.sweep = &whole->sweep,
 		.verify = &whole->verify,
 	};
+	node->config.net_context = config->net_context ?: config->context;
 	if (cc_table_init(&node->store.table, config->slots,
 			  sizeof(struct cc_slot)) ||
 	    cc_table_init(&node->hints, config->hints,
@@ -128,13 +129,10 @@ void cc_node_destroy(struct cc_node *node)
 static bool transmit(struct cc_node *node, struct cc_peer *to,
 		     struct cc_msg *msg)
 {
-	if (node->policy->advertise)
-		node->policy->advertise(node, msg);
-	if (node->store.draining) {
-		msg->room = 0;
-		msg->oldest = 0;
-	}
-	return node->env->send(node->config.context, to->info.id, msg);
+	msg->pool = (struct cc_pool_report){ 0 };
+	if (node->policy->advertise && !node->store.draining)
+		node->policy->advertise(node, &msg->pool);
+	return node->env->send(node->config.net_context, to->info.id, msg);
 }
 
 bool cc_send(struct cc_node *node, struct cc_peer *to, struct cc_msg *msg)
@@ -144,13 +142,13 @@ bool cc_send(struct cc_node *node, struct cc_peer *to, struct cc_msg *msg)
 }
 
 bool cc_send_slot(struct cc_node *node, struct cc_peer *to, struct cc_msg *msg,
-		  struct cc_slot *slot)
+		  struct cc_slot *slot, uint32_t offset, uint32_t length)
 {
 	const uint8_t *data = cc_slot_data(node, slot);
 
 	msg->slot = cc_slot_number(node, slot);
-	msg->payload = data ? data + msg->offset : NULL;
-	msg->payload_bytes = msg->length;
+	msg->payload = data ? data + offset : NULL;
+	msg->payload_bytes = length;
 	if (!transmit(node, to, msg))
 		return false;
 	slot->pins++;
@@ -238,15 +236,13 @@ void cc_node_unpin(struct cc_node *node, uint32_t number, uint64_t now)
 static bool receive_reply(struct cc_node *node, struct cc_peer *from,
 			  const struct cc_msg *msg)
 {
-	struct cc_peer *origin;
-	struct cc_msg relayed;
+	struct cc_peer *origin = cc_peer_by_id(node, msg->reply.origin);
+	struct cc_msg relayed = *msg;
 
-	if (msg->origin == node->config.id)
+	if (origin == cc_self(node))
 		return cc_fetch_reply(node, from, msg);
 	if (msg->type != CC_MSG_MISS)
 		return false;
-	origin = cc_peer_by_id(node, msg->origin);
-	relayed = *msg;
 	if (origin)
 		cc_send(node, origin, &relayed);
 	return true;
@@ -265,10 +261,10 @@ static bool receive_caching(struct cc_node *node, struct cc_peer *from,
 	case CC_MSG_HINTS:
 		return cc_hints_receive(node, from, msg);
 	case CC_MSG_OUTDATED:
-		cc_store_find(node, &msg->key);
+		cc_store_find(node, &msg->outdated.newest);
 		return true;
 	case CC_MSG_RELABEL:
-		cc_sweep_relabel(node, msg->key.generation, msg->node);
+		cc_sweep_relabel(node, msg->relabel.from, msg->relabel.to);
 		return true;
 	case CC_MSG_MEMBERS:
 		return cc_members_receive(node, from, msg);
@@ -277,7 +273,8 @@ static bool receive_caching(struct cc_node *node, struct cc_peer *from,
 	case CC_MSG_DIGESTS:
 		return cc_verify_receive(node, from, msg);
 	default:
-		if (msg->type != CC_MSG_PUT && msg->type < CC_MSG_POLICY)
+		if (msg->type != CC_MSG_PUT &&
+		    msg->type < CC_MSG_FIRST_OF_POLICIES)
 			return false;
 		return node->policy->receive &&
 		       node->policy->receive(node, from, msg);
@@ -312,9 +309,8 @@ void cc_node_receive(struct cc_node *node, uint64_t from,
 		return;
 	cc_event_begin(node, now);
 	peer->heard = node->now;
-	peer->room = msg->room;
-	peer->oldest = msg->oldest;
-	peer->oldest_at = node->now;
+	peer->pool = msg->pool;
+	peer->reported_at = node->now;
 	if (!receive(node, peer, msg))
 		node->stats.bad_messages++;
 	cc_event_end(node);

@@ -14,10 +14,9 @@ static inline void cc_event_begin(struct cc_node *node, uint64_t now)
 	node->now = MAX(node->now, now);
 }
 
-/* As cc_send(). The payload is the part of @slot that @msg's offset and length
- * name. */
+/* As cc_send(), with those bytes of @slot as the payload. */
 bool cc_send_slot(struct cc_node *node, struct cc_peer *to, struct cc_msg *msg,
-		  struct cc_slot *slot);
+		  struct cc_slot *slot, uint32_t offset, uint32_t length);
 /* To every peer that is up. */
 void cc_broadcast(struct cc_node *node, struct cc_msg *msg);
 
@@ -28,12 +27,12 @@ static inline bool cc_range_fits(uint32_t offset, uint32_t length,
 	return length && offset < size && length <= size - offset;
 }
 
-/* Whether the payload is bytes that fit a slot at the message's offset. */
+/* Whether the payload is bytes that fit a slot at @offset. */
 static inline bool cc_carries_chunk(const struct cc_node *node,
-				    const struct cc_msg *msg)
+				    const struct cc_msg *msg, uint32_t offset)
 {
 	return (msg->payload || !node->config.pool) &&
-	       cc_range_fits(msg->offset, msg->payload_bytes,
+	       cc_range_fits(offset, msg->payload_bytes,
 			     node->config.chunk_bytes);
 }
 

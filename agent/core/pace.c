@@ -109,12 +109,12 @@ static void adapt_window(struct cc_node *node, const struct cc_fetch *fetch,
 /* After a WAIT it is storage that takes the time, so that GET leaves the
  * window. */
 void cc_pace_answered(struct cc_node *node, struct cc_fetch *fetch,
-		      const struct cc_msg *answer)
+		      enum cc_msg_type answer)
 {
 	struct cc_pace *pace = &node->fetches->pace;
-	bool delivered = answer->type == CC_MSG_DATA;
+	bool delivered = answer == CC_MSG_DATA;
 
-	fetch->told_to_wait |= answer->type == CC_MSG_WAIT;
+	fetch->told_to_wait |= answer == CC_MSG_WAIT;
 	if (!fetch->told_to_wait)
 		adapt_window(node, fetch, delivered);
 	if (delivered && node->now - fetch->asked_at > LATE)

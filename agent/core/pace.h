@@ -13,7 +13,7 @@ bool cc_pace_is_first_of_lane(const struct cc_node *node,
 void cc_pace_watch(struct cc_node *node, struct cc_fetch *fetch);
 void cc_pace_asked(struct cc_node *node, struct cc_fetch *fetch);
 void cc_pace_answered(struct cc_node *node, struct cc_fetch *fetch,
-		      const struct cc_msg *answer);
+		      enum cc_msg_type answer);
 /* The fetch expects nothing more from its GET. */
 void cc_pace_release(struct cc_node *node, struct cc_fetch *fetch);
 

@@ -4,71 +4,71 @@
 #include "core/volume.h"
 #include "core/waiters.h"
 
-static void address(const struct cc_msg *get, struct cc_msg *answer)
+static struct cc_msg reply_to(const struct cc_get *get, enum cc_msg_type type)
 {
-	answer->hops = get->hops + 1;
-	answer->flags |= get->flags & CC_MSG_DETOUR;
-	answer->request = get->request;
-	answer->origin = get->origin;
-	answer->key = get->key;
+	return (struct cc_msg){
+		.type = type,
+		.reply = { .key = get->key,
+			   .origin = get->origin,
+			   .request = get->request,
+			   .hops = get->hops + 1,
+			   .flags = get->flags & CC_MSG_DETOUR },
+	};
 }
 
-void cc_get_answer(struct cc_node *node, const struct cc_msg *get,
-		   struct cc_msg *answer)
+void cc_get_answer(struct cc_node *node, const struct cc_get *get,
+		   enum cc_msg_type type, uint8_t verdict)
 {
 	struct cc_peer *origin = cc_peer_by_id(node, get->origin);
+	struct cc_msg answer = reply_to(get, type);
 
-	address(get, answer);
+	answer.reply.verdict = verdict;
 	if (origin == cc_self(node))
-		cc_fetch_reply(node, origin, answer);
+		cc_fetch_reply(node, origin, &answer);
 	else if (origin)
-		cc_send(node, origin, answer);
+		cc_send(node, origin, &answer);
 }
 
-void cc_get_miss(struct cc_node *node, const struct cc_msg *get, uint16_t flags)
+void cc_get_miss(struct cc_node *node, const struct cc_get *get,
+		 uint8_t verdict)
 {
-	struct cc_msg miss = { .type = CC_MSG_MISS, .flags = flags };
-
-	cc_get_answer(node, get, &miss);
+	cc_get_answer(node, get, CC_MSG_MISS, verdict);
 }
 
 void cc_get_serve(struct cc_node *node, struct cc_slot *slot,
-		  const struct cc_msg *get, bool filled)
+		  const struct cc_get *get, bool filled)
 {
 	struct cc_peer *origin = cc_peer_by_id(node, get->origin);
-	struct cc_msg data = {
-		.type = CC_MSG_DATA,
-		.flags = (get->flags & CC_MSG_PART) |
-			 (filled ? CC_MSG_FILLED : 0),
-		.offset = get->offset,
-		.length = get->length,
-	};
+	struct cc_msg data = reply_to(get, CC_MSG_DATA);
 
 	if (!origin || !cc_range_fits(get->offset, get->length, slot->bytes)) {
 		cc_get_miss(node, get, 0);
 		return;
 	}
-	address(get, &data);
+	data.reply.flags |= (get->flags & CC_MSG_PART) |
+			    (filled ? CC_MSG_FILLED : 0);
+	data.reply.offset = get->offset;
+	data.reply.length = get->length;
 	slot->pins++;
 	if (node->policy->serve)
-		node->policy->serve(node, slot, get, &data);
-	if (cc_send_slot(node, origin, &data, slot)) {
+		node->policy->serve(node, slot, get, &data.reply);
+	if (cc_send_slot(node, origin, &data, slot, get->offset, get->length)) {
 		node->stats.served++;
-		node->stats.served_bytes += data.length;
+		node->stats.served_bytes += get->length;
 	} else {
 		cc_get_miss(node, get, 0);
 	}
 	cc_store_unpin(node, slot);
 }
 
-static void park(struct cc_node *node, struct cc_fetch *fetch,
-		 const struct cc_msg *get)
+static void wait_for_fetch(struct cc_node *node, struct cc_fetch *fetch,
+			   const struct cc_get *get)
 {
 	if (!cc_waiters_add(node, fetch, NULL, get))
 		cc_get_miss(node, get, 0);
 }
 
-/* Such a fetch waits for no other node, so waiting for it cannot deadlock. */
+/* Whether the fetch waits for no other node, so that a GET may wait for it. */
 static bool is_self_reliant(const struct cc_fetch *fetch)
 {
 	return fetch->for_peer || fetch->overtakes ||
@@ -76,27 +76,27 @@ static bool is_self_reliant(const struct cc_fetch *fetch)
 		!cc_fetch_is_part(fetch));
 }
 
-static bool diverts(struct cc_node *node, struct cc_slot *slot,
-		    const struct cc_msg *get)
+static bool policy_diverts(struct cc_node *node, struct cc_slot *slot,
+			   const struct cc_get *get)
 {
 	return node->policy->divert && node->policy->divert(node, slot, get);
 }
 
-static void handle(struct cc_node *node, struct cc_peer *from,
-		   struct cc_msg *get)
+static void serve_or_route(struct cc_node *node, struct cc_peer *from,
+			   struct cc_get *get)
 {
 	if (get->origin != node->config.id) {
 		struct cc_slot *slot = cc_store_find(node, &get->key);
 		struct cc_fetch *fetch;
 
-		if (slot && !diverts(node, slot, get)) {
+		if (slot && !policy_diverts(node, slot, get)) {
 			cc_get_serve(node, slot, get, false);
 			return;
 		}
 		fetch = cc_fetch_find(node, &get->key);
 		if (fetch && is_self_reliant(fetch) &&
-		    !diverts(node, NULL, get)) {
-			park(node, fetch, get);
+		    !policy_diverts(node, NULL, get)) {
+			wait_for_fetch(node, fetch, get);
 			return;
 		}
 	}
@@ -106,33 +106,37 @@ static void handle(struct cc_node *node, struct cc_peer *from,
 bool cc_get_receive(struct cc_node *node, struct cc_peer *from,
 		    const struct cc_msg *msg)
 {
-	const struct cc_peer *origin = cc_peer_by_id(node, msg->origin);
-	struct cc_msg get = *msg;
+	const struct cc_peer *origin = cc_peer_by_id(node, msg->get.origin);
+	struct cc_get get = msg->get;
 
-	if (msg->hops > CC_MAX_HOPS)
+	if (get.hops > CC_MAX_HOPS)
 		return false;
-	if (msg->payload_bytes && !(node->policy->piggyback &&
-				    node->policy->piggyback(node, from, msg)))
+	if (msg->payload_bytes && !(node->policy->take_rider &&
+				    node->policy->take_rider(node, from, msg)))
 		return false;
-	get.payload = NULL;
-	get.payload_bytes = 0;
-	/* We cannot answer it, but whoever passed it on may be able to. */
+	get.rider = NULL;
+	get.rider_bytes = 0;
+	/* The origin is out of reach here, so the MISS goes by the last hop. */
 	if (origin != from && (!origin || !cc_peer_up(origin))) {
-		struct cc_msg miss = { .type = CC_MSG_MISS };
+		struct cc_msg miss = reply_to(&get, CC_MSG_MISS);
 
-		address(msg, &miss);
 		cc_send(node, from, &miss);
 		return true;
 	}
-	handle(node, from, &get);
+	serve_or_route(node, from, &get);
 	return true;
 }
 
 void cc_get_pass_on(struct cc_node *node, struct cc_peer *to,
-		    struct cc_msg *get)
+		    struct cc_get *get)
 {
+	struct cc_msg msg = { .type = CC_MSG_GET,
+			      .get = *get,
+			      .payload = get->rider,
+			      .payload_bytes = get->rider_bytes };
+
 	if (to->number == CC_SELF) {
-		handle(node, to, get);
+		serve_or_route(node, to, get);
 		return;
 	}
 	if (get->hops >= CC_MAX_HOPS) {
@@ -140,20 +144,24 @@ void cc_get_pass_on(struct cc_node *node, struct cc_peer *to,
 		cc_get_miss(node, get, 0);
 		return;
 	}
-	get->hops++;
-	if (!cc_send(node, to, get))
+	msg.get.hops = ++get->hops;
+	if (get->origin == node->config.id)
+		node->fetches->awaited = (struct cc_awaited){ to->info.id,
+							      node->now };
+	if (!cc_send(node, to, &msg))
 		cc_get_miss(node, get, 0);
 }
 
-void cc_get_fill(struct cc_node *node, const struct cc_msg *get)
+void cc_get_fill(struct cc_node *node, const struct cc_get *get)
 {
 	const struct cc_volume *volume =
 		cc_volume_by_generation(node, get->key.generation);
 	struct cc_fetch *fetch = NULL;
 
 	/*
-	 * A fetch that is here already is this node's own, and may be asking.
-	 * Its GET may also come back after the fetch has ended.
+	 * The GET must not join this node's own fetch, which may be waiting for
+	 * peers. And this node's own GET may come back after its fetch has
+	 * ended.
 	 */
 	if (volume && cc_volume_chunk_bytes(node, volume, get->key.chunk) &&
 	    get->origin != node->config.id && !cc_fetch_find(node, &get->key))
@@ -163,10 +171,10 @@ void cc_get_fill(struct cc_node *node, const struct cc_msg *get)
 		return;
 	}
 	fetch->for_peer = true;
-	park(node, fetch, get);
+	wait_for_fetch(node, fetch, get);
 }
 
-bool cc_get_wait_for(struct cc_node *node, const struct cc_msg *get,
+bool cc_get_wait_for(struct cc_node *node, const struct cc_get *get,
 		     uint32_t request)
 {
 	struct cc_fetch *fetch = cc_fetch_find(node, &get->key);
@@ -174,6 +182,6 @@ bool cc_get_wait_for(struct cc_node *node, const struct cc_msg *get,
 	if (!fetch || fetch->entry.list != CC_FETCH_ASKING ||
 	    fetch->request != request || get->origin == node->config.id)
 		return false;
-	park(node, fetch, get);
+	wait_for_fetch(node, fetch, get);
 	return true;
 }

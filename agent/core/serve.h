@@ -8,9 +8,9 @@
 bool cc_get_receive(struct cc_node *node, struct cc_peer *from,
 		    const struct cc_msg *msg);
 void cc_get_serve(struct cc_node *node, struct cc_slot *slot,
-		  const struct cc_msg *get, bool filled);
-/* Sends @answer, a MISS or a WAIT, to whoever sent @get first. */
-void cc_get_answer(struct cc_node *node, const struct cc_msg *get,
-		   struct cc_msg *answer);
+		  const struct cc_get *get, bool filled);
+/* Sends a MISS or a WAIT to the GET's origin. */
+void cc_get_answer(struct cc_node *node, const struct cc_get *get,
+		   enum cc_msg_type type, uint8_t verdict);
 
 #endif

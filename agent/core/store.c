@@ -33,12 +33,12 @@ uint8_t *cc_slot_data(const struct cc_node *node, const struct cc_slot *slot)
 }
 
 void cc_slot_write(struct cc_node *node, struct cc_slot *slot,
-		   const struct cc_msg *msg)
+		   const struct cc_msg *msg, uint32_t offset)
 {
 	uint8_t *data = cc_slot_data(node, slot);
 
 	if (data)
-		memcpy(data + msg->offset, msg->payload, msg->payload_bytes);
+		memcpy(data + offset, msg->payload, msg->payload_bytes);
 }
 
 /* Whichever version the store has, unless that is older than @key's. */
@@ -196,13 +196,13 @@ struct cc_slot *cc_store_accept(struct cc_node *node, const struct cc_msg *msg,
 {
 	struct cc_slot *slot;
 
-	if (!cc_carries_chunk(node, msg) || msg->offset ||
-	    cc_store_has(node, &msg->key))
+	if (!cc_carries_chunk(node, msg, 0) || msg->put.offset ||
+	    cc_store_has(node, &msg->put.key))
 		return NULL;
-	slot = cc_store_take(node, &msg->key, msg->payload_bytes);
+	slot = cc_store_take(node, &msg->put.key, msg->payload_bytes);
 	if (!slot)
 		return NULL;
-	cc_slot_write(node, slot, msg);
+	cc_slot_write(node, slot, msg, 0);
 	cc_store_keep(node, slot, list, master);
 	cc_store_unpin(node, slot);
 	node->stats.received++;
@@ -273,17 +273,19 @@ bool cc_store_move(struct cc_node *node, struct cc_slot *slot)
 }
 
 bool cc_store_forward(struct cc_node *node, struct cc_slot *slot,
-		      struct cc_peer *to, struct cc_msg *msg)
+		      struct cc_peer *to, struct cc_put put)
 {
+	struct cc_msg msg = { .type = CC_MSG_PUT, .put = put };
+
 	/*
-	 * It stays indexed while the transport has it, because a GET that was
-	 * sent after it could overtake it.
+	 * The slot stays indexed while the transport has it, because a GET that
+	 * is sent after the PUT could overtake it.
 	 */
 	uncache(node, slot);
-	msg->key = slot->entry.key;
-	msg->offset = 0;
-	msg->length = slot->bytes;
-	if (node->store.hurry || !cc_send_slot(node, to, msg, slot)) {
+	msg.put.key = slot->entry.key;
+	msg.put.length = slot->bytes;
+	if (node->store.hurry ||
+	    !cc_send_slot(node, to, &msg, slot, 0, slot->bytes)) {
 		cc_store_drop(node, slot);
 		return false;
 	}

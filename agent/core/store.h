@@ -19,6 +19,6 @@ struct cc_slot *cc_slot_if_pinned(const struct cc_node *node, uint32_t number);
 uint8_t *cc_slot_data(const struct cc_node *node, const struct cc_slot *slot);
 /* Copies a message's payload, which the caller has checked to fit. */
 void cc_slot_write(struct cc_node *node, struct cc_slot *slot,
-		   const struct cc_msg *msg);
+		   const struct cc_msg *msg, uint32_t offset);
 
 #endif

@@ -26,27 +26,27 @@ static uint64_t hash_of(const struct cc_node *node, const struct cc_slot *slot)
 bool cc_verify_tell(struct cc_node *node, struct cc_peer *from,
 		    const struct cc_msg *ask)
 {
-	struct cc_msg msg = {
-		.type = CC_MSG_DIGESTS,
-		.request = ask->request,
-		.offset = MIN(ask->offset, node->config.slots),
-		.length = node->config.slots,
-	};
-	uint32_t end = msg.offset + MIN(msg.length - msg.offset, SCAN_SLOTS);
+	uint32_t slots = node->config.slots;
+	uint32_t next = MIN(ask->digests_ask.first_slot, slots);
+	uint32_t end = next + MIN(slots - next, SCAN_SLOTS);
+	struct cc_msg msg = { .type = CC_MSG_DIGESTS,
+			      .digests = { .request = ask->digests_ask.request,
+					   .slots = slots } };
 	struct cc_packer p = cc_scratch(node);
 
-	for (uint32_t n = 0; msg.offset < end && n < CC_VERIFY_BATCH;) {
+	for (uint32_t n = 0; next < end && n < CC_VERIFY_BATCH;) {
 		const struct cc_slot *slot = cc_table_at(&node->store.table,
-							 msg.offset++);
+							 next++);
 
 		if (!slot->entry.indexed ||
-		    slot->entry.key.generation != ask->key.generation)
+		    slot->entry.key.generation != ask->digests_ask.generation)
 			continue;
 		cc_pack(&p, slot->entry.key.chunk, 8);
 		cc_pack(&p, slot->entry.key.version, 8);
 		cc_pack(&p, hash_of(node, slot), 8);
 		n++;
 	}
+	msg.digests.next_slot = next;
 	cc_pack_finish(&p, &msg);
 	if (from->number == CC_SELF)
 		return cc_verify_receive(node, from, &msg);
@@ -62,7 +62,8 @@ bool cc_verify_receive(struct cc_node *node, struct cc_peer *from,
 	uint32_t size = 0;
 
 	if (!verify->running || !verify->asking ||
-	    from->info.id != verify->id || msg->request != verify->request)
+	    from->info.id != verify->id ||
+	    msg->digests.request != verify->request)
 		return true;
 	while (cc_unpack_more(&u) && size < CC_VERIFY_BATCH) {
 		struct cc_digest *digest = &verify->batch[size++];
@@ -72,13 +73,14 @@ bool cc_verify_receive(struct cc_node *node, struct cc_peer *from,
 		digest->hash = cc_unpack(&u, 8);
 	}
 	if (u.bad || cc_unpack_more(&u) ||
-	    (msg->offset <= verify->cursor && msg->offset < msg->length))
+	    (msg->digests.next_slot <= verify->cursor &&
+	     msg->digests.next_slot < msg->digests.slots))
 		return false;
 	verify->asking = false;
 	verify->batch_size = size;
 	verify->batch_next = 0;
-	verify->cursor = msg->offset;
-	verify->slots = msg->length;
+	verify->cursor = msg->digests.next_slot;
+	verify->slots = msg->digests.slots;
 	cc_tick_by(node, node->now);
 	return true;
 }
@@ -142,9 +144,8 @@ static void ask(struct cc_node *node)
 	struct cc_peer *peer = cc_peer_by_id(node, verify->id);
 	struct cc_msg msg = {
 		.type = CC_MSG_DIGESTS_ASK,
-		.request = ++verify->request,
-		.key.generation = verify->generation,
-		.offset = verify->cursor,
+		.digests_ask = { ++verify->request, verify->generation,
+				 verify->cursor },
 	};
 
 	verify->asking = true;

@@ -125,8 +125,7 @@ static void relabel(struct cc_node *node, const struct cc_volume *volume,
 {
 	struct cc_msg msg = {
 		.type = CC_MSG_RELABEL,
-		.key.generation = volume->claim.generation,
-		.node = to,
+		.relabel = { volume->claim.generation, to },
 	};
 
 	if (!volume->claim.established)

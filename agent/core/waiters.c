@@ -34,7 +34,7 @@ static void release(struct cc_node *node, struct cc_waiter *waiter)
 }
 
 bool cc_waiters_add(struct cc_node *node, struct cc_fetch *fetch,
-		    const struct cc_read *read, const struct cc_msg *get)
+		    const struct cc_read *read, const struct cc_get *get)
 {
 	struct cc_fetches *fetches = node->fetches;
 	struct cc_waiter *waiter = fetches->free_waiters;
@@ -140,10 +140,7 @@ void cc_waiters_fail(struct cc_node *node, struct cc_fetch *fetch,
 
 void cc_waiters_reassure(struct cc_node *node, const struct cc_fetch *fetch)
 {
-	for (const struct cc_waiter *w = fetch->waiters; w; w = w->next) {
-		struct cc_msg wait = { .type = CC_MSG_WAIT };
-
+	for (const struct cc_waiter *w = fetch->waiters; w; w = w->next)
 		if (!w->local)
-			cc_get_answer(node, &w->get, &wait);
-	}
+			cc_get_answer(node, &w->get, CC_MSG_WAIT, 0);
 }

@@ -6,7 +6,7 @@
 
 /* Give one of @read and @get. False if too many are waiting. */
 bool cc_waiters_add(struct cc_node *node, struct cc_fetch *fetch,
-		    const struct cc_read *read, const struct cc_msg *get);
+		    const struct cc_read *read, const struct cc_get *get);
 /* Takes the first local read off the fetch; returns its id, or 0. */
 uint64_t cc_waiters_take_read(struct cc_node *node, struct cc_fetch *fetch);
 /* Answers those whom the slot can serve. Other reads stay; other GETs miss. */

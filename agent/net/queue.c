@@ -100,7 +100,7 @@ static bool enqueue(struct cc_transport *net, struct cc_link *link,
 		.total = total,
 		.lane = lane_of(total),
 	};
-	cc_wire_encode(&message->header, msg);
+	cc_wire_encode(&message->header, msg, net->config.dialect);
 	TAILQ_INSERT_TAIL(&link->out.lanes[message->lane], message, entry);
 	link->out.queued++;
 	net->stats.queued++;
@@ -124,7 +124,7 @@ static void send_once(struct cc_transport *net, struct cc_link *link,
 	struct cc_wire_frame frame = { .kind = CC_FRAME_ONCE };
 	struct cc_wire_msg header;
 
-	cc_wire_encode(&header, msg);
+	cc_wire_encode(&header, msg, net->config.dialect);
 	cc_link_send(net, link, &frame,
 		     (struct cc_bytes){ &header, sizeof(header) },
 		     (struct cc_bytes){ msg->payload, msg->payload_bytes });

@@ -86,7 +86,7 @@ static void deliver(struct cc_transport *net, const struct cc_link *link,
 	const struct cc_net_events *events = &net->config.events;
 	struct cc_msg msg;
 
-	cc_wire_decode(&msg, message, bytes);
+	cc_wire_decode(&msg, message, bytes, net->config.dialect);
 	net->stats.messages_in++;
 	if (!link->forgotten)
 		events->receive(events->context, link->id, &msg, net->now);

@@ -63,6 +63,7 @@ struct cc_net_events {
 
 struct cc_transport_config {
 	uint64_t id;
+	enum cc_dialect dialect; /* the policy's */
 	uint32_t max_nodes;
 	uint32_t chunk_bytes; /* sizes the reassembly buffers */
 	uint32_t slots; /* so many slot messages can be queued */

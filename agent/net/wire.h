@@ -8,10 +8,8 @@
 
 #include <endian.h>
 
-#include "core/base/msg.h"
+#include "net/layout.h"
 #include "net/noise.h"
-
-#define CC_PACKED __attribute__((packed, may_alias))
 
 enum cc_wire_limits {
 	CC_WIRE_OLDEST_VERSION = 1,
@@ -85,19 +83,6 @@ struct cc_wire_greeting {
 	uint32_t serial;
 } CC_PACKED;
 
-/* A message is this and then its payload. */
-struct cc_wire_msg {
-	uint8_t type, hops;
-	uint16_t flags;
-	uint32_t request;
-	uint64_t origin;
-	uint64_t generation, chunk, version;
-	uint32_t offset, length;
-	uint64_t node, age;
-	uint32_t count, room;
-	uint64_t oldest;
-} CC_PACKED;
-
 enum {
 	CC_WIRE_OVERHEAD_BYTES = sizeof(struct cc_wire_sealed) +
 				 sizeof(struct cc_wire_frame) + CC_TAG_BYTES,
@@ -105,9 +90,8 @@ enum {
 				    CC_MAX_PAYLOAD_BYTES,
 };
 
-void cc_wire_encode(struct cc_wire_msg *wire, const struct cc_msg *msg);
-/* @bytes covers at least the header. The payload stays where it is. */
-void cc_wire_decode(struct cc_msg *msg, const uint8_t *message, size_t bytes);
+_Static_assert(sizeof(struct cc_wire_handshake) == 88, "wire format");
+_Static_assert(CC_WIRE_OVERHEAD_BYTES == 60, "wire format");
 
 /* Moves a bitmap like @ack_bits on to a top that is higher by @shift. */
 static inline uint64_t cc_ack_shift(uint64_t bits, uint32_t shift)

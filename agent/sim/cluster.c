@@ -175,7 +175,7 @@ static void deliver(struct cc_job *job)
 
 	errand->msg.slot = CC_NO_SLOT;
 	to->cluster->fill_claimed = false;
-	prompt(to, &errand->msg.key);
+	prompt(to, cc_msg_key(&errand->msg));
 	cc_node_receive(to->node, from->id, &errand->msg, now_of(to));
 	rearm(to);
 	unpin(from, slot);

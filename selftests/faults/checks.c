@@ -3,6 +3,7 @@
  * Who has each slot, kept apart from the core's own count, and the bounds on
  * tables. The linker's --wrap shows what passes between core and transport.
  */
+#include "net/layout.h"
 #include "world.h"
 
 enum {
@@ -48,18 +49,20 @@ static void describe(const struct host *host, uint64_t to,
 {
 	const char *name = "one that has gone";
 	const struct host *other;
+	struct cc_wire_msg wire;
 
 	for_each_host(other) {
 		if (other->config.id == to)
 			name = other->config.name;
 	}
+	cc_wire_encode(&wire, msg, host->config.policy.info->dialect);
 	say(host,
 	    "to %s: type %u, flags %#x, hops %u, request %u of %04x, key %04x/%" PRIu64
 	    "/%" PRIu64,
-	    name, msg->type, msg->flags, msg->hops, msg->request,
-	    (uint16_t)(msg->origin >> 48),
-	    (uint16_t)(msg->key.generation >> 48), msg->key.chunk,
-	    msg->key.version);
+	    name, wire.type, wire.policy_flags << 8 | wire.flags, wire.hops,
+	    le32toh(wire.request), (uint16_t)(le64toh(wire.origin) >> 48),
+	    (uint16_t)(le64toh(wire.generation) >> 48), le64toh(wire.chunk),
+	    le64toh(wire.version));
 }
 
 bool watch_send(struct cc_transport *net, uint64_t to, const struct cc_msg *msg)
@@ -72,7 +75,7 @@ bool watch_send(struct cc_transport *net, uint64_t to, const struct cc_msg *msg)
 		describe(host, to, msg);
 	if (to == host->config.id)
 		fail(host, "it sent a message of type %u to itself", msg->type);
-	if (msg->type == CC_MSG_GET && msg->hops > CC_MAX_HOPS)
+	if (msg->type == CC_MSG_GET && msg->get.hops > CC_MAX_HOPS)
 		fail(host, "a GET went past the hop limit");
 	if (!real_send(net, to, msg))
 		return false;

@@ -60,12 +60,12 @@ bool watch_send(struct cc_transport *net, uint64_t to, const struct cc_msg *msg)
 	assert(to != AGENT_ID);
 	if (msg->type != CC_MSG_HEARTBEAT) {
 		agent.sent_count++;
-		sent->msg = *msg;
-		sent->msg.payload_bytes = MIN(msg->payload_bytes,
-					      sizeof(sent->payload));
+		cc_wire_encode(&sent->header, msg, net->config.dialect);
+		sent->payload_bytes = MIN(msg->payload_bytes,
+					  sizeof(sent->payload));
 		if (msg->payload)
 			memcpy(sent->payload, msg->payload,
-			       sent->msg.payload_bytes);
+			       sent->payload_bytes);
 	}
 	return real_send(net, to, msg);
 }
@@ -113,15 +113,16 @@ void agent_give_frame(uint64_t peer, const struct cc_wire_frame *frame,
 	free(header);
 }
 
-void agent_give_message(uint64_t peer, const struct cc_msg *msg)
+void agent_give_message(uint64_t peer, const struct cc_wire_msg *header,
+			struct cc_bytes payload)
 {
-	size_t bytes = sizeof(struct cc_wire_msg) + msg->payload_bytes;
+	size_t bytes = sizeof(*header) + payload.size;
 	struct cc_wire_msg *wire = malloc(bytes);
 
 	assert(wire);
-	cc_wire_encode(wire, msg);
-	if (msg->payload_bytes)
-		memcpy(wire + 1, msg->payload, msg->payload_bytes);
+	*wire = *header;
+	if (payload.size)
+		memcpy(wire + 1, payload.at, payload.size);
 	agent_give_frame(peer, &(struct cc_wire_frame){ .kind = CC_FRAME_ONCE },
 			 (struct cc_bytes){ wire, bytes });
 	free(wire);
@@ -133,9 +134,9 @@ void agent_give_heartbeat(uint64_t peer, bool server)
 	const uint32_t fields[] = {
 		agent.counter + 1, 500, AGENT_CHUNK_BYTES, 16, 16, 0, 0, 0, 0
 	};
-	struct cc_msg msg = { .type = CC_MSG_HEARTBEAT,
-			      .room = 4,
-			      .oldest = 100 * CC_SEC };
+	const struct cc_wire_msg header = { .type = CC_MSG_HEARTBEAT,
+					    .room = htole32(4),
+					    .oldest = htole64(100 * CC_SEC) };
 	uint8_t buffer[256];
 	struct cc_packer p = cc_pack_into(buffer, sizeof(buffer));
 
@@ -144,8 +145,9 @@ void agent_give_heartbeat(uint64_t peer, bool server)
 		cc_pack(&p, fields[i], 4);
 	cc_pack_string(&p, "peer");
 	cc_pack_string(&p, agent.config.policy.info->name);
-	cc_pack_finish(&p, &msg);
-	agent_give_message(peer, &msg);
+	agent_give_message(
+		peer, &header,
+		(struct cc_bytes){ buffer, (size_t)(p.at - buffer) });
 }
 
 /* A handshake would take as long as all the rest of a run. */
@@ -176,9 +178,12 @@ static void attach(void)
 	assert(!cc_node_attach(agent.node, &spec, agent.now));
 	for (uint64_t peer = 2; peer <= AGENT_PEERS + 1; peer++)
 		agent_give_message(
-			peer, &(struct cc_msg){
-				      .type = CC_MSG_VOLUMES,
-				      .request = agent.node->volumes->round });
+			peer,
+			&(struct cc_wire_msg){
+				.type = CC_MSG_VOLUMES,
+				.request =
+					htole32(agent.node->volumes->round) },
+			(struct cc_bytes){ 0 });
 }
 
 static void configure(struct cc_config *config, uint32_t choice)
@@ -278,8 +283,9 @@ void agent_stop(void)
 	uint64_t bound = agent.now + 2 * CC_FETCH_BOUND;
 
 	for (uint64_t peer = 2; peer <= AGENT_PEERS + 1; peer++)
-		agent_give_message(peer,
-				   &(struct cc_msg){ .type = CC_MSG_LEAVE });
+		agent_give_message(
+			peer, &(struct cc_wire_msg){ .type = CC_MSG_LEAVE },
+			(struct cc_bytes){ 0 });
 	cc_node_verify_cancel(agent.node);
 	while (!is_quiet()) {
 		assert(agent.now < bound);

@@ -22,7 +22,8 @@ enum {
 };
 
 struct agent_sent {
-	struct cc_msg msg;
+	struct cc_wire_msg header;
+	size_t payload_bytes;
 	uint8_t payload[512]; /* its beginning, if it is longer */
 };
 
@@ -57,7 +58,8 @@ struct cc_path agent_path(uint64_t peer);
 /* These seal for @peer's session, if it still has one. */
 void agent_give_frame(uint64_t peer, const struct cc_wire_frame *frame,
 		      struct cc_bytes body);
-void agent_give_message(uint64_t peer, const struct cc_msg *msg);
+void agent_give_message(uint64_t peer, const struct cc_wire_msg *header,
+			struct cc_bytes payload);
 void agent_give_heartbeat(uint64_t peer, bool server);
 
 #endif

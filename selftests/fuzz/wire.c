@@ -137,19 +137,21 @@ static void take_payload(struct cc_unpacker *input, struct cc_packer *p)
 	}
 }
 
-static void take_policy_fields(struct cc_unpacker *input, struct cc_msg *msg)
+static void take_policy_fields(struct cc_unpacker *input,
+			       struct cc_wire_msg *msg)
 {
 	msg->hops = (uint8_t)take_number(input, 10);
-	msg->flags = (uint16_t)cc_unpack(input, 2);
-	msg->node = take_number(input, AGENT_PEERS + 3);
-	msg->age = take_number(input, 256);
-	msg->count = (uint32_t)take_number(input, 4);
-	msg->room = (uint32_t)take_number(input, 4);
-	msg->oldest = take_number(input, 256);
+	msg->flags = (uint8_t)cc_unpack(input, 1);
+	msg->policy_flags = (uint8_t)cc_unpack(input, 1);
+	msg->node = htole64(take_number(input, AGENT_PEERS + 3));
+	msg->age = htole64(take_number(input, 256));
+	msg->count = htole32((uint32_t)take_number(input, 4));
+	msg->room = htole32((uint32_t)take_number(input, 4));
+	msg->oldest = htole64(take_number(input, 256));
 }
 
 /* Adds a chunk's bytes to DATA and PUT, and else what the input says. */
-static void finish_message(struct cc_unpacker *input, struct cc_msg *msg)
+static void finish_message(struct cc_unpacker *input, struct cc_wire_msg *msg)
 {
 	static const uint8_t chunk[AGENT_CHUNK_BYTES];
 	uint64_t choice = cc_unpack(input, 1);
@@ -161,33 +163,35 @@ static void finish_message(struct cc_unpacker *input, struct cc_msg *msg)
 		take_payload(input, &p);
 	else if (msg->type == CC_MSG_DATA || msg->type == CC_MSG_PUT ||
 		 choice % 16 == 1)
-		cc_pack_bytes(&p, chunk, MIN(msg->length, sizeof(chunk)));
-	cc_pack_finish(&p, msg);
-	agent_give_message(take_peer(input), msg);
+		cc_pack_bytes(&p, chunk,
+			      MIN(le32toh(msg->length), sizeof(chunk)));
+	agent_give_message(
+		take_peer(input), msg,
+		(struct cc_bytes){ buffer, (size_t)(p.at - buffer) });
 }
 
 static uint8_t take_type(struct cc_unpacker *input)
 {
+	static const uint8_t of_policies[] = { 32, 33, 34, 48 };
 	uint8_t choice = (uint8_t)take_number(input, 32);
 
 	if (choice >= 24 && choice < 32)
 		return choice % 2 ? CC_MSG_GET : CC_MSG_PUT;
-	return choice >= 16 && choice < 24 ? choice - 16 + CC_MSG_POLICY :
-					     choice;
+	return choice >= 16 && choice < 24 ? of_policies[choice % 4] : choice;
 }
 
 static void message(struct cc_unpacker *input)
 {
-	struct cc_msg msg = { .type = take_type(input) };
+	struct cc_wire_msg msg = { .type = take_type(input) };
 
-	msg.request = (uint32_t)take_number(input, 8);
-	msg.origin = take_number(input, AGENT_PEERS + 3);
-	msg.key.generation = AGENT_GENERATION + take_number(input, 8) / 7;
-	msg.key.chunk = take_number(input, AGENT_CHUNKS + 1);
-	msg.key.version = take_number(input, 5) / 4;
-	msg.offset = (uint32_t)take_number(input, 4) / 3 * 16;
-	msg.length = AGENT_CHUNK_BYTES -
-		     (uint32_t)take_number(input, 4) / 3 * 16;
+	msg.request = htole32((uint32_t)take_number(input, 8));
+	msg.origin = htole64(take_number(input, AGENT_PEERS + 3));
+	msg.generation = htole64(AGENT_GENERATION + take_number(input, 8) / 7);
+	msg.chunk = htole64(take_number(input, AGENT_CHUNKS + 1));
+	msg.version = htole64(take_number(input, 5) / 4);
+	msg.offset = htole32((uint32_t)take_number(input, 4) / 3 * 16);
+	msg.length = htole32(AGENT_CHUNK_BYTES -
+			     (uint32_t)take_number(input, 4) / 3 * 16);
 	finish_message(input, &msg);
 }
 
@@ -195,7 +199,7 @@ static void message(struct cc_unpacker *input)
 static void reply(struct cc_unpacker *input)
 {
 	uint64_t choice = cc_unpack(input, 1);
-	struct cc_msg msg = agent.sent[choice % AGENT_SENT].msg;
+	struct cc_wire_msg msg = agent.sent[choice % AGENT_SENT].header;
 
 	msg.type = choice & 0x80 ? take_type(input) :
 				   msg.type + 1 + choice / AGENT_SENT % 3;
@@ -207,20 +211,21 @@ static void mirror(struct cc_unpacker *input)
 {
 	uint64_t choice = cc_unpack(input, 1);
 	struct agent_sent sent = agent.sent[choice % AGENT_SENT];
-	struct cc_msg *msg = &sent.msg;
+	struct cc_wire_msg *msg = &sent.header;
 
-	for (uint64_t i = choice / AGENT_SENT % 4; i && msg->payload_bytes;
+	for (uint64_t i = choice / AGENT_SENT % 4; i && sent.payload_bytes;
 	     i--) {
-		uint64_t at = cc_unpack(input, 1) % msg->payload_bytes;
+		uint64_t at = cc_unpack(input, 1) % sent.payload_bytes;
 
 		sent.payload[at] = (uint8_t)cc_unpack(input, 1);
 	}
 	if (msg->type == CC_MSG_VOLUMES)
-		msg->request = agent.node->volumes->round;
+		msg->request = htole32(agent.node->volumes->round);
 	if (choice >= 0xe0)
 		take_policy_fields(input, msg);
-	msg->payload = sent.payload;
-	agent_give_message(take_peer(input), msg);
+	agent_give_message(
+		take_peer(input), msg,
+		(struct cc_bytes){ sent.payload, sent.payload_bytes });
 }
 
 /* The agent's own life */

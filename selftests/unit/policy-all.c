@@ -129,19 +129,27 @@ TEST(messages_that_make_no_sense_do_no_harm)
 	for (unsigned int i = 0; (policy = cc_policy_at(i)); i++) {
 		struct rig *rig = rig_cluster(policy->name, 3, 10);
 
-		for (unsigned int step = 0; step < 1000; step++) {
+		for (unsigned int step = 0; step < 3000; step++) {
 			unsigned int to = draw(&draws, 3);
 			uint8_t payload[2 * RIG_CHUNK_BYTES];
-			const struct cc_msg msg = {
-				.type = (uint8_t)(CC_MSG_POLICY +
-						  draw(&draws, 3)),
-				.flags = (uint16_t)draw(&draws, 1 << 16),
-				.key = rig_key(rig, draw(&draws, 40)),
-				.count = draw(&draws, 3),
+			struct cc_msg msg = {
+				.type = (uint8_t)(CC_MSG_FIRST_OF_POLICIES +
+						  draw(&draws,
+						       CC_MSG_TYPES -
+							       CC_MSG_FIRST_OF_POLICIES)),
 				.payload = payload,
 				.payload_bytes = draw(&draws, sizeof(payload)),
 			};
 
+			if (msg.type == CC_MSG_OFFER)
+				msg.offer.slots = draw(&draws, 3);
+			else if (msg.type == CC_MSG_GOSSIP)
+				msg.gossip.piece = draw(&draws, 3);
+			else
+				msg.mark = (struct cc_mark){
+					rig_key(rig, draw(&draws, 40)),
+					(uint8_t)draw(&draws, 256)
+				};
 			for (size_t b = 0; b < sizeof(payload); b++)
 				payload[b] = (uint8_t)draw(&draws, 2);
 			cc_node_receive(rig->nodes[to].core,

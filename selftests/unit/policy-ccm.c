@@ -18,7 +18,7 @@ static void push(struct rig *rig, unsigned int from, unsigned int to)
 	struct cc_node *core = rig->nodes[from].core;
 
 	for (unsigned int n = 0; n < rig->count; n++)
-		rig_peer(rig, from, n)->room = n == to;
+		rig_peer(rig, from, n)->pool.room = n == to;
 	cc_event_begin(core, rig->now);
 	core->policy->evict(core);
 	rig_settle(rig);
@@ -120,7 +120,7 @@ TEST(a_master_that_is_the_oldest_on_arrival_is_dropped)
 	push(rig, 0, 1);
 	EXPECT_EQ(1U, rig->sent[CC_MSG_PUT]);
 	EXPECT_EQ(0U, rig_copies(rig, 0, false));
-	EXPECT_EQ(0U, rig_peer(rig, 0, 1)->room);
+	EXPECT_EQ(0U, rig_peer(rig, 0, 1)->pool.room);
 	rig_destroy(rig);
 }
 

@@ -106,8 +106,8 @@ static void put(struct rig *rig, uint64_t chunk, uint32_t chances)
 	static const uint8_t bytes[RIG_CHUNK_BYTES];
 	const struct cc_msg msg = {
 		.type = CC_MSG_PUT,
-		.key = rig_key(rig, chunk),
-		.count = chances,
+		.put.key = rig_key(rig, chunk),
+		.put.chances = chances,
 		.payload = bytes,
 		.payload_bytes = sizeof(bytes),
 	};

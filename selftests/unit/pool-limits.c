@@ -69,7 +69,7 @@ TEST(the_last_slot_of_a_tebibyte_holds_its_bytes)
 {
 	static const struct cc_env env;
 	const uint32_t slots = TIB / CC_MAX_CHUNK_BYTES;
-	const struct cc_msg put = { .key = { 1, 2, 0 },
+	const struct cc_msg put = { .put.key = { 1, 2, 0 },
 				    .payload = "last",
 				    .payload_bytes = sizeof("last") };
 	char *pool = mmap(NULL, TIB, PROT_READ | PROT_WRITE,

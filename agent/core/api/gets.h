@@ -20,10 +20,10 @@ enum {
 
 /* The asker's side */
 
-/* Sends a GET with the flags and policy fields of @get. @to may be this node.
- */
+/* Completes @get, of which the policy has set its own fields, and sends it. @to
+ * may be this node. */
 void cc_fetch_ask(struct cc_node *node, struct cc_fetch *fetch,
-		  struct cc_peer *to, struct cc_msg *get);
+		  struct cc_peer *to, struct cc_get *get);
 void cc_fetch_fill(struct cc_node *node, struct cc_fetch *fetch);
 /* Asks only for what the one waiting read needs; false if that won't do. */
 bool cc_fetch_narrow(struct cc_fetch *fetch);
@@ -46,18 +46,18 @@ uint32_t cc_read_ahead_slots(const struct cc_node *node);
 
 /* @to may be this node, which costs no hop: the policy must not loop. */
 void cc_get_pass_on(struct cc_node *node, struct cc_peer *to,
-		    struct cc_msg *get);
-/* Answers with a MISS that has the policy flags in @flags. */
-void cc_get_miss(struct cc_node *node, const struct cc_msg *get,
-		 uint16_t flags);
+		    struct cc_get *get);
+/* Answers with a MISS. */
+void cc_get_miss(struct cc_node *node, const struct cc_get *get,
+		 uint8_t verdict);
 /* Reads storage on the asker's behalf, or misses if the volume is not here. */
-void cc_get_fill(struct cc_node *node, const struct cc_msg *get);
+void cc_get_fill(struct cc_node *node, const struct cc_get *get);
 /*
  * Lets @get wait for this node's own GET numbered @request; false if that is
  * not under way. The policy must be sure that it does not wait for @get in
  * turn.
  */
-bool cc_get_wait_for(struct cc_node *node, const struct cc_msg *get,
+bool cc_get_wait_for(struct cc_node *node, const struct cc_get *get,
 		     uint32_t request);
 
 #endif

@@ -18,9 +18,10 @@ struct cc_peer {
 	struct cc_peer_info info; /* the id is 0 if the entry is unused */
 	uint16_t number;
 
-	/* From its last message; see struct cc_msg. */
-	uint32_t room;
-	uint64_t oldest, oldest_at;
+	/* From its last message. A policy may count down the room that it uses.
+	 */
+	struct cc_pool_report pool;
+	uint64_t reported_at;
 
 	/* The rest is the core's. */
 	uint16_t chain;

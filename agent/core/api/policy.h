@@ -20,7 +20,7 @@ struct cc_arrival {
 	/* The peer that sent the chunk, or NULL if it was read from storage. */
 	struct cc_peer *from;
 	/* That peer's DATA, or the MISS that led to the fill; else zeroes. */
-	const struct cc_msg *reply;
+	const struct cc_reply *reply;
 	uint64_t replier; /* the id of the reply's sender */
 	bool for_peer; /* it was read for a peer's GET, with cc_get_fill() */
 };
@@ -50,7 +50,7 @@ struct cc_policy {
 	 * GET to itself.
 	 */
 	void (*route)(struct cc_node *node, struct cc_peer *from,
-		      struct cc_msg *get);
+		      struct cc_get *get);
 	/* Drop or forward one cached chunk. There is at least one. */
 	void (*evict)(struct cc_node *node);
 
@@ -61,27 +61,28 @@ struct cc_policy {
 	void (*exit)(struct cc_node *node);
 	/* A MISS came: ask again, or fill, which is the default. */
 	void (*missed)(struct cc_node *node, struct cc_fetch *fetch,
-		       struct cc_peer *from, const struct cc_msg *miss);
+		       struct cc_peer *from, const struct cc_reply *miss);
 	/* Part of a chunk came, so there is nothing to keep. */
 	void (*fetched_part)(struct cc_node *node,
 			     const struct cc_arrival *arrival);
 	/* Whether to route on a GET that @slot (if NULL, a fill) can serve. */
 	bool (*divert)(struct cc_node *node, struct cc_slot *slot,
-		       const struct cc_msg *get);
+		       const struct cc_get *get);
 	/*
-	 * @slot is about to answer @get with @data, whose flags and policy
-	 * fields may be set. It may be dropped, and need not be cached.
+	 * @slot is about to answer @get with @data, whose flags and
+	 * @master_at may be set. It may be dropped, and need not be cached.
 	 */
 	void (*serve)(struct cc_node *node, struct cc_slot *slot,
-		      const struct cc_msg *get, struct cc_msg *data);
-	/* A PUT, or a type of the policy's own. False if it is malformed. */
+		      const struct cc_get *get, struct cc_reply *data);
+	/* A PUT, or a type that only policies send. False if it is malformed.
+	 */
 	bool (*receive)(struct cc_node *node, struct cc_peer *from,
 			const struct cc_msg *msg);
-	/* A GET has a payload, which goes no further. Likewise. */
-	bool (*piggyback)(struct cc_node *node, struct cc_peer *from,
-			  const struct cc_msg *get);
-	/* Sets @room and @oldest in a message that is about to go. */
-	void (*advertise)(struct cc_node *node, struct cc_msg *msg);
+	/* A GET has a rider, which is its payload here. Likewise. */
+	bool (*take_rider)(struct cc_node *node, struct cc_peer *from,
+			   const struct cc_msg *msg);
+	/* Fills in the zeroed report of a message that is about to go. */
+	void (*advertise)(struct cc_node *node, struct cc_pool_report *pool);
 	/* The core is about to drop a cached slot, or to change its key. */
 	void (*discarded)(struct cc_node *node, struct cc_slot *slot);
 	/* A new master was read to warm the cluster: it may live anywhere. */

@@ -14,10 +14,10 @@
 #ifndef CC_CORE_API_STORE_H
 #define CC_CORE_API_STORE_H
 
+#include "core/base/msg.h"
 #include "core/base/table.h"
 
 struct cc_node;
-struct cc_msg;
 struct cc_peer;
 
 struct cc_slot {
@@ -62,7 +62,7 @@ bool cc_store_has(struct cc_node *node, const struct cc_key *key);
 void cc_store_keep(struct cc_node *node, struct cc_slot *slot,
 		   unsigned int list, bool master);
 /*
- * Caches the chunk in a message, likewise. Returns NULL if the store has it
+ * Caches the chunk in a PUT, likewise. Returns NULL if the store has it
  * already or no slot is free.
  */
 struct cc_slot *cc_store_accept(struct cc_node *node, const struct cc_msg *msg,
@@ -89,11 +89,11 @@ void cc_store_drop(struct cc_node *node, struct cc_slot *slot);
 /* The same for a chunk that is outdated; the policy is told first. */
 void cc_store_discard(struct cc_node *node, struct cc_slot *slot);
 /*
- * Takes a chunk, cached or set aside, out of the store and sends it with @msg,
- * whose type and policy fields the caller sets. False if it was only dropped.
+ * Takes a chunk, cached or set aside, out of the store and sends it as @put,
+ * less its key and length. False if it was only dropped.
  */
 bool cc_store_forward(struct cc_node *node, struct cc_slot *slot,
-		      struct cc_peer *to, struct cc_msg *msg);
+		      struct cc_peer *to, struct cc_put put);
 
 /* Makes a cached slot a leaving one, with a pin that the caller must end. */
 void cc_store_set_aside(struct cc_node *node, struct cc_slot *slot);

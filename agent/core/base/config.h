@@ -3,7 +3,7 @@
 #ifndef CC_CORE_BASE_CONFIG_H
 #define CC_CORE_BASE_CONFIG_H
 
-#include "core/base/types.h"
+#include "core/base/msg.h"
 
 struct cc_env;
 
@@ -22,6 +22,7 @@ struct cc_param {
 struct cc_policy_info {
 	const char *name;
 	const char *help;
+	enum cc_dialect dialect;
 	bool needs_server; /* one node must set cc_config.server */
 	bool needs_idle_nodes; /* it helps only while some node is idle */
 	struct cc_param params[CC_MAX_PARAMS]; /* up to the first unnamed */
@@ -58,6 +59,7 @@ struct cc_config {
 	uint64_t wall_offset; /* the wall clock less the events' clock */
 	const struct cc_env *env;
 	void *context;
+	void *net_context; /* for send, dial and forget instead, unless NULL */
 };
 
 #endif

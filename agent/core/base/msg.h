@@ -1,31 +1,54 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /*
- * What one node says to another. The transport carries every field of a
- * struct cc_msg but @slot, whatever the type, and gives none of them a meaning,
- * so a new policy needs no change outside its own file.
+ * What one node says to another. net/layout.c puts these fields on the wire,
+ * and docs/protocol.md describes the payloads.
  */
 #ifndef CC_CORE_BASE_MSG_H
 #define CC_CORE_BASE_MSG_H
 
+#include <stddef.h>
+
 #include "core/base/types.h"
 
 enum cc_msg_type {
-	CC_MSG_HEARTBEAT = 1, /* the only type that is not retransmitted */
+	CC_MSG_UNKNOWN, /* from a later release, or from another policy */
+	CC_MSG_HEARTBEAT, /* the only type that is not retransmitted */
 	CC_MSG_MEMBERS,
 	CC_MSG_LEAVE,
 	CC_MSG_VOLUMES_ASK,
 	CC_MSG_VOLUMES,
 	CC_MSG_DIGESTS_ASK,
 	CC_MSG_DIGESTS,
-	CC_MSG_GET, /* @origin wants a chunk */
+	CC_MSG_GET,
 	CC_MSG_DATA, /* answers a GET with the bytes */
 	CC_MSG_MISS, /* answers a GET: look elsewhere */
 	CC_MSG_WAIT, /* a GET is waiting for a fill that is under way */
 	CC_MSG_PUT, /* an evicted chunk, for the receiver to keep */
 	CC_MSG_HINTS, /* tells a home where masters are, or no longer are */
-	CC_MSG_OUTDATED, /* the chunk has a newer version, @key */
-	CC_MSG_RELABEL, /* a generation has merged into @node, or ended if 0 */
-	CC_MSG_POLICY = 32, /* this type and above belong to the policy */
+	CC_MSG_OUTDATED,
+	CC_MSG_RELABEL,
+
+	/* Only some policies send the rest. */
+	CC_MSG_AGE, /* answers a PUT, just to carry its sender's pool report */
+	CC_MSG_REPORTS, /* tells the server what a client holds */
+	CC_MSG_NOTICE, /* tells a client whether its copy is a singlet now */
+	CC_MSG_RECRUIT, /* asks an idle node to lend its pool */
+	CC_MSG_OFFER,
+	CC_MSG_GOSSIP, /* a piece of a digest of the sender's pool */
+	CC_MSG_MARK, /* asks the receiver to make its replica the master */
+	CC_MSG_MARKED, /* says whether it has */
+	CC_MSG_TYPES,
+
+	CC_MSG_FIRST_OF_POLICIES = CC_MSG_AGE,
+};
+
+/* Released policies number their own messages in different ways. */
+enum cc_dialect {
+	CC_DIALECT_COMMON,
+	CC_DIALECT_HINT_NCHANCE,
+	CC_DIALECT_DIRECT,
+	CC_DIALECT_SPACE,
+	CC_DIALECTS,
 };
 
 enum cc_msg_flags {
@@ -34,26 +57,108 @@ enum cc_msg_flags {
 	CC_MSG_FILLED = 1 << 2, /* the sender read storage for this answer */
 	CC_MSG_DETOUR = 1 << 3, /* a hint was wrong on the way; only counted */
 	CC_MSG_PEEK = 1 << 4, /* after a MISS, the origin will not fill */
-	CC_MSG_POLICY_FLAG = 1 << 8, /* this bit and above are the policy's */
+};
+
+enum {
+	/* With @trial_percent in use, @oldest_age is a multiple of this. */
+	CC_AGE_GRAIN_NS = 128
+};
+
+/* What every message says of its sender's pool, if the policy cares to. */
+struct cc_pool_report {
+	uint64_t oldest_age; /* of its next victim, as the policy weighs it */
+	uint32_t room; /* slots that it would give to others' chunks */
+	uint8_t trial_percent; /* of its masters; only hint-nchance has this */
+};
+
+struct cc_get {
+	struct cc_key key;
+	uint64_t
+		origin; /* the node that wants the chunk, and gets the answer */
+	uint32_t request; /* the origin's number for this GET */
+	uint32_t offset, length; /* within the chunk */
+	uint8_t hops; /* messages so far on behalf of this GET */
+	uint8_t flags;
+
+	/* The rest are for the policy that routes it. */
+	uint8_t route; /* flags that say how far it has come */
+	uint32_t ticket; /* the receiver's own GET, which this may wait for */
+	uint64_t holder; /* the node that was thought to have the chunk */
+	/* Bytes for the policy at the first hop. They travel as the payload. */
+	const void *rider;
+	uint32_t rider_bytes;
+};
+
+/* DATA, MISS and WAIT. The first three fields are the GET's. */
+struct cc_reply {
+	struct cc_key key;
+	uint64_t origin;
+	uint32_t request;
+	uint32_t offset, length; /* of DATA's bytes, within the chunk */
+	uint8_t hops;
+	uint8_t flags;
+	uint8_t verdict; /* the policy's flags on a MISS */
+	uint64_t master_at; /* DATA's sender, if it says that it has the master
+			     */
+};
+
+struct cc_put {
+	struct cc_key key;
+	uint32_t offset, length; /* a chunk is refused unless @offset is 0 */
+	uint8_t flags;
+
+	/* Each policy uses only some of the rest. */
+	uint64_t age; /* of the chunk, as the policy weighs it */
+	uint32_t chances; /* how often it may be forwarded again */
+	uint8_t rank; /* under hint-nchance: 0 if it is on trial */
+	uint32_t offered_slots; /* under direct: what the receiver last offered
+				 */
+	/* From a server: if @replaces is set, drop that chunk for this one. */
+	uint8_t replaces;
+	uint64_t replaced_generation, replaced_chunk;
+};
+
+/* NOTICE, MARK and MARKED. */
+struct cc_mark {
+	struct cc_key key;
+	uint8_t flags; /* CC_MSG_MASTER, for yes */
 };
 
 struct cc_msg {
 	uint8_t type;
-	uint8_t hops; /* messages so far on behalf of one GET */
-	uint16_t flags;
-	uint32_t request; /* chosen by @origin, echoed in answers */
-	uint64_t origin; /* the node that a GET is answered to */
-	struct cc_key key;
-	uint32_t offset; /* of the bytes wanted or sent, within the chunk */
-	uint32_t length;
-
-	/* The policy's: about this chunk. */
-	uint64_t node;
-	uint64_t age;
-	uint32_t count;
-	/* The policy's: about the sender's pool, on every message. */
-	uint32_t room;
-	uint64_t oldest;
+	struct cc_pool_report pool;
+	union {
+		struct cc_get get;
+		struct cc_reply reply;
+		struct cc_put put;
+		struct cc_mark mark;
+		struct {
+			struct cc_key newest;
+		} outdated;
+		struct {
+			uint64_t from, to; /* generations; @to is 0 for none */
+		} relabel;
+		struct {
+			uint32_t round; /* the asker's, which VOLUMES echoes */
+			uint32_t serial; /* of the list in VOLUMES */
+		} volumes;
+		struct {
+			uint32_t request;
+			uint64_t generation;
+			uint32_t first_slot;
+		} digests_ask;
+		struct {
+			uint32_t request;
+			uint32_t next_slot, slots;
+		} digests;
+		struct {
+			uint32_t slots; /* 0 declines, or takes an offer back */
+		} offer;
+		struct {
+			uint32_t round, piece;
+			uint64_t age; /* of the round */
+		} gossip;
+	};
 
 	/*
 	 * If @slot is not CC_NO_SLOT the payload lies in that slot and stays
@@ -64,5 +169,28 @@ struct cc_msg {
 	uint32_t payload_bytes;
 	uint32_t slot;
 };
+
+/* The chunk that the message is about, or NULL. */
+static inline const struct cc_key *cc_msg_key(const struct cc_msg *msg)
+{
+	switch (msg->type) {
+	case CC_MSG_GET:
+		return &msg->get.key;
+	case CC_MSG_DATA:
+	case CC_MSG_MISS:
+	case CC_MSG_WAIT:
+		return &msg->reply.key;
+	case CC_MSG_PUT:
+		return &msg->put.key;
+	case CC_MSG_OUTDATED:
+		return &msg->outdated.newest;
+	case CC_MSG_NOTICE:
+	case CC_MSG_MARK:
+	case CC_MSG_MARKED:
+		return &msg->mark.key;
+	default:
+		return NULL;
+	}
+}
 
 #endif

@@ -17,11 +17,6 @@ enum param {
 	PARAM_IDLE
 };
 
-enum {
-	MSG_RECRUIT = CC_MSG_POLICY,
-	MSG_OFFER, /* of @count slots; 0 declines, or quits */
-};
-
 #define SEARCH_GAP (100 * CC_MSEC)
 
 struct direct {
@@ -69,14 +64,14 @@ static bool is_free(const struct cc_node *node)
 				  node->now >= direct->employed_until);
 }
 
-static void advertise(struct cc_node *node, struct cc_msg *msg)
+static void advertise(struct cc_node *node, struct cc_pool_report *pool)
 {
-	msg->room = is_free(node) ? node->store.capacity : 0;
+	pool->room = is_free(node) ? node->store.capacity : 0;
 }
 
 static void offer(struct cc_node *node, struct cc_peer *to, uint32_t slots)
 {
-	struct cc_msg msg = { .type = MSG_OFFER, .count = slots };
+	struct cc_msg msg = { .type = CC_MSG_OFFER, .offer = { slots } };
 
 	cc_send(node, to, &msg);
 }
@@ -122,7 +117,7 @@ static void consider(struct cc_node *node, struct cc_peer *from)
 }
 
 static void take_guest(struct cc_node *node, struct cc_peer *from,
-		       const struct cc_msg *put)
+		       const struct cc_msg *msg)
 {
 	struct direct *direct = state_of(node);
 
@@ -131,14 +126,14 @@ static void take_guest(struct cc_node *node, struct cc_peer *from,
 		return;
 	}
 	direct->employed_until = idle_from(node);
-	cc_store_accept(node, put, GUEST, false);
+	cc_store_accept(node, msg, GUEST, false);
 	/* The pool has been resized since the offer. */
-	if (put->count != node->store.capacity)
+	if (msg->put.offered_slots != node->store.capacity)
 		offer(node, from, node->store.capacity);
 }
 
 static void serve(struct cc_node *node, struct cc_slot *slot,
-		  const struct cc_msg *get, struct cc_msg *data)
+		  const struct cc_get *get, struct cc_reply *data)
 {
 	if (slot->entry.list == GUEST)
 		cc_store_drop(node, slot);
@@ -151,12 +146,12 @@ static void serve(struct cc_node *node, struct cc_slot *slot,
 static void recruit(struct cc_node *node)
 {
 	struct cc_peer *peer = cc_peer_with_room(node);
-	struct cc_msg msg = { .type = MSG_RECRUIT };
+	struct cc_msg msg = { .type = CC_MSG_RECRUIT };
 
 	state_of(node)->search_due = node->now + SEARCH_GAP;
 	if (!peer)
 		return;
-	peer->room = 0;
+	peer->pool.room = 0;
 	cc_send(node, peer, &msg);
 }
 
@@ -179,11 +174,11 @@ static void overflow(struct cc_node *node, struct cc_slot *slot,
 {
 	struct cc_table *hints = &node->hints;
 	uint32_t offered = state_of(node)->offered;
-	struct cc_msg put = { .type = CC_MSG_PUT, .count = offered };
+	struct cc_put put = { .offered_slots = offered };
 	struct cc_key key = slot->entry.key;
 	struct cc_hint *hint;
 
-	if (!cc_store_forward(node, slot, helper, &put))
+	if (!cc_store_forward(node, slot, helper, put))
 		return;
 	hint = cc_hint_get(node, &key, CC_HINT_LOCAL);
 	if (hint)
@@ -215,7 +210,7 @@ static void hit(struct cc_node *node, struct cc_slot *slot)
 static void locate(struct cc_node *node, struct cc_fetch *fetch)
 {
 	struct cc_peer *holder = cc_hint_holder(node, cc_fetch_key(fetch));
-	struct cc_msg get = { 0 };
+	struct cc_get get = { 0 };
 
 	become_active(node);
 	cc_hint_forget(node, cc_fetch_key(fetch));
@@ -242,10 +237,10 @@ static bool receive(struct cc_node *node, struct cc_peer *from,
 {
 	if (msg->type == CC_MSG_PUT)
 		take_guest(node, from, msg);
-	else if (msg->type == MSG_RECRUIT)
+	else if (msg->type == CC_MSG_RECRUIT)
 		consider(node, from);
-	else if (msg->type == MSG_OFFER)
-		take_offer(node, from, msg->count);
+	else if (msg->type == CC_MSG_OFFER)
+		take_offer(node, from, msg->offer.slots);
 	else
 		return false;
 	return true;
@@ -255,6 +250,7 @@ const struct cc_policy cc_policy_direct = {
 	.info = {
 		.name = "direct",
 		.help = "an active node overflows into one idle node",
+		.dialect = CC_DIALECT_DIRECT,
 		.needs_server = true,
 		.needs_idle_nodes = true,
 		.params = {

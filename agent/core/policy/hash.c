@@ -23,7 +23,7 @@ static void hit(struct cc_node *node, struct cc_slot *slot)
 
 static void locate(struct cc_node *node, struct cc_fetch *fetch)
 {
-	struct cc_msg get = { 0 };
+	struct cc_get get = { 0 };
 
 	cc_fetch_ask(node, fetch, cc_home_of(node, cc_fetch_key(fetch)), &get);
 }
@@ -39,12 +39,12 @@ static void fetched(struct cc_node *node, struct cc_slot *slot,
 static void spill(struct cc_node *node, struct cc_slot *slot)
 {
 	struct cc_peer *home = cc_home_of(node, &slot->entry.key);
-	struct cc_msg put = { .type = CC_MSG_PUT };
+	struct cc_put put = { 0 };
 
 	if (home == cc_self(node))
 		cc_store_drop(node, slot);
 	else
-		cc_store_forward(node, slot, home, &put);
+		cc_store_forward(node, slot, home, put);
 }
 
 static void evict(struct cc_node *node)
@@ -56,7 +56,7 @@ static void evict(struct cc_node *node)
 }
 
 static void serve(struct cc_node *node, struct cc_slot *slot,
-		  const struct cc_msg *get, struct cc_msg *data)
+		  const struct cc_get *get, struct cc_reply *data)
 {
 	if (slot->entry.list == CC_COORDINATED)
 		hit(node, slot);

@@ -35,25 +35,19 @@ enum param {
 
 enum flag {
 	/* Of a GET. With neither of the first two, it follows a local hint. */
-	TO_HOME = CC_MSG_POLICY_FLAG << 0,
-	DIRECTED = CC_MSG_POLICY_FLAG << 1, /* the home says @node has it */
-	FOLLOWED = CC_MSG_POLICY_FLAG << 2, /* and @node has forwarded it */
-	STALE = CC_MSG_POLICY_FLAG << 3, /* back to the home: @node has not */
-	HAS_ROOM = CC_MSG_POLICY_FLAG << 4, /* the origin's replica will last */
+	TO_HOME = 1 << 0,
+	DIRECTED = 1 << 1, /* the home says @node has it */
+	FOLLOWED = 1 << 2, /* and @node has forwarded it */
+	STALE = 1 << 3, /* back to the home: @node has not */
+	HAS_ROOM = 1 << 4, /* the origin's replica will last */
 	/* Of a MISS. */
-	GRANTED = CC_MSG_POLICY_FLAG << 0, /* the home now names the origin */
-	REMEMBERED = CC_MSG_POLICY_FLAG << 1, /* it was evicted not long ago */
-	/* A PUT has the master's list, less TRIAL, in units of this. */
-	RANK = CC_MSG_POLICY_FLAG,
+	GRANTED = 1 << 0, /* the home now names the origin */
+	REMEMBERED = 1 << 1, /* it was evicted not long ago */
 };
 
 enum {
-	/* Answers a PUT, for the age hint that it carries. */
-	MSG_AGE = CC_MSG_POLICY,
 	SERVES_PER_SOURCE = 2,
 	CANDIDATES = 16,
-	/* The low bits of an age hint: the percent of the pool on trial. */
-	TRIAL_MASK = 127,
 	/* Points that the cluster's share on trial may stray unchecked. */
 	TRIAL_SLACK = 2,
 	RETIRE_BATCH = 1024,
@@ -153,16 +147,22 @@ static struct cc_slot *victim_of(const struct cc_node *node)
 	return master ? master : cc_store_oldest(node, REPLICA);
 }
 
-static void advertise(struct cc_node *node, struct cc_msg *msg)
+static void advertise(struct cc_node *node, struct cc_pool_report *pool)
 {
 	const struct cc_slot *master = worst_master(node);
 
-	msg->room = room_of(node);
-	msg->oldest = 0;
-	if (master)
-		msg->oldest = (staleness(node, master) &
-			       ~(uint64_t)TRIAL_MASK) |
-			      trial_percent(node);
+	pool->room = room_of(node);
+	if (!master)
+		return;
+	pool->oldest_age = staleness(node, master) & -(uint64_t)CC_AGE_GRAIN_NS;
+	pool->trial_percent = (uint8_t)trial_percent(node);
+}
+
+/* How readily a peer gives up a master, or 0 if it has none. The share on trial
+ * breaks ties. */
+static uint64_t readiness(const struct cc_peer *peer)
+{
+	return peer->pool.oldest_age + peer->pool.trial_percent;
 }
 
 static void discarded(struct cc_node *node, struct cc_slot *slot)
@@ -187,16 +187,17 @@ static struct survey take_survey(struct cc_node *node)
 
 	for (uint32_t i = 0; i < MIN(count, CANDIDATES); i++) {
 		struct cc_peer *peer = &members->peers[members->up[next]];
-		uint32_t percent = peer->oldest & TRIAL_MASK;
+		uint32_t percent = peer->pool.trial_percent;
 		struct cc_peer **stalest =
 			&survey.stalest[sheds_trial(node, percent)];
 
 		next = next + 1 < count ? next + 1 : 0;
-		if (peer->room > (survey.roomiest ? survey.roomiest->room : 0))
+		if (peer->pool.room >
+		    (survey.roomiest ? survey.roomiest->pool.room : 0))
 			survey.roomiest = peer;
-		if (!peer->oldest)
+		if (!readiness(peer))
 			continue;
-		if (!*stalest || peer->oldest > (*stalest)->oldest)
+		if (!*stalest || readiness(peer) > readiness(*stalest))
 			*stalest = peer;
 		survey.trial_percent += percent;
 		heard++;
@@ -223,25 +224,23 @@ static struct cc_peer *target_for(struct cc_node *node,
 		     survey.trial_percent > share + TRIAL_SLACK))
 		return survey.stalest[!trial];
 	/* A forward costs a transfer, so the peer's must be much staler. */
-	return alike && alike->oldest > own + own / 2 ? alike : NULL;
+	return alike && readiness(alike) > own + own / 2 ? alike : NULL;
 }
 
 static void forward(struct cc_node *node, struct cc_slot *slot,
 		    struct cc_peer *to, bool free_of_charge)
 {
 	struct cc_key key = slot->entry.key;
-	struct cc_msg put = {
-		.type = CC_MSG_PUT,
-		.flags = CC_MSG_MASTER | (slot->entry.list - TRIAL) * RANK,
-		.age = staleness(node, slot),
-		.count = slot->chances - !free_of_charge,
-	};
+	struct cc_put put = { .flags = CC_MSG_MASTER,
+			      .rank = slot->entry.list - TRIAL,
+			      .age = staleness(node, slot),
+			      .chances = slot->chances - !free_of_charge };
 
-	if (!cc_store_forward(node, slot, to, &put)) {
+	if (!cc_store_forward(node, slot, to, put)) {
 		cc_hint_retract(node, &key, cc_self(node));
 		return;
 	}
-	to->room -= !!to->room;
+	to->pool.room -= !!to->pool.room;
 	cc_hint_note(node, &key, to);
 }
 
@@ -266,17 +265,17 @@ static void spread(struct cc_node *node, struct cc_slot *slot)
 {
 	struct cc_peer *home = cc_home_of(node, &slot->entry.key);
 
-	if (home != cc_self(node) && home->room)
+	if (home != cc_self(node) && home->pool.room)
 		forward(node, slot, home, true);
 }
 
-static enum list list_of(const struct cc_msg *put)
+static enum list list_of(const struct cc_msg *msg)
 {
-	return MIN(TRIAL + put->flags / RANK, TOP_RANK);
+	return MIN(TRIAL + msg->put.rank, TOP_RANK);
 }
 
 /* The receiver of a PUT only ever drops, so forwards cannot cascade. */
-static bool make_room_for(struct cc_node *node, const struct cc_msg *put)
+static bool make_room_for(struct cc_node *node, const struct cc_msg *msg)
 {
 	struct cc_slot *victim;
 
@@ -287,31 +286,32 @@ static bool make_room_for(struct cc_node *node, const struct cc_msg *put)
 	if (!victim || (victim->published && !cc_store_has_free_slot(node)))
 		return false;
 	if (victim->master &&
-	    (victim->entry.list == TRIAL) == (list_of(put) == TRIAL) &&
-	    staleness(node, victim) <= put->age)
+	    (victim->entry.list == TRIAL) == (list_of(msg) == TRIAL) &&
+	    staleness(node, victim) <= msg->put.age)
 		return false;
 	cc_store_discard(node, victim);
 	return true;
 }
 
 static void take_master(struct cc_node *node, struct cc_peer *from,
-			const struct cc_msg *put)
+			const struct cc_msg *msg)
 {
-	struct cc_slot *slot = cc_store_find(node, &put->key);
+	struct cc_slot *slot = cc_store_find(node, &msg->put.key);
 
 	if (slot && cc_slot_cached(slot)) {
 		cc_store_set_master(node, slot, true);
-		cc_store_touch(node, slot, list_of(put));
+		cc_store_touch(node, slot, list_of(msg));
 	} else {
-		slot = make_room_for(node, put) ?
-			       cc_store_accept(node, put, list_of(put), true) :
+		slot = make_room_for(node, msg) ?
+			       cc_store_accept(node, msg, list_of(msg), true) :
 			       NULL;
 	}
 	if (!slot) {
-		cc_hint_retract(node, &put->key, from);
+		cc_hint_retract(node, &msg->put.key, from);
 		return;
 	}
-	slot->chances = (uint8_t)MIN(put->count, cc_param(node, PARAM_CHANCES));
+	slot->chances = (uint8_t)MIN(msg->put.chances,
+				     cc_param(node, PARAM_CHANCES));
 	slot->home = 0;
 	cc_hint_publish(node, slot);
 }
@@ -319,10 +319,10 @@ static void take_master(struct cc_node *node, struct cc_peer *from,
 static bool receive(struct cc_node *node, struct cc_peer *from,
 		    const struct cc_msg *msg)
 {
-	struct cc_msg age = { .type = MSG_AGE };
+	struct cc_msg age = { .type = CC_MSG_AGE };
 
 	if (msg->type != CC_MSG_PUT)
-		return msg->type == MSG_AGE;
+		return msg->type == CC_MSG_AGE;
 	take_master(node, from, msg);
 	cc_send(node, from, &age);
 	return true;
@@ -369,13 +369,13 @@ static void tick(struct cc_node *node)
 }
 
 static void serve(struct cc_node *node, struct cc_slot *slot,
-		  const struct cc_msg *get, struct cc_msg *data)
+		  const struct cc_get *get, struct cc_reply *data)
 {
 	if (!cc_slot_cached(slot))
 		return;
 	hit(node, slot);
 	if (slot->master)
-		data->node = node->config.id;
+		data->master_at = node->config.id;
 }
 
 static void sweep(struct cc_node *node, struct cc_slot *slot)
@@ -388,9 +388,9 @@ static void sweep(struct cc_node *node, struct cc_slot *slot)
 
 static void note_sender(struct cc_node *node, const struct cc_arrival *arrival)
 {
-	const struct cc_msg *data = arrival->reply;
+	const struct cc_reply *data = arrival->reply;
 
-	if (data->node == arrival->replier &&
+	if (data->master_at == arrival->replier &&
 	    cc_home_of(node, &data->key) != cc_self(node))
 		cc_hint_note(node, &data->key, arrival->from);
 }
@@ -398,7 +398,7 @@ static void note_sender(struct cc_node *node, const struct cc_arrival *arrival)
 static void fetched(struct cc_node *node, struct cc_slot *slot,
 		    const struct cc_arrival *arrival)
 {
-	uint16_t flags = arrival->reply->flags;
+	uint8_t flags = arrival->reply->verdict;
 
 	if (arrival->from) {
 		note_sender(node, arrival);
@@ -429,14 +429,14 @@ static void locate(struct cc_node *node, struct cc_fetch *fetch)
 {
 	struct cc_peer *home = cc_home_of(node, cc_fetch_key(fetch));
 	struct cc_peer *to = cc_hint_holder(node, cc_fetch_key(fetch));
-	struct cc_msg get = { 0 };
+	struct cc_get get = { 0 };
 
 	if (!take_part(node, fetch))
-		get.flags |= node->store.cached < node->store.capacity ?
+		get.route |= node->store.cached < node->store.capacity ?
 				     HAS_ROOM :
 				     0;
 	if (!to || to == cc_self(node) || home == cc_self(node)) {
-		get.flags |= TO_HOME;
+		get.route |= TO_HOME;
 		to = home;
 	}
 	cc_fetch_ask(node, fetch, to, &get);
@@ -448,9 +448,9 @@ static uint32_t now_ms(const struct cc_node *node)
 }
 
 static void name_source(struct cc_node *node, struct cc_hint *hint,
-			const struct cc_peer *origin, const struct cc_msg *get)
+			const struct cc_peer *origin, const struct cc_get *get)
 {
-	bool lasts = origin->number == hint->holder || get->flags & HAS_ROOM;
+	bool lasts = origin->number == hint->holder || get->route & HAS_ROOM;
 
 	hint->source = origin->number;
 	hint->ticket = get->request;
@@ -469,15 +469,15 @@ static void name_source(struct cc_node *node, struct cc_hint *hint,
  */
 static void direct(struct cc_node *node, struct cc_hint *hint,
 		   struct cc_peer *holder, struct cc_peer *origin,
-		   struct cc_msg *get)
+		   struct cc_get *get)
 {
 	struct cc_peer *to = cc_peer_if_up(node, hint->source);
 
-	get->count = get->flags & DIRECTED && to != holder ? 0 : hint->ticket;
+	get->ticket = get->route & DIRECTED && to != holder ? 0 : hint->ticket;
 	if (!to || to == origin ||
 	    (int32_t)(hint->source_until - now_ms(node)) < 0) {
 		to = holder;
-		get->count = 0;
+		get->ticket = 0;
 		hint->served = SERVES_PER_SOURCE;
 	} else if (hint->served < SERVES_PER_SOURCE) {
 		hint->served++;
@@ -485,8 +485,8 @@ static void direct(struct cc_node *node, struct cc_hint *hint,
 	if (hint->served == SERVES_PER_SOURCE && !(get->flags & CC_MSG_PART))
 		name_source(node, hint, origin, get);
 
-	get->flags = (get->flags & ~(TO_HOME | FOLLOWED | STALE)) | DIRECTED;
-	get->node = holder->info.id;
+	get->route = (get->route & ~(TO_HOME | FOLLOWED | STALE)) | DIRECTED;
+	get->holder = holder->info.id;
 	cc_get_pass_on(node, to, get);
 }
 
@@ -505,18 +505,18 @@ static bool remembers(struct cc_node *node, const struct cc_key *key)
 
 /* NULL if the hint names the asker, or a node just found to lack the chunk. */
 static struct cc_peer *holder_for(struct cc_node *node,
-				  const struct cc_msg *get)
+				  const struct cc_get *get)
 {
 	struct cc_peer *holder = cc_hint_holder(node, &get->key);
 
 	if (!holder || holder->info.id == get->origin ||
-	    (get->flags & STALE && holder->info.id == get->node))
+	    (get->route & STALE && holder->info.id == get->holder))
 		return NULL;
 	return holder;
 }
 
 /* A node that is asked as the home acts as it, whatever its own list says. */
-static void act_as_home(struct cc_node *node, struct cc_msg *get)
+static void act_as_home(struct cc_node *node, struct cc_get *get)
 {
 	struct cc_peer *origin = cc_peer_by_id(node, get->origin);
 	bool remembered = remembers(node, &get->key);
@@ -540,11 +540,12 @@ static void act_as_home(struct cc_node *node, struct cc_msg *get)
 
 /* A home that has the chunk, or soon will, serves no more than any source. */
 static bool divert(struct cc_node *node, struct cc_slot *slot,
-		   const struct cc_msg *get)
+		   const struct cc_get *get)
 {
 	const struct cc_peer *holder;
 
-	if (!(get->flags & TO_HOME) || get->flags & (STALE | CC_MSG_PART))
+	if (!(get->route & TO_HOME) || get->route & STALE ||
+	    get->flags & CC_MSG_PART)
 		return false;
 	if (slot && slot->mark < SERVES_PER_SOURCE) {
 		slot->mark++;
@@ -555,15 +556,15 @@ static bool divert(struct cc_node *node, struct cc_slot *slot,
 }
 
 /* The home sent it here, and the chunk is not here. */
-static struct cc_peer *next_after_home(struct cc_node *node, struct cc_msg *get)
+static struct cc_peer *next_after_home(struct cc_node *node, struct cc_get *get)
 {
-	struct cc_peer *to = cc_peer_by_id(node, get->node);
+	struct cc_peer *to = cc_peer_by_id(node, get->holder);
 
-	get->count = 0;
-	if (get->flags & FOLLOWED)
+	get->ticket = 0;
+	if (get->route & FOLLOWED)
 		return NULL;
 	if (to == cc_self(node)) {
-		get->flags |= FOLLOWED;
+		get->route |= FOLLOWED;
 		to = cc_hint_holder(node, &get->key);
 	}
 	if (!to || !cc_peer_up(to) || to == cc_self(node) ||
@@ -573,22 +574,22 @@ static struct cc_peer *next_after_home(struct cc_node *node, struct cc_msg *get)
 }
 
 static void route(struct cc_node *node, struct cc_peer *from,
-		  struct cc_msg *get)
+		  struct cc_get *get)
 {
 	struct cc_peer *to = NULL;
 
-	if (get->flags & TO_HOME) {
+	if (get->route & TO_HOME) {
 		act_as_home(node, get);
 		return;
 	}
-	if (get->flags & DIRECTED) {
-		if (cc_get_wait_for(node, get, get->count))
+	if (get->route & DIRECTED) {
+		if (cc_get_wait_for(node, get, get->ticket))
 			return;
 		to = next_after_home(node, get);
-		get->flags |= to ? 0 : STALE;
+		get->route |= to ? 0 : STALE;
 	}
 	if (!to) {
-		get->flags |= TO_HOME;
+		get->route |= TO_HOME;
 		to = cc_home_of(node, &get->key);
 	}
 	get->flags |= CC_MSG_DETOUR;
@@ -599,6 +600,7 @@ const struct cc_policy cc_policy_hint_nchance = {
 	.info = {
 		.name = "hint-nchance",
 		.help = "hashed homes, one fill at a time, forwarding by age",
+		.dialect = CC_DIALECT_HINT_NCHANCE,
 		.params = {
 			[PARAM_CHANCES] = { "n", "forwards of a master that is not read", 0, 255, 2 },
 			[PARAM_REPLICAS] = { "replicas", "percent of the pool that replicas may keep from masters", 0, 100, 1 },

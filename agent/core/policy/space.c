@@ -31,11 +31,6 @@ enum param {
 };
 
 enum {
-	MSG_MARK = CC_MSG_GOSSIP + 1, /* make your replica the master */
-	MSG_MARKED, /* it has, if CC_MSG_MASTER is set */
-};
-
-enum {
 	MAX_TRIES = 8,
 	MAX_STICKY = 256,
 	/* Rounds in which a new master is looked for in the peers' digests. */
@@ -195,11 +190,11 @@ static struct cc_peer *try_next(struct cc_node *node, const struct cc_key *key,
 /* Finding a chunk */
 
 static void ask_next(struct cc_node *node, struct cc_fetch *fetch,
-		     struct cc_peer *from, const struct cc_msg *miss)
+		     struct cc_peer *from, const struct cc_reply *miss)
 {
 	struct tried *tried =
 		&state_of(node)->tried[cc_fetch_number(node, fetch)];
-	struct cc_msg get = { 0 };
+	struct cc_get get = { 0 };
 	struct cc_peer *to;
 
 	if (!miss)
@@ -217,7 +212,7 @@ static void locate(struct cc_node *node, struct cc_fetch *fetch)
 }
 
 static void route(struct cc_node *node, struct cc_peer *from,
-		  struct cc_msg *get)
+		  struct cc_get *get)
 {
 	get->flags |= CC_MSG_DETOUR;
 	cc_get_miss(node, get, 0);
@@ -225,7 +220,7 @@ static void route(struct cc_node *node, struct cc_peer *from,
 
 /* The mark travels with the bytes, and from a sticky chunk too. */
 static void serve(struct cc_node *node, struct cc_slot *slot,
-		  const struct cc_msg *get, struct cc_msg *data)
+		  const struct cc_get *get, struct cc_reply *data)
 {
 	if (!is_master(node, slot))
 		return;
@@ -261,15 +256,12 @@ static struct cc_slot *dead_slot(const struct cc_node *node)
 static void relocate(struct cc_node *node, struct cc_slot *slot)
 {
 	struct cc_peer *to = cc_gossip_free_peer(node, &state_of(node)->gossip);
-	struct cc_msg put = {
-		.type = CC_MSG_PUT,
-		.flags = CC_MSG_MASTER,
-		.age = age_of(node, slot),
-	};
+	struct cc_put put = { .flags = CC_MSG_MASTER,
+			      .age = age_of(node, slot) };
 
 	cc_store_set_master(node, slot, false);
 	if (to)
-		cc_store_forward(node, slot, to, &put);
+		cc_store_forward(node, slot, to, put);
 	else
 		cc_store_drop(node, slot);
 }
@@ -277,12 +269,13 @@ static void relocate(struct cc_node *node, struct cc_slot *slot)
 /* False if no replica is left to try. */
 static bool offer_mark(struct cc_node *node, struct sticky *sticky)
 {
-	struct cc_msg mark = { .type = MSG_MARK, .key = sticky->entry.key };
+	struct cc_msg mark = { .type = CC_MSG_MARK,
+			       .mark.key = sticky->entry.key };
 	struct cc_peer *to;
 
 	if (sticky->tried.count >= cc_param(node, PARAM_TRIES))
 		return false;
-	to = try_next(node, &mark.key, &sticky->tried);
+	to = try_next(node, &sticky->entry.key, &sticky->tried);
 	return to && cc_send(node, to, &mark);
 }
 
@@ -345,20 +338,20 @@ static void evict(struct cc_node *node)
 }
 
 static void take_mark(struct cc_node *node, struct cc_peer *from,
-		      const struct cc_msg *mark)
+		      const struct cc_mark *mark)
 {
-	struct cc_msg answer = { .type = MSG_MARKED, .key = mark->key };
+	struct cc_msg answer = { .type = CC_MSG_MARKED, .mark.key = mark->key };
 	struct cc_slot *slot = cc_store_find_cached(node, &mark->key);
 
 	if (slot && !is_dead(node, slot) && !node->store.draining) {
 		place(node, slot, true, age_of(node, slot));
 		suspect(node, slot);
-		answer.flags = CC_MSG_MASTER;
+		answer.mark.flags = CC_MSG_MASTER;
 	}
 	cc_send(node, from, &answer);
 }
 
-static void take_answer(struct cc_node *node, const struct cc_msg *answer)
+static void take_answer(struct cc_node *node, const struct cc_mark *answer)
 {
 	struct sticky *sticky = cc_table_find_exact(&state_of(node)->stickies,
 						    &answer->key);
@@ -370,18 +363,19 @@ static void take_answer(struct cc_node *node, const struct cc_msg *answer)
 }
 
 /* It is kept only in a slot that is unused or dead. */
-static void take_master(struct cc_node *node, const struct cc_msg *put)
+static void take_master(struct cc_node *node, const struct cc_msg *msg)
 {
-	struct cc_slot *slot = cc_store_find_cached(node, &put->key);
+	struct cc_slot *slot = cc_store_find_cached(node, &msg->put.key);
 	struct cc_slot *dead = dead_slot(node);
-	uint64_t age = slot ? MIN(put->age, age_of(node, slot)) : put->age;
+	uint64_t age = slot ? MIN(msg->put.age, age_of(node, slot)) :
+			      msg->put.age;
 
 	if (node->store.draining)
 		return;
 	if (!slot && dead && !cc_store_has_room(node))
 		cc_store_drop(node, dead);
 	if (!slot && cc_store_has_room(node))
-		slot = cc_store_accept(node, put, REPLICA, false);
+		slot = cc_store_accept(node, msg, REPLICA, false);
 	if (slot) {
 		place(node, slot, true, age);
 		suspect(node, slot);
@@ -396,10 +390,10 @@ static bool receive(struct cc_node *node, struct cc_peer *from,
 					 msg);
 	if (msg->type == CC_MSG_PUT)
 		take_master(node, msg);
-	else if (msg->type == MSG_MARK)
-		take_mark(node, from, msg);
-	else if (msg->type == MSG_MARKED)
-		take_answer(node, msg);
+	else if (msg->type == CC_MSG_MARK)
+		take_mark(node, from, &msg->mark);
+	else if (msg->type == CC_MSG_MARKED)
+		take_answer(node, &msg->mark);
 	else
 		return false;
 	return true;
@@ -511,6 +505,7 @@ const struct cc_policy cc_policy_space = {
 	.info = {
 		.name = "space",
 		.help = "gossiped digests; masters are kept, handed on or moved",
+		.dialect = CC_DIALECT_SPACE,
 		.params = {
 			[PARAM_GOSSIP] = { "gossip", "milliseconds between a node's digests", 10, 3600000, 1000, NULL },
 			[PARAM_DIGEST] = { "digest", "bloom filters, or exact lists with clocks", 0, 1, CC_DIGEST_BLOOM, digest_words },

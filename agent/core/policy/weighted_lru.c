@@ -46,9 +46,9 @@ static struct cc_slot *victim_of(const struct cc_node *node)
 	return duplicate;
 }
 
-static void advertise(struct cc_node *node, struct cc_msg *msg)
+static void advertise(struct cc_node *node, struct cc_pool_report *pool)
 {
-	cc_ages_advertise(node, msg, staleness(node, victim_of(node)));
+	cc_ages_advertise(node, pool, staleness(node, victim_of(node)));
 }
 
 static void evict(struct cc_node *node)
@@ -67,14 +67,14 @@ static void evict(struct cc_node *node)
 }
 
 static void take_singlet(struct cc_node *node, struct cc_peer *from,
-			 const struct cc_msg *put)
+			 const struct cc_msg *msg)
 {
 	struct cc_slot *victim = victim_of(node);
 
-	if (staleness(node, victim) <= put->age)
+	if (staleness(node, victim) <= msg->put.age)
 		victim = NULL;
-	if (!cc_ages_accept(node, from, put, CC_SINGLET, victim))
-		cc_client_report(node, &put->key, CC_REPORT_DROPPED,
+	if (!cc_ages_accept(node, from, msg, CC_SINGLET, victim))
+		cc_client_report(node, &msg->put.key, CC_REPORT_DROPPED,
 				 cc_self(node));
 }
 

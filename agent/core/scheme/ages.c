@@ -1,24 +1,25 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include "core/scheme/ages.h"
 
-void cc_ages_advertise(const struct cc_node *node, struct cc_msg *msg,
+void cc_ages_advertise(const struct cc_node *node, struct cc_pool_report *pool,
 		       uint64_t staleness)
 {
 	const struct cc_store *store = &node->store;
 
-	msg->room = store->capacity - MIN(store->cached, store->capacity);
+	pool->room = store->capacity - MIN(store->cached, store->capacity);
 	/* 0 is kept for a node that takes nothing. */
-	msg->oldest = MAX(staleness, 1);
+	pool->oldest_age = MAX(staleness, 1);
 }
 
 static uint64_t staleness_at(const struct cc_node *node,
 			     const struct cc_peer *peer)
 {
-	if (peer->room)
-		return UINT64_MAX / 2 + peer->room;
-	if (!peer->oldest)
+	if (peer->pool.room)
+		return UINT64_MAX / 2 + peer->pool.room;
+	if (!peer->pool.oldest_age)
 		return 0;
-	return MIN(peer->oldest, UINT64_MAX / 4) + node->now - peer->oldest_at;
+	return MIN(peer->pool.oldest_age, UINT64_MAX / 4) + node->now -
+	       peer->reported_at;
 }
 
 static struct cc_peer *stalest_peer(const struct cc_node *node, uint64_t floor)
@@ -39,23 +40,20 @@ static struct cc_peer *stalest_peer(const struct cc_node *node, uint64_t floor)
 
 struct cc_peer *cc_ages_forward(struct cc_node *node, struct cc_slot *slot)
 {
-	struct cc_msg put = {
-		.type = CC_MSG_PUT,
-		.flags = CC_MSG_MASTER,
-		.age = cc_age_of(node, slot),
-	};
+	struct cc_put put = { .flags = CC_MSG_MASTER,
+			      .age = cc_age_of(node, slot) };
 	struct cc_peer *to = stalest_peer(node, put.age);
 
 	if (!to) {
 		cc_store_drop(node, slot);
 		return NULL;
 	}
-	to->room -= !!to->room;
-	return cc_store_forward(node, slot, to, &put) ? to : NULL;
+	to->pool.room -= !!to->pool.room;
+	return cc_store_forward(node, slot, to, put) ? to : NULL;
 }
 
 /* The receiver only ever drops, so forwards cannot cascade. */
-static struct cc_slot *keep(struct cc_node *node, const struct cc_msg *put,
+static struct cc_slot *keep(struct cc_node *node, const struct cc_msg *msg,
 			    unsigned int list, struct cc_slot *victim)
 {
 	struct cc_slot *slot;
@@ -67,28 +65,28 @@ static struct cc_slot *keep(struct cc_node *node, const struct cc_msg *put,
 			return NULL;
 		cc_store_discard(node, victim);
 	}
-	slot = cc_store_accept(node, put, list, true);
+	slot = cc_store_accept(node, msg, list, true);
 	if (slot)
 		slot->used = 0;
 	return slot;
 }
 
 struct cc_slot *cc_ages_accept(struct cc_node *node, struct cc_peer *from,
-			       const struct cc_msg *put, unsigned int list,
+			       const struct cc_msg *msg, unsigned int list,
 			       struct cc_slot *victim)
 {
-	struct cc_slot *slot = cc_table_find(&node->store.table, &put->key);
+	struct cc_slot *slot = cc_table_find(&node->store.table, &msg->put.key);
 	struct cc_msg answer = { .type = CC_MSG_AGE };
 
 	/* An older version makes way, and may be the very @victim. */
 	if (slot && slot == victim)
 		victim = NULL;
-	slot = cc_store_find_cached(node, &put->key);
+	slot = cc_store_find_cached(node, &msg->put.key);
 	if (!slot)
-		slot = keep(node, put, list, victim);
+		slot = keep(node, msg, list, victim);
 	if (slot) {
 		slot->used = MAX(slot->used,
-				 node->now - MIN(put->age, node->now));
+				 node->now - MIN(msg->put.age, node->now));
 		cc_store_set_master(node, slot, true);
 		cc_store_file(node, slot, list);
 	}

@@ -9,13 +9,8 @@
 
 #include "core/api/policy.h"
 
-/* Answers a PUT, for the hint that it carries. Clear of other policy types. */
-enum {
-	CC_MSG_AGE = CC_MSG_POLICY + 16
-};
-
 /* Staleness is a span, and grows at least as fast as time. */
-void cc_ages_advertise(const struct cc_node *node, struct cc_msg *msg,
+void cc_ages_advertise(const struct cc_node *node, struct cc_pool_report *pool,
 		       uint64_t staleness);
 /*
  * Evicts @slot to a client with room, or else with something staler than its
@@ -23,12 +18,12 @@ void cc_ages_advertise(const struct cc_node *node, struct cc_msg *msg,
  */
 struct cc_peer *cc_ages_forward(struct cc_node *node, struct cc_slot *slot);
 /*
- * Caches the master in @put on @list, and answers it. If the pool is full that
- * takes the place of @victim, which may be NULL. Returns NULL if it is not
+ * Caches the master in the PUT on @list, and answers it. If the pool is full
+ * that takes the place of @victim, which may be NULL. Returns NULL if it is not
  * kept.
  */
 struct cc_slot *cc_ages_accept(struct cc_node *node, struct cc_peer *from,
-			       const struct cc_msg *put, unsigned int list,
+			       const struct cc_msg *msg, unsigned int list,
 			       struct cc_slot *victim);
 
 #endif

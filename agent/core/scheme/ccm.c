@@ -14,11 +14,11 @@ enum param {
 	PARAM_HINTS
 };
 
-/* Of a GET. */
-enum flag {
-	TO_HOME = CC_MSG_POLICY_FLAG << 0,
-	/* The home has sent it to @node, which last asked there as @count. */
-	VIA_HOME = CC_MSG_POLICY_FLAG << 1,
+enum route {
+	TO_HOME = 1 << 0,
+	/* The home has sent it to @holder, which last asked there as @ticket.
+	 */
+	VIA_HOME = 1 << 1,
 };
 
 /* Lazy hints outlive their chunks, so they need more room than the core's. */
@@ -69,9 +69,9 @@ static struct cc_slot *first_to_go(const struct cc_node *node)
 				     NULL;
 }
 
-void cc_ccm_advertise(struct cc_node *node, struct cc_msg *msg)
+void cc_ccm_advertise(struct cc_node *node, struct cc_pool_report *pool)
 {
-	cc_ages_advertise(node, msg, cc_age_of(node, oldest_of_all(node)));
+	cc_ages_advertise(node, pool, cc_age_of(node, oldest_of_all(node)));
 }
 
 void cc_ccm_evict(struct cc_node *node)
@@ -99,11 +99,11 @@ bool cc_ccm_receive(struct cc_node *node, struct cc_peer *from,
 
 	if (msg->type != CC_MSG_PUT)
 		return msg->type == CC_MSG_AGE;
-	if (!victim && cc_age_of(node, oldest_of_all(node)) > msg->age)
+	if (!victim && cc_age_of(node, oldest_of_all(node)) > msg->put.age)
 		victim = oldest_of_all(node);
 	slot = cc_ages_accept(node, from, msg, CC_CCM_MASTER, victim);
 	/* The chain ends here, kept or not. */
-	cc_hint_forget(node, &msg->key);
+	cc_hint_forget(node, &msg->put.key);
 	if (slot)
 		slot->home = 0;
 	return true;
@@ -124,7 +124,7 @@ void cc_ccm_sweep(struct cc_node *node, struct cc_slot *slot)
 /* Finding a chunk */
 
 void cc_ccm_serve(struct cc_node *node, struct cc_slot *slot,
-		  const struct cc_msg *get, struct cc_msg *data)
+		  const struct cc_get *get, struct cc_reply *data)
 {
 	if (data->flags & CC_MSG_FILLED)
 		data->flags |= CC_MSG_MASTER;
@@ -132,7 +132,7 @@ void cc_ccm_serve(struct cc_node *node, struct cc_slot *slot,
 		return;
 	cc_ccm_hit(node, slot);
 	if (slot->master)
-		data->node = node->config.id;
+		data->master_at = node->config.id;
 }
 
 void cc_ccm_fetched(struct cc_node *node, struct cc_slot *slot,
@@ -143,7 +143,7 @@ void cc_ccm_fetched(struct cc_node *node, struct cc_slot *slot,
 	if (arrival->for_peer)
 		return;
 	if (arrival->from && !(arrival->reply->flags & CC_MSG_MASTER)) {
-		if (arrival->reply->node == arrival->replier)
+		if (arrival->reply->master_at == arrival->replier)
 			cc_hint_note(node, key, arrival->from);
 		cc_store_keep(node, slot, CC_CCM_REPLICA, false);
 		return;
@@ -156,16 +156,16 @@ void cc_ccm_fetched(struct cc_node *node, struct cc_slot *slot,
 
 void cc_ccm_locate(struct cc_node *node, struct cc_fetch *fetch)
 {
-	struct cc_msg get = { 0 };
+	struct cc_get get = { 0 };
 
 	cc_fetch_ask(node, fetch, cc_self(node), &get);
 }
 
 /* A chain may be longer than one GET can go: carry on from where it stopped. */
 void cc_ccm_missed(struct cc_node *node, struct cc_fetch *fetch,
-		   struct cc_peer *from, const struct cc_msg *miss)
+		   struct cc_peer *from, const struct cc_reply *miss)
 {
-	struct cc_msg get = { 0 };
+	struct cc_get get = { 0 };
 
 	if (miss->hops > CC_MAX_HOPS)
 		cc_fetch_ask(node, fetch, from, &get);
@@ -175,7 +175,7 @@ void cc_ccm_missed(struct cc_node *node, struct cc_fetch *fetch,
 
 /* The asker has followed its own hint already, so a chain never leads there. */
 static struct cc_peer *next_in_chain(struct cc_node *node,
-				     const struct cc_msg *get)
+				     const struct cc_get *get)
 {
 	struct cc_peer *to = cc_hint_holder(node, &get->key);
 
@@ -184,15 +184,16 @@ static struct cc_peer *next_in_chain(struct cc_node *node,
 	return to;
 }
 
-static void act_as_home(struct cc_node *node, struct cc_msg *get)
+static void act_as_home(struct cc_node *node, struct cc_get *get)
 {
 	const struct cc_peer *origin = cc_peer_by_id(node, get->origin);
 	struct cc_peer *to = next_in_chain(node, get);
 
-	if (to && !(get->flags & VIA_HOME && to->info.id == get->node)) {
-		get->flags = (get->flags & ~TO_HOME) | VIA_HOME;
-		get->node = to->info.id;
-		get->count = cc_hint_get(node, &get->key, CC_HINT_HOME)->ticket;
+	if (to && !(get->route & VIA_HOME && to->info.id == get->holder)) {
+		get->route = (get->route & ~TO_HOME) | VIA_HOME;
+		get->holder = to->info.id;
+		get->ticket =
+			cc_hint_get(node, &get->key, CC_HINT_HOME)->ticket;
 		cc_get_pass_on(node, to, get);
 		return;
 	}
@@ -202,21 +203,22 @@ static void act_as_home(struct cc_node *node, struct cc_msg *get)
 }
 
 void cc_ccm_route(struct cc_node *node, struct cc_peer *from,
-		  struct cc_msg *get)
+		  struct cc_get *get)
 {
 	struct cc_peer *home = cc_home_of(node, &get->key);
 	struct cc_peer *to;
 
-	if (get->flags & TO_HOME ||
-	    (home == cc_self(node) && !(get->flags & VIA_HOME))) {
+	if (get->route & TO_HOME ||
+	    (home == cc_self(node) && !(get->route & VIA_HOME))) {
 		act_as_home(node, get);
 		return;
 	}
 	/* That GET ended at the home's storage, so it waits for no other. */
-	if (get->flags & VIA_HOME && get->node == node->config.id &&
-	    cc_get_wait_for(node, get, get->count))
+	if (get->route & VIA_HOME && get->holder == node->config.id &&
+	    cc_get_wait_for(node, get, get->ticket))
 		return;
 	to = next_in_chain(node, get);
-	get->flags |= (to ? 0 : TO_HOME) | (get->hops ? CC_MSG_DETOUR : 0);
+	get->route |= to ? 0 : TO_HOME;
+	get->flags |= get->hops ? CC_MSG_DETOUR : 0;
 	cc_get_pass_on(node, to ? to : home, get);
 }

@@ -30,17 +30,17 @@ int cc_ccm_init(struct cc_node *node, bool spares_masters);
 void cc_ccm_hit(struct cc_node *node, struct cc_slot *slot);
 void cc_ccm_locate(struct cc_node *node, struct cc_fetch *fetch);
 void cc_ccm_missed(struct cc_node *node, struct cc_fetch *fetch,
-		   struct cc_peer *from, const struct cc_msg *miss);
+		   struct cc_peer *from, const struct cc_reply *miss);
 void cc_ccm_fetched(struct cc_node *node, struct cc_slot *slot,
 		    const struct cc_arrival *arrival);
 void cc_ccm_route(struct cc_node *node, struct cc_peer *from,
-		  struct cc_msg *get);
+		  struct cc_get *get);
 void cc_ccm_evict(struct cc_node *node);
 void cc_ccm_serve(struct cc_node *node, struct cc_slot *slot,
-		  const struct cc_msg *get, struct cc_msg *data);
+		  const struct cc_get *get, struct cc_reply *data);
 bool cc_ccm_receive(struct cc_node *node, struct cc_peer *from,
 		    const struct cc_msg *msg);
-void cc_ccm_advertise(struct cc_node *node, struct cc_msg *msg);
+void cc_ccm_advertise(struct cc_node *node, struct cc_pool_report *pool);
 void cc_ccm_sweep(struct cc_node *node, struct cc_slot *slot);
 void cc_ccm_tick(struct cc_node *node);
 

@@ -29,14 +29,14 @@ void cc_chances_evict(struct cc_node *node)
 	struct cc_slot *slot = oldest_private(node);
 	struct cc_key key = slot->entry.key;
 	uint32_t chances = chances_of(node, slot);
-	struct cc_msg put = { .type = CC_MSG_PUT, .count = chances - 1 };
+	struct cc_put put = { .chances = chances - 1 };
 	/* Without the directory, nobody would find it. */
 	struct cc_peer *to = chances && cc_server(node) ? cc_peer_random(node) :
 							  NULL;
 
 	if (!to)
 		cc_store_discard(node, slot);
-	else if (cc_store_forward(node, slot, to, &put))
+	else if (cc_store_forward(node, slot, to, put))
 		cc_client_report(node, &key, CC_REPORT_RECIRCULATING, to);
 	else
 		cc_client_report(node, &key, CC_REPORT_DROPPED, cc_self(node));
@@ -57,21 +57,21 @@ static bool make_room(struct cc_node *node)
 	return victim;
 }
 
-static void take_singlet(struct cc_node *node, const struct cc_msg *put)
+static void take_singlet(struct cc_node *node, const struct cc_msg *msg)
 {
-	uint8_t chances = (uint8_t)MIN(put->count, UINT8_MAX);
+	uint8_t chances = (uint8_t)MIN(msg->put.chances, UINT8_MAX);
 	unsigned int list = MIN(CC_RECIRCULATING + chances, CC_LISTS - 1);
 	struct cc_slot *slot = NULL;
 
-	if (cc_store_find_cached(node, &put->key))
+	if (cc_store_find_cached(node, &msg->put.key))
 		return;
 	if (!node->store.draining && make_room(node))
-		slot = cc_store_accept(node, put, list, true);
+		slot = cc_store_accept(node, msg, list, true);
 	if (slot) {
 		slot->chances = chances;
 		slot->home = cc_dahlin(node)->term;
 	} else {
-		cc_client_report(node, &put->key, CC_REPORT_DROPPED,
+		cc_client_report(node, &msg->put.key, CC_REPORT_DROPPED,
 				 cc_self(node));
 	}
 }

@@ -5,19 +5,23 @@
  */
 #include "core/scheme/dahlin.h"
 
-static void attach_reports(struct cc_dahlin *dahlin, struct cc_msg *msg)
+/* Empties the batch. Its bytes stay in @dahlin->reports until the next report.
+ */
+static uint32_t take_report_bytes(struct cc_dahlin *dahlin)
 {
-	msg->payload = dahlin->reports;
-	msg->payload_bytes = dahlin->report_count * CC_REPORT_BYTES;
+	uint32_t count = dahlin->report_count;
+
 	dahlin->report_count = 0;
+	return count * CC_REPORT_BYTES;
 }
 
 static void flush(struct cc_node *node)
 {
-	struct cc_msg msg = { .type = CC_MSG_REPORTS };
+	struct cc_msg msg = { .type = CC_MSG_REPORTS,
+			      .payload = cc_dahlin(node)->reports };
 	struct cc_peer *server = cc_server(node);
 
-	attach_reports(cc_dahlin(node), &msg);
+	msg.payload_bytes = take_report_bytes(cc_dahlin(node));
 	if (server && msg.payload_bytes)
 		cc_send(node, server, &msg);
 }
@@ -113,14 +117,14 @@ static void make_room(struct cc_node *node)
 void cc_client_locate(struct cc_node *node, struct cc_fetch *fetch)
 {
 	struct cc_peer *server = cc_server(node);
-	struct cc_msg get = { 0 };
+	struct cc_get get = { .rider = cc_dahlin(node)->reports };
 
 	if (!server || node->config.server) {
 		cc_lru_locate(node, fetch);
 		return;
 	}
 	make_room(node);
-	attach_reports(cc_dahlin(node), &get);
+	get.rider_bytes = take_report_bytes(cc_dahlin(node));
 	cc_fetch_ask(node, fetch, server, &get);
 }
 
@@ -143,7 +147,7 @@ void cc_client_fetched(struct cc_node *node, struct cc_slot *slot,
 }
 
 void cc_client_route(struct cc_node *node, struct cc_peer *from,
-		     struct cc_msg *get)
+		     struct cc_get *get)
 {
 	bool coming = cc_fetch_find(node, &get->key);
 
@@ -151,8 +155,9 @@ void cc_client_route(struct cc_node *node, struct cc_peer *from,
 		cc_directory_route(node, get);
 		return;
 	}
-	get->flags |= CC_MSG_DETOUR | (coming ? CC_GET_NOT_YET : CC_GET_GONE);
-	get->node = node->config.id;
+	get->flags |= CC_MSG_DETOUR;
+	get->route |= coming ? CC_GET_NOT_YET : CC_GET_GONE;
+	get->holder = node->config.id;
 	cc_lru_route(node, from, get);
 }
 
@@ -166,7 +171,7 @@ static void set_singlet(struct cc_node *node, struct cc_slot *slot,
 }
 
 void cc_client_serve(struct cc_node *node, struct cc_slot *slot,
-		     const struct cc_msg *get, struct cc_msg *data)
+		     const struct cc_get *get, struct cc_reply *data)
 {
 	const struct cc_peer *origin = cc_peer_by_id(node, get->origin);
 
@@ -198,15 +203,15 @@ bool cc_client_receive(struct cc_node *node, struct cc_peer *from,
 		return false;
 	if (msg->type == CC_MSG_PUT) {
 		if (!cc_share_accept(node, msg))
-			cc_client_report(node, &msg->key, CC_REPORT_DROPPED,
+			cc_client_report(node, &msg->put.key, CC_REPORT_DROPPED,
 					 cc_self(node));
 		return true;
 	}
 	if (msg->type != CC_MSG_NOTICE ||
 	    !cc_dahlin(node)->rules.tells_singlets)
 		return false;
-	slot = cc_store_find_cached(node, &msg->key);
+	slot = cc_store_find_cached(node, &msg->mark.key);
 	if (slot)
-		set_singlet(node, slot, msg->flags & CC_MSG_MASTER);
+		set_singlet(node, slot, msg->mark.flags & CC_MSG_MASTER);
 	return true;
 }

@@ -20,18 +20,10 @@ enum {
 	CC_RECIRCULATING, /* plus its chances, as far as the lists go */
 };
 
-enum cc_dahlin_msg {
-	CC_MSG_REPORTS = CC_MSG_POLICY, /* they also ride on GETs */
-	CC_MSG_NOTICE, /* CC_MSG_MASTER says whether it is a singlet now */
-	CC_MSG_DAHLIN_END,
-};
-
-enum cc_dahlin_flags {
-	/* Of a GET on its way back to the server, from @node. */
-	CC_GET_GONE = CC_MSG_POLICY_FLAG << 0,
-	CC_GET_NOT_YET = CC_MSG_POLICY_FLAG << 1,
-	/* Of a PUT: drop chunk @age of generation @node for it. */
-	CC_PUT_REPLACES = CC_MSG_POLICY_FLAG << 0,
+/* The route of a GET that its @holder has sent back to the server. */
+enum cc_dahlin_route {
+	CC_GET_GONE = 1 << 0,
+	CC_GET_NOT_YET = 1 << 1,
 };
 
 /* What a client tells the server of a chunk. */
@@ -84,9 +76,9 @@ int cc_directory_init(struct cc_node *node, struct cc_dahlin_rules rules);
 void cc_directory_exit(struct cc_node *node);
 /* Follows the clients' pools as they come and grow. */
 void cc_directory_grow(struct cc_node *node);
-void cc_directory_route(struct cc_node *node, struct cc_msg *get);
+void cc_directory_route(struct cc_node *node, struct cc_get *get);
 void cc_directory_serve(struct cc_node *node, struct cc_slot *slot,
-			const struct cc_msg *get, struct cc_msg *data);
+			const struct cc_get *get, struct cc_reply *data);
 bool cc_directory_receive(struct cc_node *node, struct cc_peer *from,
 			  const struct cc_msg *reports);
 /* Evicts from the server's cache into the clients' coordinated shares. */
@@ -98,9 +90,9 @@ void cc_client_locate(struct cc_node *node, struct cc_fetch *fetch);
 void cc_client_fetched(struct cc_node *node, struct cc_slot *slot,
 		       const struct cc_arrival *arrival);
 void cc_client_route(struct cc_node *node, struct cc_peer *from,
-		     struct cc_msg *get);
+		     struct cc_get *get);
 void cc_client_serve(struct cc_node *node, struct cc_slot *slot,
-		     const struct cc_msg *get, struct cc_msg *data);
+		     const struct cc_get *get, struct cc_reply *data);
 bool cc_client_receive(struct cc_node *node, struct cc_peer *from,
 		       const struct cc_msg *msg);
 void cc_client_discarded(struct cc_node *node, struct cc_slot *slot);
@@ -115,7 +107,7 @@ void cc_client_report(struct cc_node *node, const struct cc_key *key,
 	.state_bytes = sizeof(struct cc_dahlin), .exit = cc_directory_exit, \
 	.hit = cc_client_hit, .locate = cc_client_locate,                   \
 	.fetched = cc_client_fetched, .route = cc_client_route,             \
-	.serve = cc_client_serve, .piggyback = cc_directory_receive,        \
+	.serve = cc_client_serve, .take_rider = cc_directory_receive,       \
 	.discarded = cc_client_discarded, .sweep = cc_client_sweep,         \
 	.peer_changed = cc_client_peer_changed, .tick = cc_client_tick
 
@@ -126,8 +118,8 @@ void cc_private_trim(struct cc_node *node);
 /* Evicts a coordinated chunk, unless it is a private one that must go. */
 bool cc_share_evict(struct cc_node *node);
 /* Takes a PUT from the server; false if the chunk was not kept. */
-bool cc_share_accept(struct cc_node *node, const struct cc_msg *put);
-void cc_share_advertise(struct cc_node *node, struct cc_msg *msg);
+bool cc_share_accept(struct cc_node *node, const struct cc_msg *msg);
+void cc_share_advertise(struct cc_node *node, struct cc_pool_report *pool);
 
 /* chances.c: N-Chance Forwarding within the private part. */
 void cc_chances_evict(struct cc_node *node);

@@ -112,7 +112,8 @@ static struct census take_census(struct cc_node *node, const struct cc_key *key,
 	struct copy *copy, *next;
 
 	for_each_copy(copy, next, node, key) {
-		struct cc_msg msg = { .type = CC_MSG_OUTDATED, .key = *key };
+		struct cc_msg msg = { .type = CC_MSG_OUTDATED,
+				      .outdated = { *key } };
 		struct cc_peer *holder = holder_of(node, copy);
 
 		if (copy->entry.key.version < key->version) {
@@ -165,14 +166,14 @@ static void strike(struct cc_node *node, const struct cc_key *key,
 /* Tells the holders who are wrong about whether theirs is a singlet. */
 static void correct_beliefs(struct cc_node *node, const struct cc_key *key)
 {
-	struct cc_msg notice = { .type = CC_MSG_NOTICE, .key = *key };
+	struct cc_msg notice = { .type = CC_MSG_NOTICE, .mark.key = *key };
 	struct copy *copy, *next;
 	bool alone;
 
 	if (!cc_dahlin(node)->rules.tells_singlets)
 		return;
 	alone = take_census(node, key, NULL).count == 1;
-	notice.flags = alone ? CC_MSG_MASTER : 0;
+	notice.mark.flags = alone ? CC_MSG_MASTER : 0;
 	for_each_copy(copy, next, node, key) {
 		struct cc_peer *holder = holder_of(node, copy);
 
@@ -186,7 +187,7 @@ static void correct_beliefs(struct cc_node *node, const struct cc_key *key)
 }
 
 /* The chunk is on its way to the client that sent @get. */
-static void enter_reader(struct cc_node *node, const struct cc_msg *get,
+static void enter_reader(struct cc_node *node, const struct cc_get *get,
 			 bool alone)
 {
 	struct cc_peer *origin = cc_peer_by_id(node, get->origin);
@@ -198,7 +199,7 @@ static void enter_reader(struct cc_node *node, const struct cc_msg *get,
 }
 
 void cc_directory_serve(struct cc_node *node, struct cc_slot *slot,
-			const struct cc_msg *get, struct cc_msg *data)
+			const struct cc_get *get, struct cc_reply *data)
 {
 	const struct cc_peer *origin = cc_peer_by_id(node, get->origin);
 	bool alone = !take_census(node, &get->key, origin).count;
@@ -209,7 +210,7 @@ void cc_directory_serve(struct cc_node *node, struct cc_slot *slot,
 }
 
 /* Does to the directory what cc_client_serve() is about to do at the holder. */
-static void anticipate(struct cc_node *node, const struct cc_msg *get,
+static void anticipate(struct cc_node *node, const struct cc_get *get,
 		       struct copy *copy)
 {
 	bool moves = copy->belief == CC_REPORT_RECIRCULATING;
@@ -225,23 +226,23 @@ static void anticipate(struct cc_node *node, const struct cc_msg *get,
 	enter_reader(node, get, moves);
 }
 
-void cc_directory_route(struct cc_node *node, struct cc_msg *get)
+void cc_directory_route(struct cc_node *node, struct cc_get *get)
 {
 	const struct cc_peer *origin = cc_peer_by_id(node, get->origin);
 	struct cc_peer *holder;
 	struct copy *copy;
 
-	if (get->flags & CC_GET_GONE)
-		strike(node, &get->key, cc_peer_by_id(node, get->node));
+	if (get->route & CC_GET_GONE)
+		strike(node, &get->key, cc_peer_by_id(node, get->holder));
 	copy = take_census(node, &get->key, origin).best;
 	/* If the earliest to ask is still waiting, so are the others. */
-	if (!copy || !origin || get->flags & CC_GET_NOT_YET) {
+	if (!copy || !origin || get->route & CC_GET_NOT_YET) {
 		cc_get_fill(node, get);
 		return;
 	}
 	holder = holder_of(node, copy);
 	anticipate(node, get, copy);
-	get->flags &= ~CC_GET_GONE;
+	get->route &= ~CC_GET_GONE;
 	cc_get_pass_on(node, holder, get);
 }
 
@@ -281,7 +282,7 @@ bool cc_directory_receive(struct cc_node *node, struct cc_peer *from,
 }
 
 /* Gives up the least recently used coordinated chunk; returns who has it. */
-static struct cc_peer *replace_oldest(struct cc_node *node, struct cc_msg *put)
+static struct cc_peer *replace_oldest(struct cc_node *node, struct cc_put *put)
 {
 	for (unsigned int i = 0; i < MAX_SKIPPED; i++) {
 		struct copy *copy = cc_table_oldest(table_of(node),
@@ -296,9 +297,9 @@ static struct cc_peer *replace_oldest(struct cc_node *node, struct cc_msg *put)
 		cc_table_free(table_of(node), &copy->entry);
 		correct_beliefs(node, &key);
 		if (holder) {
-			put->flags |= CC_PUT_REPLACES;
-			put->node = key.generation;
-			put->age = key.chunk;
+			put->replaces = true;
+			put->replaced_generation = key.generation;
+			put->replaced_chunk = key.chunk;
 			return holder;
 		}
 	}
@@ -310,20 +311,20 @@ void cc_directory_evict(struct cc_node *node)
 	struct cc_slot *slot = cc_store_oldest(node, CC_PRIVATE);
 	struct cc_key key = slot->entry.key;
 	const struct copy *known = take_census(node, &key, NULL).best;
-	struct cc_msg put = { .type = CC_MSG_PUT };
+	struct cc_put put = { 0 };
 	struct cc_peer *to = NULL;
 
 	if (!node->store.hurry &&
 	    !(known && known->entry.list == COORDINATED)) {
 		to = cc_peer_with_room(node);
 		if (to)
-			to->room--;
+			to->pool.room--;
 		else
 			to = replace_oldest(node, &put);
 	}
 	if (!to) {
 		cc_store_drop(node, slot);
-	} else if (cc_store_forward(node, slot, to, &put)) {
+	} else if (cc_store_forward(node, slot, to, put)) {
 		enter(node, &key, to, CC_REPORT_COORDINATED);
 		correct_beliefs(node, &key);
 	}

@@ -136,9 +136,7 @@ static void send_piece(struct cc_node *node, const struct cc_rumour *own,
 	struct cc_packer p = cc_scratch(node);
 	struct cc_msg msg = {
 		.type = CC_MSG_GOSSIP,
-		.request = own->round,
-		.age = node->now - own->begun,
-		.count = index,
+		.gossip = { own->round, index, node->now - own->begun },
 	};
 
 	cc_pack(&p, node->store.draining ? 0 : own->free, 4);
@@ -223,15 +221,16 @@ bool cc_gossip_receive(struct cc_node *node, struct cc_gossip *gossip,
 	shape.hashes = (uint32_t)cc_unpack(&u, 1);
 	shape.pieces = (uint32_t)cc_unpack(&u, 4);
 	shape.piece_bytes = u.bad ? 0 : (uint32_t)(u.end - u.at);
-	if (!cc_digest_shape_valid(&shape) || msg->count >= shape.pieces ||
-	    reads > MAX_RATE || misses > reads)
+	if (!cc_digest_shape_valid(&shape) ||
+	    msg->gossip.piece >= shape.pieces || reads > MAX_RATE ||
+	    misses > reads)
 		return false;
 	if (!cc_peer_up(from) ||
-	    (rumour->round && (int32_t)(msg->request - rumour->round) < 0))
+	    (rumour->round && (int32_t)(msg->gossip.round - rumour->round) < 0))
 		return true;
 
-	if (msg->request != rumour->round) {
-		rumour->round = msg->request;
+	if (msg->gossip.round != rumour->round) {
+		rumour->round = msg->gossip.round;
 		rumour->pieces = 0;
 		rumour->free = slots;
 		rumour->reads = reads;
@@ -242,10 +241,11 @@ bool cc_gossip_receive(struct cc_node *node, struct cc_gossip *gossip,
 	}
 	if (!make_room(gossip, &rumour->digest, &shape))
 		return true;
-	memcpy(cc_digest_piece(&rumour->digest, msg->count), u.at,
+	memcpy(cc_digest_piece(&rumour->digest, msg->gossip.piece), u.at,
 	       shape.piece_bytes);
 	if (++rumour->pieces == shape.pieces)
-		rumour->begun = rumour->heard - MIN(msg->age, rumour->heard);
+		rumour->begun = rumour->heard -
+				MIN(msg->gossip.age, rumour->heard);
 	return true;
 }
 

@@ -11,10 +11,6 @@
 #include "core/api/policy.h"
 #include "core/scheme/digest.h"
 
-enum {
-	CC_MSG_GOSSIP = CC_MSG_POLICY
-};
-
 struct cc_gossip_rules {
 	uint64_t period;
 	enum cc_digest_kind kind;

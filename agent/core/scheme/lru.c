@@ -9,7 +9,7 @@ void cc_lru_hit(struct cc_node *node, struct cc_slot *slot)
 void cc_lru_locate(struct cc_node *node, struct cc_fetch *fetch)
 {
 	struct cc_peer *server = cc_server(node);
-	struct cc_msg get = { 0 };
+	struct cc_get get = { 0 };
 
 	if (server)
 		cc_fetch_ask(node, fetch, server, &get);
@@ -24,7 +24,7 @@ void cc_lru_fetched(struct cc_node *node, struct cc_slot *slot,
 }
 
 void cc_lru_route(struct cc_node *node, struct cc_peer *from,
-		  struct cc_msg *get)
+		  struct cc_get *get)
 {
 	struct cc_peer *server = cc_server(node);
 
@@ -42,7 +42,7 @@ void cc_lru_evict(struct cc_node *node)
 }
 
 void cc_lru_serve(struct cc_node *node, struct cc_slot *slot,
-		  const struct cc_msg *get, struct cc_msg *data)
+		  const struct cc_get *get, struct cc_reply *data)
 {
 	if (node->config.server && cc_slot_cached(slot))
 		cc_lru_hit(node, slot);

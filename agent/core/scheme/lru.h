@@ -21,11 +21,11 @@ void cc_lru_fetched(struct cc_node *node, struct cc_slot *slot,
 		    const struct cc_arrival *arrival);
 /* A client passes the GET to the server, which reads storage. */
 void cc_lru_route(struct cc_node *node, struct cc_peer *from,
-		  struct cc_msg *get);
+		  struct cc_get *get);
 void cc_lru_evict(struct cc_node *node);
 /* Only the server counts another node's read as a use. */
 void cc_lru_serve(struct cc_node *node, struct cc_slot *slot,
-		  const struct cc_msg *get, struct cc_msg *data);
+		  const struct cc_get *get, struct cc_reply *data);
 
 /* Either may be NULL. */
 static inline struct cc_slot *cc_older_of(struct cc_slot *a, struct cc_slot *b)

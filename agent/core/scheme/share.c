@@ -39,27 +39,28 @@ bool cc_share_evict(struct cc_node *node)
 	return true;
 }
 
-static void drop_replaced(struct cc_node *node, const struct cc_msg *put)
+static void drop_replaced(struct cc_node *node, const struct cc_put *put)
 {
-	struct cc_key key = { .generation = put->node, .chunk = put->age };
+	struct cc_key key = { put->replaced_generation, put->replaced_chunk,
+			      0 };
 	struct cc_slot *slot = cc_table_find(&node->store.table, &key);
 
 	if (slot && slot->entry.list == CC_COORDINATED)
 		cc_store_drop(node, slot);
 }
 
-bool cc_share_accept(struct cc_node *node, const struct cc_msg *put)
+bool cc_share_accept(struct cc_node *node, const struct cc_msg *msg)
 {
 	struct cc_slot *slot;
 
-	if (put->flags & CC_PUT_REPLACES)
-		drop_replaced(node, put);
+	if (msg->put.replaces)
+		drop_replaced(node, &msg->put);
 	if (node->store.draining || !share_limit(node))
 		return false;
 	/* A pool holds a chunk once, so a private copy changes sides. */
-	slot = cc_store_find_cached(node, &put->key);
+	slot = cc_store_find_cached(node, &msg->put.key);
 	if (!slot)
-		slot = cc_store_accept(node, put, CC_COORDINATED, true);
+		slot = cc_store_accept(node, msg, CC_COORDINATED, true);
 	if (!slot)
 		return false;
 	cc_store_set_master(node, slot, true);
@@ -70,9 +71,9 @@ bool cc_share_accept(struct cc_node *node, const struct cc_msg *put)
 	return true;
 }
 
-void cc_share_advertise(struct cc_node *node, struct cc_msg *msg)
+void cc_share_advertise(struct cc_node *node, struct cc_pool_report *pool)
 {
 	uint32_t limit = share_limit(node);
 
-	msg->room = limit - MIN(share_count(node), limit);
+	pool->room = limit - MIN(share_count(node), limit);
 }

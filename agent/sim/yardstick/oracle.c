@@ -14,7 +14,6 @@ static void tell_ages(struct cc_member *member)
 	for (uint32_t i = 0; i < cluster->count; i++) {
 		struct cc_node *other = cluster->members[i].node;
 		struct cc_peer *peer;
-		struct cc_msg msg = { 0 };
 
 		if (!other || other == member->node)
 			continue;
@@ -22,10 +21,8 @@ static void tell_ages(struct cc_member *member)
 		if (!peer)
 			continue;
 		cc_event_begin(other, now);
-		other->policy->advertise(other, &msg);
-		peer->room = msg.room;
-		peer->oldest = msg.oldest;
-		peer->oldest_at = now;
+		other->policy->advertise(other, &peer->pool);
+		peer->reported_at = now;
 	}
 }
 
@@ -54,7 +51,7 @@ static void tell_location(struct cc_member *member, const struct cc_key *key)
 
 static void prompt(struct cc_member *member, const struct cc_key *key)
 {
-	if (!key->generation)
+	if (!key)
 		return;
 	tell_ages(member);
 	tell_location(member, key);

@@ -7,6 +7,7 @@
 #include <sys/param.h>
 
 #include "core/base/hash.h"
+#include "net/layout.h"
 
 enum {
 	PATTERN_SHIFTS = 251,
@@ -58,18 +59,10 @@ static struct cc_msg make_message(uint32_t serial, uint32_t bytes)
 
 	return (struct cc_msg){
 		.type = CC_MSG_DATA,
-		.hops = (uint8_t)x,
-		.flags = (uint16_t)(x + 1),
-		.request = serial,
-		.origin = x + 2,
-		.key = { x + 3, x + 4, x + 5 },
-		.offset = (uint32_t)(x + 6),
-		.length = (uint32_t)(x + 7),
-		.node = x + 8,
-		.age = x + 9,
-		.count = (uint32_t)(x + 10),
-		.room = (uint32_t)(x + 11),
-		.oldest = x + 12,
+		.pool = { x + 1, (uint32_t)(x + 2) },
+		.reply = { .key = { x + 3, x + 4, x + 5 }, .origin = x + 6, .request = serial,
+			.offset = (uint32_t)(x + 7), .length = (uint32_t)(x + 8), .hops = (uint8_t)x,
+			.flags = (uint8_t)(x + 9), .verdict = (uint8_t)(x + 10), .master_at = x + 11, },
 		.payload = pattern + serial % PATTERN_SHIFTS,
 		.payload_bytes = bytes,
 		.slot = CC_NO_SLOT,
@@ -119,6 +112,8 @@ int lan_send_heartbeat(struct lan *lan, unsigned int from, unsigned int to)
 	int serial;
 
 	msg.type = CC_MSG_HEARTBEAT;
+	msg.pool.room =
+		lan->sent; /* a heartbeat has no other field to number it */
 	serial = submit(lan, from, lan->hosts[to].id, &msg);
 	cc_transport_run(lan->hosts[from].net, lan->now);
 	return serial;
@@ -137,14 +132,18 @@ static void on_meet(void *context, uint64_t id, const struct cc_addr *addr,
 
 static void check_message(struct lan *lan, const struct cc_msg *msg)
 {
-	const size_t first = offsetof(struct cc_msg, hops);
-	struct lan_message *message = &lan->messages[msg->request];
+	bool beat = msg->type == CC_MSG_HEARTBEAT;
+	uint32_t serial = beat ? msg->pool.room : msg->reply.request;
+	struct lan_message *message = &lan->messages[serial];
+	struct cc_wire_msg expected, got;
 	struct cc_msg sent;
 
-	assert(msg->request < lan->sent && !message->delivered_at);
-	sent = make_message(msg->request, message->bytes);
-	assert(!memcmp((char *)&sent + first, (const char *)msg + first,
-		       offsetof(struct cc_msg, payload) - first));
+	assert(serial < lan->sent && !message->delivered_at);
+	sent = make_message(serial, message->bytes);
+	cc_wire_encode(&expected, &sent, CC_DIALECT_COMMON);
+	cc_wire_encode(&got, msg, CC_DIALECT_COMMON);
+	assert(beat ? got.oldest == expected.oldest :
+		      !memcmp(&got, &expected, sizeof(got)));
 	assert(msg->payload_bytes == message->bytes && msg->slot == CC_NO_SLOT);
 	assert(!message->bytes ||
 	       !memcmp(msg->payload, sent.payload, message->bytes));

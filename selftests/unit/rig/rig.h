@@ -74,7 +74,7 @@ struct rig {
 	uint64_t versions[RIG_CHUNKS];
 
 	unsigned int fills, wrong_reads;
-	unsigned int sent[256]; /* by type */
+	unsigned int sent[CC_MSG_TYPES];
 	uint64_t chunk_bytes_sent;
 	struct rig_read reads[RIG_MAX_READS];
 	unsigned int read_count;

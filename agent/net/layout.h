@@ -1,0 +1,34 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/* Messages as the wire has them: one header of 80 bytes for all types. */
+#ifndef CC_NET_LAYOUT_H
+#define CC_NET_LAYOUT_H
+
+#include "core/base/msg.h"
+
+#define CC_PACKED __attribute__((packed, may_alias))
+
+/*
+ * The payload follows. Integers are little-endian. The names are those of
+ * docs/protocol.md, and what a field holds depends on the type.
+ */
+struct cc_wire_msg {
+	uint8_t type, hops;
+	uint8_t flags, policy_flags;
+	uint32_t request;
+	uint64_t origin;
+	uint64_t generation, chunk, version;
+	uint32_t offset, length;
+	uint64_t node, age;
+	uint32_t count, room;
+	uint64_t oldest;
+} CC_PACKED;
+
+_Static_assert(sizeof(struct cc_wire_msg) == 80, "wire format");
+
+void cc_wire_encode(struct cc_wire_msg *wire, const struct cc_msg *msg,
+		    enum cc_dialect dialect);
+/* @bytes covers at least the header. The payload stays where it is. */
+void cc_wire_decode(struct cc_msg *msg, const uint8_t *message, size_t bytes,
+		    enum cc_dialect dialect);
+
+#endif
