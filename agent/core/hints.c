@@ -20,6 +20,15 @@ struct cc_peer *cc_hint_holder(struct cc_node *node, const struct cc_key *key)
 	return hint ? cc_peer_if_up(node, hint->holder) : NULL;
 }
 
+struct cc_peer *cc_hint_next(struct cc_node *node, const struct cc_get *get)
+{
+	struct cc_peer *to = cc_hint_holder(node, &get->key);
+
+	if (!to || to == cc_self(node) || to->info.id == get->origin)
+		return NULL;
+	return to;
+}
+
 /* Losing a home's hint costs a read of storage, so those go last. */
 static void make_room(struct cc_table *table)
 {
@@ -90,6 +99,13 @@ void cc_hint_note(struct cc_node *node, const struct cc_key *key,
 	set_holder(node, key, holder, home ? CC_HINT_HOME : CC_HINT_LOCAL);
 }
 
+void cc_hint_name_master(const struct cc_node *node, const struct cc_slot *slot,
+			 struct cc_reply *data)
+{
+	if (cc_slot_cached(slot) && slot->master)
+		data->master_at = node->config.id;
+}
+
 void cc_hint_forget(struct cc_node *node, const struct cc_key *key)
 {
 	struct cc_hint *hint = cc_hint_find(node, key);
@@ -139,8 +155,11 @@ static void tell(struct cc_node *node, const struct cc_peer *home,
 
 void cc_hint_publish(struct cc_node *node, struct cc_slot *slot)
 {
-	const struct cc_peer *home = cc_home_of(node, &slot->entry.key);
+	const struct cc_peer *home;
 
+	if (!slot->master)
+		return;
+	home = cc_home_of(node, &slot->entry.key);
 	if (slot->home == (uint32_t)home->info.id)
 		return;
 	slot->home = (uint32_t)home->info.id;

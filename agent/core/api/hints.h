@@ -8,8 +8,10 @@
 
 #include "core/base/table.h"
 
+struct cc_get;
 struct cc_node;
 struct cc_peer;
+struct cc_reply;
 struct cc_slot;
 
 enum cc_hint_list {
@@ -31,6 +33,8 @@ struct cc_hint {
 struct cc_hint *cc_hint_find(struct cc_node *node, const struct cc_key *key);
 /* The node that the hint for @key names, if there is one and it is up. */
 struct cc_peer *cc_hint_holder(struct cc_node *node, const struct cc_key *key);
+/* Likewise for a GET, unless that is this node or the one that asks. */
+struct cc_peer *cc_hint_next(struct cc_node *node, const struct cc_get *get);
 /*
  * Finds or makes the hint, as the newest of @list. The holder of an older
  * version is told to drop it. NULL if a newer version is known.
@@ -40,9 +44,15 @@ struct cc_hint *cc_hint_get(struct cc_node *node, const struct cc_key *key,
 /* Remembers where the master is, as its home or in passing. */
 void cc_hint_note(struct cc_node *node, const struct cc_key *key,
 		  const struct cc_peer *holder);
+/* Lets the asker note where the master is, if it is in @slot. */
+void cc_hint_name_master(const struct cc_node *node, const struct cc_slot *slot,
+			 struct cc_reply *data);
 void cc_hint_forget(struct cc_node *node, const struct cc_key *key);
 
-/* Tells the chunk's home that the master is here, unless it knows. */
+/*
+ * If @slot is a master, tells its home so, unless the home knows. As a sweep
+ * hook it follows the homes when the members change.
+ */
 void cc_hint_publish(struct cc_node *node, struct cc_slot *slot);
 /* Tells it that the master, which it believes @holder to have, is gone. */
 void cc_hint_retract(struct cc_node *node, const struct cc_key *key,

@@ -60,6 +60,25 @@ static inline void cc_tick_by(struct cc_node *node, uint64_t when)
 	node->next_tick = MIN(node->next_tick, when);
 }
 
+/* It wraps around, so compare only differences. */
+static inline uint32_t cc_now_ms(const struct cc_node *node)
+{
+	return (uint32_t)(node->now / CC_MSEC);
+}
+
+/* So many percent of the slots that may be cached. */
+static inline uint32_t cc_store_share(const struct cc_node *node,
+				      uint64_t percent)
+{
+	return (uint32_t)(node->store.capacity * percent / 100);
+}
+
+static inline uint32_t cc_store_count(const struct cc_node *node,
+				      unsigned int list)
+{
+	return cc_table_count(&node->store.table, list);
+}
+
 static inline uint64_t cc_random(struct cc_node *node)
 {
 	return cc_hash_pair(node->config.seed ^ node->config.id, node->draws++);

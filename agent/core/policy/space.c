@@ -98,15 +98,11 @@ static double reads_per_step(const struct cc_node *node)
 	return (double)life_of(node, true) / CC_DIGEST_CLOCK_MAX;
 }
 
-static uint32_t now_ms(const struct cc_node *node)
+/* This policy has no homes, so @home says since when a master may have a twin.
+ */
+static void watch_for_twins(struct cc_node *node, struct cc_slot *slot)
 {
-	return (uint32_t)(node->now / CC_MSEC);
-}
-
-/* With no homes, that field says since when a master may have had a twin. */
-static void suspect(struct cc_node *node, struct cc_slot *slot)
-{
-	slot->home = now_ms(node);
+	slot->home = cc_now_ms(node);
 }
 
 static void place(struct cc_node *node, struct cc_slot *slot, bool master,
@@ -237,7 +233,7 @@ static void fetched(struct cc_node *node, struct cc_slot *slot,
 	cc_store_keep(node, slot, REPLICA, false);
 	place(node, slot,
 	      !arrival->from || arrival->reply->flags & CC_MSG_MASTER, 0);
-	suspect(node, slot);
+	watch_for_twins(node, slot);
 }
 
 /* Eviction */
@@ -345,7 +341,7 @@ static void take_mark(struct cc_node *node, struct cc_peer *from,
 
 	if (slot && !is_dead(node, slot) && !node->store.draining) {
 		place(node, slot, true, age_of(node, slot));
-		suspect(node, slot);
+		watch_for_twins(node, slot);
 		answer.mark.flags = CC_MSG_MASTER;
 	}
 	cc_send(node, from, &answer);
@@ -378,7 +374,7 @@ static void take_master(struct cc_node *node, const struct cc_msg *msg)
 		slot = cc_store_accept(node, msg, REPLICA, false);
 	if (slot) {
 		place(node, slot, true, age);
-		suspect(node, slot);
+		watch_for_twins(node, slot);
 	}
 }
 
@@ -408,7 +404,7 @@ static bool receive(struct cc_node *node, struct cc_peer *from,
 static void resolve_twins(struct cc_node *node, struct cc_slot *slot)
 {
 	const struct cc_rumour *rumours = state_of(node)->gossip.rumours;
-	uint64_t since = (now_ms(node) - slot->home) * CC_MSEC;
+	uint64_t since = (cc_now_ms(node) - slot->home) * CC_MSEC;
 	uint64_t hash = cc_digest_hash(&slot->entry.key);
 	const struct cc_peer *peer;
 
@@ -529,6 +525,6 @@ const struct cc_policy cc_policy_space = {
 	.serve = serve,
 	.receive = receive,
 	.peer_changed = peer_changed,
-	.sweep = suspect,
+	.sweep = watch_for_twins,
 	.tick = tick,
 };

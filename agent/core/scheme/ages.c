@@ -76,7 +76,6 @@ struct cc_slot *cc_ages_accept(struct cc_node *node, struct cc_peer *from,
 			       struct cc_slot *victim)
 {
 	struct cc_slot *slot = cc_table_find(&node->store.table, &msg->put.key);
-	struct cc_msg answer = { .type = CC_MSG_AGE };
 
 	/* An older version makes way, and may be the very @victim. */
 	if (slot && slot == victim)
@@ -90,6 +89,6 @@ struct cc_slot *cc_ages_accept(struct cc_node *node, struct cc_peer *from,
 		cc_store_set_master(node, slot, true);
 		cc_store_file(node, slot, list);
 	}
-	cc_send(node, from, &answer);
+	cc_ages_answer(node, from);
 	return slot;
 }

@@ -26,4 +26,10 @@ struct cc_slot *cc_ages_accept(struct cc_node *node, struct cc_peer *from,
 			       const struct cc_msg *msg, unsigned int list,
 			       struct cc_slot *victim);
 
+/* Answers a PUT, so that its sender hears of the room that is left. */
+static inline void cc_ages_answer(struct cc_node *node, struct cc_peer *to)
+{
+	cc_send(node, to, &(struct cc_msg){ .type = CC_MSG_AGE });
+}
+
 #endif

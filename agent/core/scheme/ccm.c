@@ -114,13 +114,6 @@ void cc_ccm_hit(struct cc_node *node, struct cc_slot *slot)
 	cc_store_touch(node, slot, slot->entry.list);
 }
 
-/* A change of members moves homes and breaks chains. */
-void cc_ccm_sweep(struct cc_node *node, struct cc_slot *slot)
-{
-	if (slot->master)
-		cc_hint_publish(node, slot);
-}
-
 /* Finding a chunk */
 
 void cc_ccm_serve(struct cc_node *node, struct cc_slot *slot,
@@ -128,11 +121,9 @@ void cc_ccm_serve(struct cc_node *node, struct cc_slot *slot,
 {
 	if (data->flags & CC_MSG_FILLED)
 		data->flags |= CC_MSG_MASTER;
-	if (!cc_slot_cached(slot))
-		return;
-	cc_ccm_hit(node, slot);
-	if (slot->master)
-		data->master_at = node->config.id;
+	if (cc_slot_cached(slot))
+		cc_ccm_hit(node, slot);
+	cc_hint_name_master(node, slot, data);
 }
 
 void cc_ccm_fetched(struct cc_node *node, struct cc_slot *slot,
@@ -173,21 +164,10 @@ void cc_ccm_missed(struct cc_node *node, struct cc_fetch *fetch,
 		cc_fetch_fill(node, fetch);
 }
 
-/* The asker has followed its own hint already, so a chain never leads there. */
-static struct cc_peer *next_in_chain(struct cc_node *node,
-				     const struct cc_get *get)
-{
-	struct cc_peer *to = cc_hint_holder(node, &get->key);
-
-	if (!to || to == cc_self(node) || to->info.id == get->origin)
-		return NULL;
-	return to;
-}
-
 static void act_as_home(struct cc_node *node, struct cc_get *get)
 {
 	const struct cc_peer *origin = cc_peer_by_id(node, get->origin);
-	struct cc_peer *to = next_in_chain(node, get);
+	struct cc_peer *to = cc_hint_next(node, get);
 
 	if (to && !(get->route & VIA_HOME && to->info.id == get->holder)) {
 		get->route = (get->route & ~TO_HOME) | VIA_HOME;
@@ -217,7 +197,7 @@ void cc_ccm_route(struct cc_node *node, struct cc_peer *from,
 	if (get->route & VIA_HOME && get->holder == node->config.id &&
 	    cc_get_wait_for(node, get, get->ticket))
 		return;
-	to = next_in_chain(node, get);
+	to = cc_hint_next(node, get);
 	get->route |= to ? 0 : TO_HOME;
 	get->flags |= get->hops ? CC_MSG_DETOUR : 0;
 	cc_get_pass_on(node, to ? to : home, get);

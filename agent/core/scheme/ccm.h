@@ -41,7 +41,6 @@ void cc_ccm_serve(struct cc_node *node, struct cc_slot *slot,
 bool cc_ccm_receive(struct cc_node *node, struct cc_peer *from,
 		    const struct cc_msg *msg);
 void cc_ccm_advertise(struct cc_node *node, struct cc_pool_report *pool);
-void cc_ccm_sweep(struct cc_node *node, struct cc_slot *slot);
 void cc_ccm_tick(struct cc_node *node);
 
 #define CC_CCM_HOOKS                                              \
@@ -50,6 +49,6 @@ void cc_ccm_tick(struct cc_node *node);
 	.fetched = cc_ccm_fetched, .route = cc_ccm_route,         \
 	.evict = cc_ccm_evict, .serve = cc_ccm_serve,             \
 	.receive = cc_ccm_receive, .advertise = cc_ccm_advertise, \
-	.sweep = cc_ccm_sweep, .tick = cc_ccm_tick
+	.sweep = cc_hint_publish, .tick = cc_ccm_tick
 
 #endif

@@ -71,7 +71,7 @@ struct cc_dahlin {
 
 /* Functions without a comment are as the members of struct cc_policy. */
 
-/* directory.c: the server knows who has what. */
+/* server_directory.c: the server knows who has what. */
 int cc_directory_init(struct cc_node *node, struct cc_dahlin_rules rules);
 void cc_directory_exit(struct cc_node *node);
 /* Follows the clients' pools as they come and grow. */

@@ -4,15 +4,9 @@
 
 static uint32_t share_limit(const struct cc_node *node)
 {
-	if (node->config.server)
-		return 0;
-	return (uint32_t)(node->store.capacity * cc_dahlin(node)->rules.share /
-			  100);
-}
-
-static uint32_t share_count(const struct cc_node *node)
-{
-	return cc_table_count(&node->store.table, CC_COORDINATED);
+	return node->config.server ?
+		       0 :
+		       cc_store_share(node, cc_dahlin(node)->rules.share);
 }
 
 uint32_t cc_private_limit(const struct cc_node *node)
@@ -22,7 +16,7 @@ uint32_t cc_private_limit(const struct cc_node *node)
 
 uint32_t cc_private_count(const struct cc_node *node)
 {
-	return node->store.cached - share_count(node);
+	return node->store.cached - cc_store_count(node, CC_COORDINATED);
 }
 
 void cc_private_trim(struct cc_node *node)
@@ -33,7 +27,8 @@ void cc_private_trim(struct cc_node *node)
 
 bool cc_share_evict(struct cc_node *node)
 {
-	if (share_count(node) <= share_limit(node) && cc_private_count(node))
+	if (cc_store_count(node, CC_COORDINATED) <= share_limit(node) &&
+	    cc_private_count(node))
 		return false;
 	cc_store_discard(node, cc_store_oldest(node, CC_COORDINATED));
 	return true;
@@ -66,7 +61,7 @@ bool cc_share_accept(struct cc_node *node, const struct cc_msg *msg)
 	cc_store_set_master(node, slot, true);
 	cc_store_touch(node, slot, CC_COORDINATED);
 	slot->home = cc_dahlin(node)->term;
-	if (share_count(node) > share_limit(node))
+	if (cc_store_count(node, CC_COORDINATED) > share_limit(node))
 		cc_share_evict(node);
 	return true;
 }
@@ -75,5 +70,5 @@ void cc_share_advertise(struct cc_node *node, struct cc_pool_report *pool)
 {
 	uint32_t limit = share_limit(node);
 
-	pool->room = limit - MIN(share_count(node), limit);
+	pool->room = limit - MIN(cc_store_count(node, CC_COORDINATED), limit);
 }

@@ -1,0 +1,251 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * Each chunk has a home, which lets one node at a time read it from storage,
+ * and sends later GETs to a source: that node, or one that has asked since. The
+ * ticket is the number of the source's own GET, which may still be under way.
+ *
+ *   The home's hint   A GET comes                     The holder drops it
+ *   none              asker fills, and becomes holder  -
+ *   history           the same, with REMEMBERED        -
+ *   holder, source    on to the source, with ticket    becomes history
+ *
+ * A holder counts as none if it is down, is the asker, or has sent the GET
+ * back. A peek is never told to fill. Word from a master's node makes it the
+ * holder.
+ *
+ *   The GET's route   What a node does that lacks the chunk, and is not filling
+ * it none              sends it TO_HOME: the asker's own hint was wrong TO_HOME
+ * acts as the home, whatever its own list of members says DIRECTED lets it wait
+ * if the ticket is under way, or else sends it to the holder; the holder sends
+ * it after its forwarded master
+ *   ... FOLLOWED      sends it TO_HOME as NOT_THERE, as do those with no next
+ * node
+ *
+ * No deadlock. A GET waits in two cases only. Either the node is reading
+ * storage, and so depends on no one. Or the node's own GET passed the home
+ * before this one passed any, which the ticket proves; so waits lead only to
+ * earlier GETs, and form no cycle. A GET that comes to a home for the second
+ * time may have others waiting for it, so its only ticket is that of a holder,
+ * which has been told to fill. And a fetch that asks anew first sends away
+ * those who waited for its last GET.
+ */
+#include "core/scheme/home_directory.h"
+
+enum route {
+	TO_HOME = 1 << 0,
+	DIRECTED = 1 << 1, /* by a home, which names the GET's @holder */
+	FOLLOWED = 1 << 2, /* that holder has forwarded the master */
+	NOT_THERE = 1 << 3, /* back to the home: that holder lacks the chunk */
+	HAS_ROOM = 1 << 4, /* the origin's replica will last */
+};
+
+enum verdict {
+	GRANTED = 1 << 0, /* the home now names the origin as the holder */
+	REMEMBERED = 1 << 1,
+};
+
+enum {
+	SERVES_PER_SOURCE = 2,
+	/* How long a home counts on a replica that has room to stay, or none.
+	 */
+	SOURCE_LASTS_MS = 60000,
+	SOURCE_PASSES_MS = 20,
+};
+
+void cc_home_master_came(struct cc_node *node, struct cc_slot *slot)
+{
+	slot->home = 0;
+	cc_hint_publish(node, slot);
+}
+
+bool cc_home_remembered(const struct cc_arrival *arrival)
+{
+	return arrival->reply->verdict & REMEMBERED;
+}
+
+void cc_home_filled(struct cc_node *node, struct cc_slot *slot,
+		    const struct cc_arrival *arrival)
+{
+	if (arrival->reply->verdict & GRANTED)
+		slot->home = (uint32_t)arrival->replier;
+	cc_hint_publish(node, slot);
+}
+
+void cc_home_received(struct cc_node *node, const struct cc_arrival *arrival)
+{
+	const struct cc_reply *data = arrival->reply;
+
+	if (data->master_at == arrival->replier &&
+	    cc_home_of(node, &data->key) != cc_self(node))
+		cc_hint_note(node, &data->key, arrival->from);
+}
+
+/* A small read takes the whole chunk only when it soon comes back for more. */
+static bool ask_only_for_part(struct cc_node *node, struct cc_fetch *fetch)
+{
+	struct cc_home_directory *directory = node->policy_state;
+	uint64_t hash = cc_hash_chunk(cc_fetch_key(fetch));
+	uint64_t *recent = &directory->parts[hash % CC_RECENT_PARTS];
+
+	if (*recent == hash || !cc_fetch_narrow(fetch))
+		return false;
+	*recent = hash;
+	return true;
+}
+
+void cc_home_locate(struct cc_node *node, struct cc_fetch *fetch)
+{
+	struct cc_peer *home = cc_home_of(node, cc_fetch_key(fetch));
+	struct cc_peer *to = cc_hint_holder(node, cc_fetch_key(fetch));
+	struct cc_get get = { 0 };
+
+	if (!ask_only_for_part(node, fetch) &&
+	    node->store.cached < node->store.capacity)
+		get.route |= HAS_ROOM;
+	if (!to || to == cc_self(node) || home == cc_self(node)) {
+		get.route |= TO_HOME;
+		to = home;
+	}
+	cc_fetch_ask(node, fetch, to, &get);
+}
+
+static void name_source(struct cc_node *node, struct cc_hint *hint,
+			const struct cc_peer *origin, const struct cc_get *get)
+{
+	bool lasts = origin->number == hint->holder || get->route & HAS_ROOM;
+
+	hint->source = origin->number;
+	hint->ticket = get->request;
+	hint->served = 0;
+	hint->source_until = cc_now_ms(node) +
+			     (lasts ? SOURCE_LASTS_MS : SOURCE_PASSES_MS);
+}
+
+/* A source gets two GETs and is then replaced, so a hot chunk's load spreads.
+ */
+static void send_to_source(struct cc_node *node, struct cc_hint *hint,
+			   struct cc_peer *holder, struct cc_peer *origin,
+			   struct cc_get *get)
+{
+	struct cc_peer *to = cc_peer_if_up(node, hint->source);
+
+	get->ticket = get->route & DIRECTED && to != holder ? 0 : hint->ticket;
+	if (!to || to == origin ||
+	    (int32_t)(hint->source_until - cc_now_ms(node)) < 0) {
+		to = holder;
+		get->ticket = 0;
+		hint->served = SERVES_PER_SOURCE;
+	} else if (hint->served < SERVES_PER_SOURCE) {
+		hint->served++;
+	}
+	if (hint->served == SERVES_PER_SOURCE && !(get->flags & CC_MSG_PART))
+		name_source(node, hint, origin, get);
+
+	get->route = (get->route & ~(TO_HOME | FOLLOWED | NOT_THERE)) |
+		     DIRECTED;
+	get->holder = holder->info.id;
+	cc_get_pass_on(node, to, get);
+}
+
+/* The hint table could hold a longer history, but old news proves little. */
+static bool is_in_history(struct cc_node *node, const struct cc_key *key)
+{
+	const struct cc_home_directory *directory = node->policy_state;
+	struct cc_table *table = &node->hints;
+	const struct cc_hint *hint;
+
+	while (cc_table_count(table, CC_HINT_HISTORY) >
+	       cc_store_share(node, directory->history_percent))
+		cc_table_free(table, cc_table_oldest(table, CC_HINT_HISTORY));
+	hint = cc_hint_find(node, key);
+	return hint && hint->entry.list == CC_HINT_HISTORY;
+}
+
+/* NULL if the hint names the asker, or a node just found to lack the chunk. */
+static struct cc_peer *usable_holder(struct cc_node *node,
+				     const struct cc_get *get)
+{
+	struct cc_peer *holder = cc_hint_holder(node, &get->key);
+
+	if (!holder || holder->info.id == get->origin ||
+	    (get->route & NOT_THERE && holder->info.id == get->holder))
+		return NULL;
+	return holder;
+}
+
+static void act_as_home(struct cc_node *node, struct cc_get *get)
+{
+	struct cc_peer *origin = cc_peer_by_id(node, get->origin);
+	bool remembered = is_in_history(node, &get->key);
+	struct cc_peer *holder = usable_holder(node, get);
+	struct cc_hint *hint = NULL;
+
+	if (holder || !(get->flags & CC_MSG_PEEK))
+		hint = cc_hint_get(node, &get->key, CC_HINT_HOME);
+	if (!hint || !origin) {
+		cc_get_miss(node, get, 0);
+		return;
+	}
+	if (holder) {
+		send_to_source(node, hint, holder, origin, get);
+		return;
+	}
+	hint->holder = origin->number;
+	name_source(node, hint, origin, get);
+	cc_get_miss(node, get, GRANTED | (remembered ? REMEMBERED : 0));
+}
+
+/* A home that has the chunk, or soon will, serves no more than any source. */
+bool cc_home_divert(struct cc_node *node, struct cc_slot *slot,
+		    const struct cc_get *get)
+{
+	const struct cc_peer *holder;
+
+	if (!(get->route & TO_HOME) || get->route & NOT_THERE ||
+	    get->flags & CC_MSG_PART)
+		return false;
+	if (slot && slot->mark < SERVES_PER_SOURCE) {
+		slot->mark++;
+		return false;
+	}
+	holder = cc_hint_holder(node, &get->key);
+	return holder && holder->info.id != get->origin;
+}
+
+/* Where a DIRECTED GET goes that cannot be served here; NULL for the home. */
+static struct cc_peer *next_after_home(struct cc_node *node, struct cc_get *get)
+{
+	struct cc_peer *to = cc_peer_by_id(node, get->holder);
+
+	get->ticket = 0;
+	if (get->route & FOLLOWED)
+		return NULL;
+	if (to == cc_self(node)) {
+		get->route |= FOLLOWED;
+		return cc_hint_next(node, get);
+	}
+	return to && cc_peer_up(to) && to->info.id != get->origin ? to : NULL;
+}
+
+void cc_home_route(struct cc_node *node, struct cc_peer *from,
+		   struct cc_get *get)
+{
+	struct cc_peer *to = NULL;
+
+	if (get->route & TO_HOME) {
+		act_as_home(node, get);
+		return;
+	}
+	if (get->route & DIRECTED) {
+		if (cc_get_wait_for(node, get, get->ticket))
+			return;
+		to = next_after_home(node, get);
+		get->route |= to ? 0 : NOT_THERE;
+	}
+	if (!to) {
+		get->route |= TO_HOME;
+		to = cc_home_of(node, &get->key);
+	}
+	get->flags |= CC_MSG_DETOUR;
+	cc_get_pass_on(node, to, get);
+}
