@@ -4,7 +4,8 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "ctl/ctl.h"
+#include "ctl/client.h"
+#include "ctl/output.h"
 #include "host/block.h"
 #include "host/counters.h"
 #include "host/module.h"

@@ -3,7 +3,8 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "ctl/ctl.h"
+#include "ctl/client.h"
+#include "ctl/output.h"
 
 int cc_do_invalidate(struct cc_call *call)
 {
@@ -39,7 +40,7 @@ static void show_verify(json_object *report)
 	cc_progress("verify", cc_json_number(report, "permille"), 1000, detail);
 }
 
-static int judge(struct cc_call *call, json_object *report)
+static int fail_unless_verified(struct cc_call *call, json_object *report)
 {
 	uint64_t unreadable = cc_json_number(report, "unreadable");
 	uint64_t failed = cc_json_number(report, "nodes_failed");
@@ -79,7 +80,7 @@ int cc_do_verify(struct cc_call *call)
 		       cc_json_number(report, "nodes"),
 		       cc_json_number(report, "compared"),
 		       cc_json_number(report, "different"));
-	result = judge(call, report);
+	result = fail_unless_verified(call, report);
 	json_object_put(report);
 	return result;
 }

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-/* Talking to the agent. daemon/request.h has the protocol. */
+/* Talking to the agent. control/request.h has the protocol. */
 #include <errno.h>
 #include <poll.h>
 #include <stdlib.h>
@@ -7,7 +7,8 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "ctl/ctl.h"
+#include "ctl/client.h"
+#include "ctl/output.h"
 
 enum {
 	/* A live agent says something every second. */
@@ -48,54 +49,54 @@ static int explain_connect(struct cc_call *call, const char *path)
 	return CC_AGENT_ABSENT;
 }
 
-int cc_session_open(struct cc_call *call, struct cc_session *session,
-		    const struct cc_request *request)
+int cc_dialog_open(struct cc_call *call, struct cc_dialog *dialog,
+		   const struct cc_request *request)
 {
 	const char *path = socket_path(call), *line;
 	json_object *object;
 
-	*session = (struct cc_session){ .fd = -1 };
+	*dialog = (struct cc_dialog){ .fd = -1 };
 	if (!path)
 		return -1;
-	session->fd = cc_request_connect(path);
-	if (session->fd < 0)
+	dialog->fd = cc_request_connect(path);
+	if (dialog->fd < 0)
 		return explain_connect(call, path);
 	/* It fits the socket. If the agent has hung up, reading will tell. */
 	object = cc_request_to_json(request);
 	line = cc_json_line(object);
-	send(session->fd, line, strlen(line), MSG_NOSIGNAL);
-	send(session->fd, "\n", 1, MSG_NOSIGNAL);
+	send(dialog->fd, line, strlen(line), MSG_NOSIGNAL);
+	send(dialog->fd, "\n", 1, MSG_NOSIGNAL);
 	json_object_put(object);
 	return 0;
 }
 
-void cc_session_close(struct cc_session *session)
+void cc_dialog_close(struct cc_dialog *dialog)
 {
-	if (session->fd >= 0)
-		close(session->fd);
-	free(session->buffer);
+	if (dialog->fd >= 0)
+		close(dialog->fd);
+	free(dialog->buffer);
 }
 
-static int read_more(struct cc_call *call, struct cc_session *session)
+static int read_more(struct cc_call *call, struct cc_dialog *dialog)
 {
-	struct pollfd readable = { .fd = session->fd, .events = POLLIN };
+	struct pollfd readable = { .fd = dialog->fd, .events = POLLIN };
 	ssize_t got;
 
-	if (session->length == session->room) {
-		size_t room = MAX(2 * session->room, FIRST_BUFFER_BYTES);
-		char *buffer = realloc(session->buffer, room);
+	if (dialog->length == dialog->room) {
+		size_t room = MAX(2 * dialog->room, FIRST_BUFFER_BYTES);
+		char *buffer = realloc(dialog->buffer, room);
 
 		if (!buffer)
 			return cc_fail(&call->error, "out of memory");
-		session->buffer = buffer;
-		session->room = room;
+		dialog->buffer = buffer;
+		dialog->room = room;
 	}
 	if (!poll(&readable, 1, SILENCE_MS))
 		return refuse_silence(call);
-	got = read(session->fd, session->buffer + session->length,
-		   session->room - session->length);
+	got = read(dialog->fd, dialog->buffer + dialog->length,
+		   dialog->room - dialog->length);
 	if (got > 0)
-		session->length += (size_t)got;
+		dialog->length += (size_t)got;
 	if (got > 0 || (got < 0 && (errno == EAGAIN || errno == EINTR)))
 		return 0;
 	cc_error_set(
@@ -104,34 +105,34 @@ static int read_more(struct cc_call *call, struct cc_session *session)
 	return CC_AGENT_ABSENT;
 }
 
-static int read_reply(struct cc_call *call, struct cc_session *session,
+static int read_reply(struct cc_call *call, struct cc_dialog *dialog,
 		      json_object **reply)
 {
 	char *end = NULL;
 	int result;
 
-	while (!session->length ||
-	       !(end = memchr(session->buffer, '\n', session->length))) {
-		result = read_more(call, session);
+	while (!dialog->length ||
+	       !(end = memchr(dialog->buffer, '\n', dialog->length))) {
+		result = read_more(call, dialog);
 		if (result)
 			return result;
 	}
 	*end++ = '\0';
-	*reply = json_tokener_parse(session->buffer);
-	session->length -= (size_t)(end - session->buffer);
-	memmove(session->buffer, end, session->length);
+	*reply = json_tokener_parse(dialog->buffer);
+	dialog->length -= (size_t)(end - dialog->buffer);
+	memmove(dialog->buffer, end, dialog->length);
 	return *reply ? 0 :
 			cc_fail(&call->error, "the agent's reply is no JSON");
 }
 
-int cc_session_next(struct cc_call *call, struct cc_session *session,
-		    json_object **object)
+int cc_dialog_next(struct cc_call *call, struct cc_dialog *dialog,
+		   json_object **object)
 {
 	json_object *reply;
 	int result;
 
 	for (*object = NULL; !*object; json_object_put(reply)) {
-		result = read_reply(call, session, &reply);
+		result = read_reply(call, dialog, &reply);
 		if (result)
 			return result;
 		if (cc_json_member(reply, "error")) {
@@ -157,18 +158,18 @@ struct cc_request cc_request_for(enum cc_command command, const char *volume)
 int cc_ask(struct cc_call *call, const struct cc_request *request,
 	   cc_progress_handler progress, json_object **result)
 {
-	struct cc_session session;
+	struct cc_dialog dialog;
 	json_object *object = NULL;
-	int status = cc_session_open(call, &session, request);
+	int status = cc_dialog_open(call, &dialog, request);
 
 	while (!status &&
-	       (status = cc_session_next(call, &session, &object)) > 0) {
+	       (status = cc_dialog_next(call, &dialog, &object)) > 0) {
 		if (progress)
 			progress(object);
 		json_object_put(object);
 		status = 0;
 	}
-	cc_session_close(&session);
+	cc_dialog_close(&dialog);
 	cc_progress_end();
 	if (result)
 		*result = object;

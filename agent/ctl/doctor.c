@@ -3,7 +3,8 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "ctl/ctl.h"
+#include "ctl/client.h"
+#include "ctl/output.h"
 #include "config/keyfile.h"
 #include "host/module.h"
 

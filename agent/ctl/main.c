@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "ctl/ctl.h"
+#include "ctl/output.h"
 #include "config/keyfile.h"
 #include "util/names.h"
 #include "util/spelling.h"

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include <unistd.h>
 
-#include "ctl/ctl.h"
+#include "ctl/output.h"
 
 #define TERMINAL_GAP (100 * CC_MSEC)
 #define LOG_GAP (2 * CC_SEC)

@@ -8,7 +8,7 @@
 
 #include "coopcache/counters.h"
 #include "coopcache/record.h"
-#include "ctl/ctl.h"
+#include "ctl/output.h"
 #include "ctl/iolog.h"
 #include "host/block.h"
 #include "record.skel.h"

@@ -3,7 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "ctl/ctl.h"
+#include "ctl/output.h"
+#include "ctl/tally.h"
 #include "uapi/linux/coopcache.h"
 
 enum {

@@ -5,7 +5,8 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "ctl/ctl.h"
+#include "ctl/client.h"
+#include "ctl/tally.h"
 #include "host/counters.h"
 
 static int explain_absence(struct cc_call *call)

@@ -5,7 +5,9 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "ctl/ctl.h"
+#include "ctl/client.h"
+#include "ctl/output.h"
+#include "ctl/tally.h"
 #include "uapi/linux/coopcache.h"
 
 struct snapshot {

@@ -12,7 +12,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "ctl/ctl.h"
+#include "ctl/client.h"
+#include "ctl/output.h"
 #include "ctl/iolog.h"
 #include "host/block.h"
 
@@ -24,7 +25,7 @@ enum {
 struct warm {
 	struct cc_call *call;
 	struct cc_mapping volume;
-	struct cc_session session;
+	struct cc_dialog dialog;
 	uint8_t *buffer;
 	uint8_t *wanted; /* a bit for each chunk that the trace reads */
 	uint64_t done, total;
@@ -45,7 +46,7 @@ static int read_range(struct warm *w, int fd, const char *path, uint64_t offset,
 		w->done += (uint64_t)got;
 		cc_progress("warm", w->done, w->total,
 			    cc_size_format(w->done).text);
-		if (!read(w->session.fd, sign, sizeof(sign)))
+		if (!read(w->dialog.fd, sign, sizeof(sign)))
 			return cc_fail(
 				&w->call->error,
 				"the agent has stopped: start it, and warm again");
@@ -205,8 +206,8 @@ static int run(struct warm *w)
 	json_object *status;
 
 	if (cc_mapper_require(request.volume, &w->volume, &call->error) ||
-	    plan(w) || cc_session_open(call, &w->session, &request) ||
-	    cc_session_next(call, &w->session, &status) < 0)
+	    plan(w) || cc_dialog_open(call, &w->dialog, &request) ||
+	    cc_dialog_next(call, &w->dialog, &status) < 0)
 		return -1;
 	check_room(w, status);
 	json_object_put(status);
@@ -221,13 +222,13 @@ static int run(struct warm *w)
 int cc_do_warm(struct cc_call *call)
 {
 	struct warm w = { .call = call,
-			  .session.fd = -1,
+			  .dialog.fd = -1,
 			  .buffer = aligned_alloc(ALIGNMENT_BYTES,
 						  READ_BYTES) };
 	int result = w.buffer ? run(&w) :
 				cc_fail(&call->error, "out of memory");
 
-	cc_session_close(&w.session);
+	cc_dialog_close(&w.dialog);
 	free(w.wanted);
 	free(w.buffer);
 	return result;

@@ -1,9 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* Which addresses to try, and when. */
+#include "net/dial.h"
+
 #include <errno.h>
 #include <stdlib.h>
 
-#include "net/state.h"
+#include "net/handshake.h"
+#include "net/link.h"
 
 #define FIRST_GAP (100 * CC_MSEC)
 #define LONGEST_GAP (1200 * CC_MSEC)

@@ -6,10 +6,14 @@
  * prove that each side is there now, and tell whether it still remembers the
  * other. Only the initiator retransmits.
  */
+#include "net/handshake.h"
+
 #include <openssl/crypto.h>
 #include <stdlib.h>
 
-#include "net/state.h"
+#include "net/dial.h"
+#include "net/link.h"
+#include "net/session.h"
 
 #define HALF_OPEN_LIFE (5 * CC_SEC)
 /* Without this, a crowd would push each other out before any could finish. */

@@ -1,8 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* The table of links: their sessions, their lifetime and their timers. */
+#include "net/link.h"
+
 #include <stdlib.h>
 
-#include "net/state.h"
+#include "net/dial.h"
+#include "net/mtu.h"
+#include "net/queue.h"
+#include "net/receive.h"
+#include "net/recovery.h"
+#include "net/send.h"
+#include "net/session.h"
 
 #define REKEY_AFTER (600 * CC_SEC)
 /* One end waits longer, so that the two do not both start a handshake. */

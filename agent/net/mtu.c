@@ -8,7 +8,9 @@
  * Each round of probes begins with a small PING, the witness. If witnesses are
  * answered and probes are not, the path is at fault, and the peer is not.
  */
-#include "net/state.h"
+#include "net/mtu.h"
+#include "net/recovery.h"
+#include "net/send.h"
 
 #define PROBE_GAP (100 * CC_MSEC)
 #define SEARCH_GAP (30 * CC_SEC)

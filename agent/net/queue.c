@@ -1,8 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* Taking messages to send, and letting go of them. */
+#include "net/queue.h"
+
 #include <stdlib.h>
 
-#include "net/state.h"
+#include "net/link.h"
+#include "net/mtu.h"
+#include "net/send.h"
 
 enum {
 	RESERVED_MESSAGES = 4096 + 256,

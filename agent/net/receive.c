@@ -1,6 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* Acting on a peer's frames, and acknowledging its fragments. */
-#include "net/state.h"
+#include "net/receive.h"
+#include "net/link.h"
+#include "net/mtu.h"
+#include "net/recovery.h"
+#include "net/send.h"
 
 enum {
 	/* Each fragment is then covered by two acknowledgements. */

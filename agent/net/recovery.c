@@ -5,7 +5,11 @@
  * passed (as in RFC 8985). A time-out only repeats the newest fragment, to draw
  * an acknowledgement, so a peer that merely paused costs next to nothing.
  */
-#include "net/state.h"
+#include "net/recovery.h"
+#include "net/link.h"
+#include "net/mtu.h"
+#include "net/queue.h"
+#include "net/send.h"
 
 #define FIRST_TIMEOUT (30 * CC_MSEC)
 #define MIN_TIMEOUT (5 * CC_MSEC)

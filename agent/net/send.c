@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* Choosing the next fragment, and putting it on the wire. */
-#include "net/state.h"
+#include "net/send.h"
+#include "net/mtu.h"
+#include "net/receive.h"
+#include "net/session.h"
 
 enum {
 	/* Tiny messages have this window to themselves. */

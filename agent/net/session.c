@@ -1,8 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* The table of sessions, and the sealing and opening of their datagrams. */
+#include "net/session.h"
+
 #include <stdlib.h>
 
-#include "net/state.h"
+#include "net/dial.h"
+#include "net/handshake.h"
+#include "net/link.h"
+#include "net/receive.h"
 
 #define REKEY_RETRY (5 * CC_SEC)
 

@@ -1,10 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* Making a transport, its keys, and dealing its input. */
+#include "net/transport.h"
+
 #include <errno.h>
 #include <openssl/crypto.h>
 #include <stdlib.h>
 
-#include "net/state.h"
+#include "net/dial.h"
+#include "net/handshake.h"
+#include "net/link.h"
+#include "net/queue.h"
+#include "net/session.h"
 
 static const char *const drop_names[CC_DROP_CAUSES] = {
 	[CC_DROP_MALFORMED] = "malformed",

@@ -7,7 +7,8 @@
 #define CC_SELFTESTS_FUZZ_AGENT_H
 
 #include "net/bridge.h"
-#include "net/state.h"
+#include "net/link.h"
+#include "net/session.h"
 
 enum {
 	AGENT_ID = 1, /* the peers have the next ones */

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* What someone without the key can do with the datagrams of those with it. */
 #include "lan/pair.h"
-#include "net/state.h"
+#include "net/link.h"
+#include "net/session.h"
 
 enum {
 	MAX_RECORDS = 1000,

@@ -3,7 +3,7 @@
 #include <errno.h>
 
 #include "lan/pair.h"
-#include "net/state.h"
+#include "net/link.h"
 
 static void beat_for(struct lan *lan, unsigned int from, uint64_t span)
 {

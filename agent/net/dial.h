@@ -1,0 +1,17 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+#ifndef CC_NET_DIAL_H
+#define CC_NET_DIAL_H
+
+#include "net/state.h"
+
+void cc_dial_once(struct cc_transport *net, const struct cc_addr *addr);
+void cc_dial_schedule(struct cc_transport *net, struct cc_dial *dial,
+		      uint64_t span);
+void cc_dial_done(struct cc_transport *net, struct cc_dial *dial);
+void cc_dials_found(struct cc_transport *net, uint64_t peer,
+		    const struct cc_addr *addr);
+void cc_dials_lost(struct cc_transport *net, uint64_t peer);
+void cc_dials_run(struct cc_transport *net);
+void cc_dials_exit(struct cc_transport *net);
+
+#endif

@@ -1,0 +1,13 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+#ifndef CC_NET_QUEUE_H
+#define CC_NET_QUEUE_H
+
+#include "net/state.h"
+
+bool cc_queues_init(struct cc_transport *net);
+void cc_outbox_init(struct cc_outbox *out);
+void cc_outbox_finish(struct cc_transport *net, struct cc_link *link,
+		      struct cc_outgoing *message);
+void cc_outbox_give_up(struct cc_transport *net, struct cc_link *link);
+
+#endif
