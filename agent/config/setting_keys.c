@@ -19,18 +19,16 @@ enum {
 	MAX_READ_AHEAD = 64 << 20,
 };
 
-static int set_memory(struct draft *draft, const char *value,
-		      struct cc_error *error)
+static int set_memory(struct draft *draft, const char *value)
 {
 	return cc_parse_memory("memory", value, draft->machine,
-			       &draft->memory_bytes, error);
+			       &draft->memory_bytes, draft->error);
 }
 
-static int set_min_memory(struct draft *draft, const char *value,
-			  struct cc_error *error)
+static int set_min_memory(struct draft *draft, const char *value)
 {
 	return cc_parse_memory("min_memory", value, draft->machine,
-			       &draft->min_memory_bytes, error);
+			       &draft->min_memory_bytes, draft->error);
 }
 
 static int set_span(uint64_t *span, const char *value)
@@ -38,22 +36,19 @@ static int set_span(uint64_t *span, const char *value)
 	return cc_span_parse(value, span) && *span <= MAX_SPAN ? 0 : UNEXPECTED;
 }
 
-static int set_hand_over(struct draft *draft, const char *value,
-			 struct cc_error *error)
+static int set_hand_over(struct draft *draft, const char *value)
 {
 	return set_span(&draft->settings->hand_over, value);
 }
 
-static int set_poll(struct draft *draft, const char *value,
-		    struct cc_error *error)
+static int set_poll(struct draft *draft, const char *value)
 {
 	uint64_t *poll = &draft->settings->poll;
 
 	return set_span(poll, value) || *poll > MAX_POLL ? UNEXPECTED : 0;
 }
 
-static int set_read_ahead(struct draft *draft, const char *value,
-			  struct cc_error *error)
+static int set_read_ahead(struct draft *draft, const char *value)
 {
 	uint64_t bytes = 0;
 
@@ -64,8 +59,7 @@ static int set_read_ahead(struct draft *draft, const char *value,
 	return 0;
 }
 
-static int set_metrics(struct draft *draft, const char *value,
-		       struct cc_error *error)
+static int set_metrics(struct draft *draft, const char *value)
 {
 	if (!strcasecmp(value, "off"))
 		value = "0";
@@ -73,34 +67,30 @@ static int set_metrics(struct draft *draft, const char *value,
 								   UNEXPECTED;
 }
 
-static int set_listen(struct draft *draft, const char *value,
-		      struct cc_error *error)
+static int set_listen(struct draft *draft, const char *value)
 {
 	return cc_parse_listen(value, &draft->settings->listen) ? 0 :
 								  UNEXPECTED;
 }
 
-static int copy_node_name(char name[CC_MAX_NAME_BYTES + 1], const char *value,
-			  struct cc_error *error)
+static int copy_node_name(struct draft *draft, char *name, const char *value)
 {
 	snprintf(name, CC_MAX_NAME_BYTES + 1, "%s", value);
-	return cc_check_node_name(value, error);
+	return cc_check_node_name(value, draft->error);
 }
 
-static int set_name(struct draft *draft, const char *value,
-		    struct cc_error *error)
+static int set_name(struct draft *draft, const char *value)
 {
-	return copy_node_name(draft->settings->name, value, error);
+	return copy_node_name(draft, draft->settings->name, value);
 }
 
-static int set_server(struct draft *draft, const char *value,
-		      struct cc_error *error)
+static int set_server(struct draft *draft, const char *value)
 {
-	return copy_node_name(draft->settings->server, value, error);
+	return copy_node_name(draft, draft->settings->server, value);
 }
 
 static int copy_path(const struct draft *draft, char *path, size_t size,
-		     const char *value, struct cc_error *error)
+		     const char *value)
 {
 	const char *slash = *value == '/' ? NULL : strrchr(draft->path, '/');
 	int directory = slash ? (int)(slash + 1 - draft->path) : 0;
@@ -109,20 +99,18 @@ static int copy_path(const struct draft *draft, char *path, size_t size,
 	    (int)size)
 		return 0;
 	return cc_fail(
-		error,
+		draft->error,
 		"the path \"%.80s...\" is too long: expected at most %zu bytes",
 		path, size - 1);
 }
 
-static int set_control_socket(struct draft *draft, const char *value,
-			      struct cc_error *error)
+static int set_control_socket(struct draft *draft, const char *value)
 {
 	return copy_path(draft, draft->settings->control_socket,
-			 sizeof(draft->settings->control_socket), value, error);
+			 sizeof(draft->settings->control_socket), value);
 }
 
-static int set_donor(struct draft *draft, const char *value,
-		     struct cc_error *error)
+static int set_donor(struct draft *draft, const char *value)
 {
 	if (!strcasecmp(value, "yes"))
 		draft->settings->donor = CC_DONOR_YES;
@@ -133,30 +121,24 @@ static int set_donor(struct draft *draft, const char *value,
 	return 0;
 }
 
-static int set_key_file(struct draft *draft, const char *value,
-			struct cc_error *error)
+static int set_key_file(struct draft *draft, const char *value)
 {
 	return copy_path(draft, draft->settings->key_file,
-			 sizeof(draft->settings->key_file), value, error);
+			 sizeof(draft->settings->key_file), value);
 }
 
-static int set_peers(struct draft *draft, const char *value,
-		     struct cc_error *error)
+static int set_peers(struct draft *draft, const char *value)
 {
-	return cc_hosts_add(&draft->settings->peers, value, error);
+	return cc_hosts_add(&draft->settings->peers, value, draft->error);
 }
 
-static int set_policy(struct draft *draft, const char *value,
-		      struct cc_error *error)
+static int set_policy(struct draft *draft, const char *value)
 {
-	if (cc_policy_choose(&draft->settings->policy, value, error->text,
-			     sizeof(error->text)))
-		return -1;
-	return 0;
+	return cc_policy_choose(&draft->settings->policy, value,
+				draft->error->text, sizeof(draft->error->text));
 }
 
-static int set_chunk_size(struct draft *draft, const char *value,
-			  struct cc_error *error)
+static int set_chunk_size(struct draft *draft, const char *value)
 {
 	uint64_t bytes;
 
@@ -167,8 +149,7 @@ static int set_chunk_size(struct draft *draft, const char *value,
 	return 0;
 }
 
-static int set_audit(struct draft *draft, const char *value,
-		     struct cc_error *error)
+static int set_audit(struct draft *draft, const char *value)
 {
 	if (!strcmp(value, "0") || !strcasecmp(value, "off"))
 		value = "0%";
@@ -176,8 +157,7 @@ static int set_audit(struct draft *draft, const char *value,
 								    UNEXPECTED;
 }
 
-static int set_slow_peer(struct draft *draft, const char *value,
-			 struct cc_error *error)
+static int set_slow_peer(struct draft *draft, const char *value)
 {
 	return set_span(&draft->settings->slow_peer, value);
 }
@@ -187,21 +167,20 @@ static struct cc_volume_setting *current_volume(const struct draft *draft)
 	return &draft->settings->volumes[draft->settings->volume_count - 1];
 }
 
-static int set_device(struct draft *draft, const char *value,
-		      struct cc_error *error)
+static int set_device(struct draft *draft, const char *value)
 {
 	struct cc_volume_setting *volume = current_volume(draft);
 
 	if (*value != '/' || strlen(value) >= PATH_MAX)
 		return UNEXPECTED;
 	volume->device = strdup(value);
-	return volume->device ? 0 : cc_fail(error, "out of memory");
+	return volume->device ? 0 : cc_fail(draft->error, "out of memory");
 }
 
-static int set_mode(struct draft *draft, const char *value,
-		    struct cc_error *error)
+static int set_mode(struct draft *draft, const char *value)
 {
-	return cc_parse_mode(value, &current_volume(draft)->writable, error);
+	return cc_parse_mode(value, &current_volume(draft)->writable,
+			     draft->error);
 }
 
 const struct key cc_setting_keys[KEYS] = {

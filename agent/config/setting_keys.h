@@ -42,6 +42,7 @@ struct draft {
 	struct cc_settings *settings;
 	const struct cc_machine *machine;
 	const char *path;
+	struct cc_error *error; /* for the setters */
 	uint64_t memory_bytes, min_memory_bytes;
 };
 
@@ -53,8 +54,7 @@ enum {
 struct key {
 	enum section section;
 	const char *name;
-	int (*set)(struct draft *draft, const char *value,
-		   struct cc_error *error);
+	int (*set)(struct draft *draft, const char *value);
 	const char *expected;
 };
 

@@ -195,8 +195,8 @@ static int take_setting(void *context, const char *name, const char *value,
 		return refuse_repeat(key->name, r->key_lines[key - keys],
 				     error);
 	r->key_lines[key - keys] = line;
-	result = *value || is_list ? key->set(&r->draft, value, error) :
-				     UNEXPECTED;
+	r->draft.error = error;
+	result = *value || is_list ? key->set(&r->draft, value) : UNEXPECTED;
 	if (result == UNEXPECTED)
 		return cc_fail(error, "%s cannot be \"%.80s\": expected %s",
 			       key->name, value, key->expected);

@@ -94,10 +94,8 @@ bool cc_claims_tell(struct cc_node *node, struct cc_peer *from,
 		.volumes = { ask->volumes.round, node->volumes->serial },
 	};
 	struct cc_packer p = cc_scratch(node);
-	const struct cc_volume *volume;
-	uint32_t i;
 
-	cc_for_each_volume(volume, i, node) {
+	cc_for_each_volume(volume, node) {
 		if (cc_volume_state(volume) != CC_VOLUME_REFUSED &&
 		    cc_volume_is_attached(node, volume))
 			pack_record(&p, volume);
@@ -219,9 +217,8 @@ bool cc_claims_receive(struct cc_node *node, struct cc_peer *from,
 		       const struct cc_msg *msg)
 {
 	struct cc_unpacker u = cc_unpack_from(msg);
-	struct cc_volume *volume;
 	struct record theirs;
-	uint32_t i, records = 0;
+	uint32_t records = 0;
 
 	while (unpack_record(&u, &theirs))
 		records++;
@@ -234,7 +231,7 @@ bool cc_claims_receive(struct cc_node *node, struct cc_peer *from,
 	from->round_answered = msg->volumes.round;
 	from->volumes_seen = msg->volumes.serial;
 
-	cc_for_each_volume(volume, i, node) {
+	cc_for_each_volume(volume, node) {
 		struct cc_standing standing = { 0 };
 
 		if (msg->volumes.round < volume->round)
@@ -254,10 +251,6 @@ bool cc_claims_receive(struct cc_node *node, struct cc_peer *from,
 
 void cc_claims_peer_gone(struct cc_node *node, const struct cc_peer *peer)
 {
-	struct cc_volume *volume;
-	uint32_t i;
-
-	cc_for_each_volume(volume, i, node) {
+	cc_for_each_volume(volume, node)
 		set_standing(volume, peer, (struct cc_standing){ 0 });
-	}
 }

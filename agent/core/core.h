@@ -289,7 +289,7 @@ struct cc_awaited {
 };
 
 struct cc_awaited cc_node_awaited(const struct cc_node *node);
-void cc_node_stats(const struct cc_node *node, struct cc_stats *stats);
+struct cc_stats cc_node_stats(const struct cc_node *node);
 /* Peers in turn: start with *@cursor at 0, and go on until false. */
 bool cc_node_peer(const struct cc_node *node, uint32_t *cursor,
 		  struct cc_peer_info *info);

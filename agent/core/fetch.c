@@ -247,7 +247,7 @@ static void locate(struct cc_node *node, struct cc_fetch *fetch)
 }
 
 void cc_fetch_ask(struct cc_node *node, struct cc_fetch *fetch,
-		  struct cc_peer *to, struct cc_get *get)
+		  struct cc_peer *to, struct cc_get get)
 {
 	uint64_t deadline = fetch->deadline;
 	bool paced = fetch->entry.list == CC_FETCH_PACED;
@@ -271,14 +271,14 @@ void cc_fetch_ask(struct cc_node *node, struct cc_fetch *fetch,
 	fetch->request = node->fetches->request;
 	fetch->asked = to->number;
 
-	get->flags |= cc_fetch_is_part(fetch) ? CC_MSG_PART : 0;
-	get->flags |= fetch->peek ? CC_MSG_PEEK : 0;
-	get->request = fetch->request;
-	get->origin = node->config.id;
-	get->key = fetch->entry.key;
-	get->offset = fetch->offset;
-	get->length = fetch->length;
-	cc_get_pass_on(node, to, get);
+	get.flags |= cc_fetch_is_part(fetch) ? CC_MSG_PART : 0;
+	get.flags |= fetch->peek ? CC_MSG_PEEK : 0;
+	get.request = fetch->request;
+	get.origin = node->config.id;
+	get.key = fetch->entry.key;
+	get.offset = fetch->offset;
+	get.length = fetch->length;
+	cc_get_pass_on(node, to, &get);
 }
 
 static bool take_data(struct cc_node *node, struct cc_fetch *fetch,
@@ -352,8 +352,7 @@ static bool borrow_slot(struct cc_node *node)
 	const struct cc_table *fetches = &node->fetches->table;
 	const struct cc_store *store = &node->store;
 	uint32_t queued = cc_table_count(fetches, CC_FETCH_QUEUED);
-	uint32_t running = fetches->size -
-			   cc_table_count(fetches, CC_LIST_FREE) - queued;
+	uint32_t running = cc_table_in_use(fetches) - queued;
 	uint32_t soon_free = node->config.slots - store->cached - running -
 			     node->fetches->overtaking.slots;
 
@@ -456,6 +455,6 @@ void cc_fetches_tick(struct cc_node *node, uint64_t overslept)
 		cc_list_for_each_safe(fetch, next, table, state) {
 			watch(node, fetch, overslept);
 		}
-	if (cc_table_count(table, CC_LIST_FREE) < table->size)
+	if (cc_table_in_use(table))
 		cc_tick_by(node, node->now + TICK);
 }

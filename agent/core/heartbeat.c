@@ -47,11 +47,6 @@ static uint64_t interval_of(const struct cc_node *node)
 	return MAX(node->config.heartbeat, node->members.count * BEAT_GAP);
 }
 
-static bool is_up_or_slow(const struct cc_peer *peer)
-{
-	return cc_peer_up(peer) || peer->info.state == CC_PEER_SLOW;
-}
-
 void cc_heartbeat_send(struct cc_node *node, struct cc_peer *peer)
 {
 	struct cc_msg msg = { .type = CC_MSG_HEARTBEAT };
@@ -61,7 +56,7 @@ void cc_heartbeat_send(struct cc_node *node, struct cc_peer *peer)
 	cc_pack(&p,
 		(cc_members_hear(node, peer) ? HEARS_YOU : 0) |
 			(node->config.server ? IS_SERVER : 0) |
-			(is_up_or_slow(peer) ? SEES_YOU_UP : 0),
+			(cc_peer_answers(peer) ? SEES_YOU_UP : 0),
 		1);
 	cc_pack(&p, ++node->heartbeats->serial, 4);
 	cc_pack(&p, interval_of(node) / CC_MSEC, 4);
@@ -161,7 +156,7 @@ bool cc_heartbeat_receive(struct cc_node *node, struct cc_peer *from,
 			  const struct cc_msg *msg)
 {
 	bool first = !from->info.name[0] && !from->known;
-	bool was_up = is_up_or_slow(from);
+	bool was_up = cc_peer_answers(from);
 	struct heartbeat beat;
 
 	if (!unpack_heartbeat(msg, &beat))
@@ -184,7 +179,7 @@ bool cc_heartbeat_receive(struct cc_node *node, struct cc_peer *from,
 	cc_members_review(node, from);
 
 	/* Answer at once where that brings the two of us up sooner. */
-	if (from->known && (first || (!was_up && is_up_or_slow(from) &&
+	if (from->known && (first || (!was_up && cc_peer_answers(from) &&
 				      !(beat.flags & SEES_YOU_UP))))
 		cc_heartbeat_send(node, from);
 	if (cc_peer_up(from) && beat.digest != node->members.digest)
@@ -195,12 +190,9 @@ bool cc_heartbeat_receive(struct cc_node *node, struct cc_peer *from,
 
 void cc_heartbeat_announce(struct cc_node *node)
 {
-	struct cc_peer *peer;
-
 	node->heartbeats->announce = false;
-	cc_for_each_peer(peer, node) {
+	cc_for_each_peer(peer, node)
 		cc_heartbeat_send(node, peer);
-	}
 }
 
 static void beat(struct cc_node *node, struct cc_peer *peer)
@@ -214,7 +206,7 @@ static void beat(struct cc_node *node, struct cc_peer *peer)
 	}
 	cc_members_review(node, peer);
 	cc_heartbeat_send(node, peer);
-	if (peer->slow_since && is_up_or_slow(peer))
+	if (peer->slow_since && cc_peer_answers(peer))
 		cc_send(node, peer, &probe);
 }
 
@@ -223,15 +215,13 @@ void cc_heartbeat_tick(struct cc_node *node, uint64_t overslept)
 	const struct cc_members *members = &node->members;
 	struct cc_heartbeats *beats = node->heartbeats;
 	uint64_t interval = interval_of(node);
-	struct cc_peer *peer;
 
 	if (!interval)
 		return;
 	/* Silence while this node was stopped is not the peers' fault. */
 	if (overslept)
-		cc_for_each_peer(peer, node) {
+		cc_for_each_peer(peer, node)
 			peer->heard = MIN(peer->heard + overslept, node->now);
-		}
 
 	/* One peer after another, so that the interval is evenly filled. */
 	if (node->now > beats->cursor_due + interval)
@@ -239,9 +229,9 @@ void cc_heartbeat_tick(struct cc_node *node, uint64_t overslept)
 	while (beats->cursor_due <= node->now) {
 		beats->cursor_due += interval / members->end;
 		beats->cursor = (beats->cursor + 1) % members->end;
-		peer = &members->peers[beats->cursor];
-		if (peer->number != CC_SELF && peer->info.id)
-			beat(node, peer);
+		if (beats->cursor != CC_SELF &&
+		    members->peers[beats->cursor].info.id)
+			beat(node, &members->peers[beats->cursor]);
 	}
 	cc_tick_by(node, MAX(beats->cursor_due,
 			     node->now + MIN(BEAT_BATCH, interval)));

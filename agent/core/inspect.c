@@ -2,24 +2,22 @@
 /* Counters, and the check of every invariant. */
 #include "core/fetch.h"
 
-static uint32_t in_use(const struct cc_table *table)
+struct cc_stats cc_node_stats(const struct cc_node *node)
 {
-	return table->size - cc_table_count(table, CC_LIST_FREE);
-}
+	struct cc_stats stats = node->stats;
 
-void cc_node_stats(const struct cc_node *node, struct cc_stats *stats)
-{
-	*stats = node->stats;
-	stats->peers_up = node->members.up_count;
-	stats->slots = node->config.slots;
-	stats->capacity = node->store.capacity;
-	stats->cached = node->store.cached;
-	stats->masters = node->store.masters;
-	stats->busy_slots = in_use(&node->store.table) - node->store.cached;
-	stats->hints = in_use(&node->hints);
-	stats->fetches = in_use(&node->fetches->table);
-	stats->waiting = node->fetches->local_waiters +
-			 node->fetches->remote_waiters;
+	stats.peers_up = node->members.up_count;
+	stats.slots = node->config.slots;
+	stats.capacity = node->store.capacity;
+	stats.cached = node->store.cached;
+	stats.masters = node->store.masters;
+	stats.busy_slots = cc_table_in_use(&node->store.table) -
+			   node->store.cached;
+	stats.hints = cc_table_in_use(&node->hints);
+	stats.fetches = cc_table_in_use(&node->fetches->table);
+	stats.waiting = node->fetches->local_waiters +
+			node->fetches->remote_waiters;
+	return stats;
 }
 
 struct cc_awaited cc_node_awaited(const struct cc_node *node)
@@ -92,7 +90,6 @@ static const char *check_fetches(const struct cc_fetches *fetches)
 
 static const char *check_members(const struct cc_node *node)
 {
-	const struct cc_peer *peer;
 	uint32_t count = 0, up = 0;
 
 	cc_for_each_peer(peer, node) {

@@ -225,8 +225,6 @@ void cc_members_forget(struct cc_node *node, struct cc_peer *peer)
 static void forget_others_at(struct cc_node *node, const struct cc_addr *addr,
 			     uint64_t id)
 {
-	struct cc_peer *peer;
-
 	cc_for_each_peer(peer, node) {
 		if (peer->info.addr.port == addr->port && peer->info.id != id &&
 		    peer->info.addr.scope == addr->scope &&

@@ -14,4 +14,11 @@ void cc_members_weigh(struct cc_node *node, struct cc_peer *peer,
 		      uint32_t weight);
 bool cc_members_hear(const struct cc_node *node, const struct cc_peer *peer);
 
+/* Whether it is up, or would be if it were not slow. An unused entry is down.
+ */
+static inline bool cc_peer_answers(const struct cc_peer *peer)
+{
+	return cc_peer_up(peer) || peer->info.state == CC_PEER_SLOW;
+}
+
 #endif

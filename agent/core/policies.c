@@ -39,6 +39,16 @@ const struct cc_policy_info *cc_policy_at(unsigned int index)
 	return &policies[index]->info;
 }
 
+uint64_t cc_param_named(const struct cc_node *node, const char *name)
+{
+	const struct cc_param *params = node->policy->info.params;
+
+	for (unsigned int i = 0; i < CC_MAX_PARAMS && params[i].name; i++)
+		if (!strcmp(params[i].name, name))
+			return cc_param(node, i);
+	return 0;
+}
+
 /* Adds to a list of alternatives in an error message. */
 static void offer(char *error, size_t size, unsigned int index,
 		  const char *word)

@@ -24,10 +24,7 @@ uint32_t cc_slot_publish(struct cc_node *node, struct cc_slot *slot,
 
 void cc_publishing_end(struct cc_node *node)
 {
-	struct cc_volume *volume;
-	uint32_t i;
-
-	cc_for_each_volume(volume, i, node) {
+	cc_for_each_volume(volume, node) {
 		if (volume->label)
 			node->env->relabel(node->config.context,
 					   volume->info.spec.id);
@@ -50,8 +47,7 @@ bool cc_node_is_short_of_slots(const struct cc_node *node)
 	uint32_t spare = node->config.spare_slots;
 
 	return node->store.draining ||
-	       cc_table_count(&node->store.table, CC_LIST_FREE) <=
-		       spare - spare / 4;
+	       cc_store_count(node, CC_LIST_FREE) <= spare - spare / 4;
 }
 
 void cc_node_released(struct cc_node *node, uint32_t number, uint64_t now)

@@ -157,8 +157,7 @@ static bool give_up_top_slot(struct cc_node *node)
 static bool hand_one_over(struct cc_node *node)
 {
 	struct cc_store *store = &node->store;
-	uint32_t busy = store->table.size - store->cached -
-			cc_table_count(&store->table, CC_LIST_FREE);
+	uint32_t busy = cc_table_in_use(&store->table) - store->cached;
 
 	if (!store->cached || busy >= HAND_OVER_DEPTH)
 		return false;

@@ -182,13 +182,12 @@ void cc_store_keep(struct cc_node *node, struct cc_slot *slot,
 bool cc_store_has_room(const struct cc_node *node)
 {
 	return node->store.cached < node->store.capacity &&
-	       cc_table_count(&node->store.table, CC_LIST_FREE);
+	       cc_store_count(node, CC_LIST_FREE);
 }
 
 bool cc_store_has_free_slot(const struct cc_node *node)
 {
-	return cc_table_count(&node->store.table, CC_LIST_FREE) >
-	       cc_audit_reserve(node);
+	return cc_store_count(node, CC_LIST_FREE) > cc_audit_reserve(node);
 }
 
 struct cc_slot *cc_store_accept(struct cc_node *node, const struct cc_msg *msg,

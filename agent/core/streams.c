@@ -140,8 +140,7 @@ static bool fetch_ahead(struct cc_node *node, const struct cc_volume *volume,
 	struct cc_fetch *fetch;
 
 	if (!cc_volume_chunk_bytes(node, volume, chunk) ||
-	    fetches->size - cc_table_count(fetches, CC_LIST_FREE) >=
-		    fetches->size / FETCHES_DIVISOR)
+	    cc_table_in_use(fetches) >= fetches->size / FETCHES_DIVISOR)
 		return false;
 	if (cc_store_has(node, &key) || cc_table_find(fetches, &key))
 		return true;

@@ -7,6 +7,7 @@
 
 #include <errno.h>
 
+#include "core/members.h"
 #include "core/store.h"
 #include "core/volume.h"
 
@@ -85,12 +86,6 @@ bool cc_verify_receive(struct cc_node *node, struct cc_peer *from,
 	return true;
 }
 
-static bool can_be_asked(const struct cc_peer *peer)
-{
-	return peer->info.id &&
-	       (cc_peer_up(peer) || peer->info.state == CC_PEER_SLOW);
-}
-
 static void report(struct cc_node *node)
 {
 	struct cc_verify *verify = node->verify;
@@ -127,7 +122,7 @@ static bool begin_turn(struct cc_node *node, uint32_t number)
 	struct cc_verify *verify = node->verify;
 
 	while (number < node->members.end &&
-	       !can_be_asked(&node->members.peers[number]))
+	       !cc_peer_answers(&node->members.peers[number]))
 		number++;
 	if (number >= node->members.end)
 		return false;
@@ -263,7 +258,6 @@ int cc_node_verify(struct cc_node *node, uint32_t id, uint64_t now)
 {
 	const struct cc_volume *volume = cc_volume_by_id(node, id);
 	struct cc_verify *verify = node->verify;
-	const struct cc_peer *peer;
 
 	if (!volume)
 		return -ENOENT;
@@ -275,9 +269,8 @@ int cc_node_verify(struct cc_node *node, uint32_t id, uint64_t now)
 	verify->running = true;
 	verify->generation = volume->claim.generation;
 	verify->report = (struct cc_verify_report){ .volume = id, .nodes = 1 };
-	cc_for_each_peer(peer, node) {
-		verify->report.nodes += can_be_asked(peer);
-	}
+	cc_for_each_peer(peer, node)
+		verify->report.nodes += cc_peer_answers(peer);
 	begin_turn(node, CC_SELF);
 	ask(node);
 	cc_event_end(node);

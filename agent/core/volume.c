@@ -44,10 +44,7 @@ struct cc_volume *cc_volume_by_id(const struct cc_node *node, uint32_t id)
 struct cc_volume *cc_volume_by_generation(const struct cc_node *node,
 					  uint64_t generation)
 {
-	struct cc_volume *volume;
-	uint32_t i;
-
-	cc_for_each_volume(volume, i, node) {
+	cc_for_each_volume(volume, node) {
 		if (cc_volume_caching(volume) &&
 		    volume->claim.generation == generation)
 			return volume;
@@ -76,8 +73,6 @@ bool cc_volume_is_attached(const struct cc_node *node,
 static void describe(const struct cc_node *node, const struct cc_volume *volume,
 		     struct cc_volume_info *info)
 {
-	const struct cc_peer *peer;
-
 	*info = volume->info;
 	if (cc_volume_caching(volume)) {
 		info->spec.memo.generation = volume->claim.generation;
@@ -169,13 +164,10 @@ void cc_volume_stop(struct cc_node *node, struct cc_volume *volume,
 
 static void start_round(struct cc_node *node, struct cc_volume *volume)
 {
-	struct cc_peer *peer;
-
 	volume->round = ++node->volumes->round;
 	announce(node);
-	cc_for_each_peer(peer, node) {
+	cc_for_each_peer(peer, node)
 		cc_claims_ask(node, peer);
-	}
 }
 
 static void join(struct cc_node *node, struct cc_volume *volume)
@@ -189,8 +181,6 @@ static void join(struct cc_node *node, struct cc_volume *volume)
 static bool all_have_answered(const struct cc_node *node,
 			      const struct cc_volume *volume)
 {
-	const struct cc_peer *peer;
-
 	if (node->config.heartbeat && node->now - node->started < DISCOVERY)
 		return false;
 	cc_for_each_peer(peer, node) {
@@ -203,12 +193,9 @@ static bool all_have_answered(const struct cc_node *node,
 
 void cc_volumes_settle(struct cc_node *node)
 {
-	struct cc_volume *volume;
-	uint32_t i;
-
 	if (!node->volumes->joining)
 		return;
-	cc_for_each_volume(volume, i, node) {
+	cc_for_each_volume(volume, node) {
 		if (cc_volume_state(volume) != CC_VOLUME_JOINING)
 			continue;
 		if (node->now < volume->join_deadline &&
@@ -309,7 +296,6 @@ int cc_node_invalidate(struct cc_node *node, uint32_t id, uint64_t now)
 {
 	struct cc_volume *volume = cc_volume_by_id(node, id);
 	struct cc_volume_memo *memo;
-	const struct cc_peer *peer;
 
 	if (!volume)
 		return -ENOENT;

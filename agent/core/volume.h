@@ -39,10 +39,11 @@ struct cc_volumes {
 	uint32_t joining;
 };
 
-#define cc_for_each_volume(volume, i, node)                       \
-	for ((i) = 0; (i) < (node)->volumes->count &&             \
-		      ((volume) = (node)->volumes->all[i], true); \
-	     (i)++)
+#define cc_for_each_volume(volume, node)                               \
+	for (struct cc_volume **at_ = (node)->volumes->all, *(volume); \
+	     at_ < (node)->volumes->all + (node)->volumes->count &&    \
+	     ((volume) = *at_);                                        \
+	     at_++)
 
 struct cc_volume *cc_volume_by_id(const struct cc_node *node, uint32_t id);
 struct cc_volume *cc_volume_by_generation(const struct cc_node *node,

@@ -101,8 +101,7 @@ static int attach(struct cc_call *call, const struct cc_request *request)
 
 int cc_do_attach(struct cc_call *call)
 {
-	struct cc_request request = cc_request_for(CC_COMMAND_ATTACH,
-						   call->args[0]);
+	struct cc_request request = cc_request_for(call, CC_COMMAND_ATTACH);
 	bool configured = call->count == 1;
 	int result;
 
@@ -141,8 +140,7 @@ static ssize_t release_module(struct cc_call *call)
 
 int cc_do_detach(struct cc_call *call)
 {
-	const struct cc_request request = cc_request_for(CC_COMMAND_AWAIT,
-							 call->args[0]);
+	struct cc_request request = cc_request_for(call, CC_COMMAND_AWAIT);
 	struct cc_error ignored;
 
 	/* An attach that was cut short has left it under its hidden name. */
@@ -168,8 +166,7 @@ int cc_do_unload(struct cc_call *call)
 
 static int reload(struct cc_call *call, const struct cc_mapping *mapping)
 {
-	const struct cc_request request = cc_request_for(CC_COMMAND_AWAIT,
-							 call->args[0]);
+	struct cc_request request = cc_request_for(call, CC_COMMAND_AWAIT);
 	json_object *volume;
 
 	if (cc_mapper_reload(mapping, &call->error))

@@ -1,15 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* The commands that the agent carries out on its cache. */
 #include <inttypes.h>
-#include <string.h>
 
 #include "ctl/client.h"
 #include "ctl/output.h"
 
 int cc_do_invalidate(struct cc_call *call)
 {
-	const struct cc_request request = cc_request_for(CC_COMMAND_INVALIDATE,
-							 call->args[0]);
+	struct cc_request request = cc_request_for(call, CC_COMMAND_INVALIDATE);
 	json_object *volume;
 	uint64_t lagging;
 
@@ -63,8 +61,7 @@ static int fail_unless_verified(struct cc_call *call, json_object *report)
 
 int cc_do_verify(struct cc_call *call)
 {
-	const struct cc_request request = cc_request_for(CC_COMMAND_VERIFY,
-							 call->args[0]);
+	struct cc_request request = cc_request_for(call, CC_COMMAND_VERIFY);
 	json_object *report;
 	int result;
 

@@ -147,11 +147,12 @@ int cc_dialog_next(struct cc_call *call, struct cc_dialog *dialog,
 	return result;
 }
 
-struct cc_request cc_request_for(enum cc_command command, const char *volume)
+struct cc_request cc_request_for(const struct cc_call *call,
+				 enum cc_command command)
 {
 	struct cc_request request = { .command = command };
 
-	snprintf(request.volume, sizeof(request.volume), "%s", volume);
+	snprintf(request.volume, sizeof(request.volume), "%s", call->args[0]);
 	return request;
 }
 

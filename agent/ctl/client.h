@@ -23,7 +23,9 @@ int cc_dialog_open(struct cc_call *call, struct cc_dialog *dialog,
 int cc_dialog_next(struct cc_call *call, struct cc_dialog *dialog,
 		   json_object **object);
 void cc_dialog_close(struct cc_dialog *dialog);
-struct cc_request cc_request_for(enum cc_command command, const char *volume);
+/* About the volume that the call's first argument names. */
+struct cc_request cc_request_for(const struct cc_call *call,
+				 enum cc_command command);
 /* A whole dialog. @progress and @result may be NULL. */
 int cc_ask(struct cc_call *call, const struct cc_request *request,
 	   cc_progress_handler progress, json_object **result);

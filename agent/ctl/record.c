@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* coopctl record. Its BPF program is its own, and ends with it. */
 #include <bpf/libbpf.h>
-#include <errno.h>
 #include <inttypes.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>

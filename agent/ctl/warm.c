@@ -6,7 +6,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <fts.h>
-#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -201,8 +200,7 @@ static void check_room(const struct warm *w, json_object *status)
 static int run(struct warm *w)
 {
 	struct cc_call *call = w->call;
-	const struct cc_request request = cc_request_for(CC_COMMAND_WARM,
-							 call->args[0]);
+	struct cc_request request = cc_request_for(call, CC_COMMAND_WARM);
 	json_object *status;
 
 	if (cc_mapper_require(request.volume, &w->volume, &call->error) ||

@@ -67,7 +67,7 @@ static bool may_stop(const struct cc_agent *agent)
 
 	if (!agent->stop_by)
 		return false;
-	cc_node_stats(agent->node, &stats);
+	stats = cc_node_stats(agent->node);
 	return cc_clock_now() >= agent->stop_by || !stats.peers_up ||
 	       (!stats.cached && !stats.busy_slots);
 }
@@ -84,7 +84,7 @@ static void tick(struct loop *loop, uint64_t now)
 	cc_send_errors_tick(agent);
 	cc_inventory_tick(agent);
 	cc_endpoint_tick(agent);
-	cc_node_stats(agent->node, &stats);
+	stats = cc_node_stats(agent->node);
 	if (stats.peers_up != loop->peers_logged)
 		cc_log("peers up: %u", stats.peers_up);
 	loop->peers_logged = stats.peers_up;

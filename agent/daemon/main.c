@@ -23,7 +23,6 @@
 #include "daemon/peers/send_errors.h"
 #include "daemon/volumes/attach.h"
 #include "daemon/volumes/role.h"
-#include "util/size.h"
 
 static const char help[] =
 	"Usage: coopcached [--config FILE] [--check]\n"
@@ -113,14 +112,13 @@ static int make_base(struct cc_agent *agent, struct cc_error *error)
 
 static int open_port(struct cc_agent *agent, struct cc_error *error)
 {
-	char text[CC_ADDR_TEXT_BYTES];
+	struct cc_addr_text at = cc_addr_format(&agent->settings->listen);
 
-	cc_addr_format(&agent->settings->listen, text);
 	agent->udp = cc_udp_open(&agent->settings->listen);
 	if (agent->udp)
 		return 0;
 	return cc_fail(
-		error, "cannot listen at %s: %m; %s", text,
+		error, "cannot listen at %s: %m; %s", at.text,
 		errno == EADDRINUSE ?
 			"stop what is using the port, or set \"listen\" in [node]" :
 			"set \"listen\" in [node] to an address of this node");
@@ -166,7 +164,6 @@ static int start(struct cc_agent *agent, const struct cc_keys *keys,
 		 struct cc_error *error)
 {
 	const struct cc_settings *settings = agent->settings;
-	char text[CC_ADDR_TEXT_BYTES];
 
 	TAILQ_INIT(&agent->inventory->all);
 	TAILQ_INIT(&agent->attaches->all);
@@ -183,8 +180,8 @@ static int start(struct cc_agent *agent, const struct cc_keys *keys,
 	cc_endpoint_open(agent);
 	cc_attach_configure(agent, NULL);
 	cc_log("node %s at %s, with a pool of %s and policy %s", settings->name,
-	       cc_addr_format(&cc_udp_info(agent->udp)->addr, text),
-	       cc_size_format(cc_pool_bytes(agent, agent->pool->mapped)).text,
+	       cc_addr_format(&cc_udp_info(agent->udp)->addr).text,
+	       cc_pool_size(agent, agent->pool->mapped).text,
 	       settings->policy.info->name);
 	if (!agent->memory_locked)
 		cc_log("memory is not locked, so it may be swapped: run as root, or lift \"ulimit -l\"");

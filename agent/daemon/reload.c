@@ -3,7 +3,6 @@
 #include "daemon/reload.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 #include "config/keyfile.h"
 #include "daemon/base/jobs.h"
@@ -70,8 +69,8 @@ static void files_read(struct cc_agent *agent, struct cc_job *job)
 
 	*agent->config_problem.text = '\0';
 	if (job->result || apply(agent, reload, &job->error)) {
-		cc_error_set(&job->error, "not reloaded: %s", job->error.text);
-		cc_log_problem(&agent->config_problem, job->error.text);
+		cc_log_problem(&agent->config_problem, "not reloaded: %s",
+			       job->error.text);
 	} else {
 		cc_log("reloaded %s", agent->config_path);
 	}
@@ -96,11 +95,9 @@ void cc_reload(struct cc_agent *agent)
 		cc_log("not reloaded: out of memory");
 		return;
 	}
-	reload->job.work = read_files;
-	reload->job.done = files_read;
 	reload->path = agent->config_path;
 	cc_pressure_find_limit(agent);
 	reload->machine = agent->machine;
 	cc_notify("RELOADING=1");
-	cc_job_start(agent, &reload->job);
+	cc_job_start(agent, &reload->job, read_files, files_read);
 }

@@ -2,7 +2,6 @@
 #include "host/machine.h"
 
 #include <stdio.h>
-#include <string.h>
 #include <sys/param.h>
 #include <sys/sysinfo.h>
 #include <sys/utsname.h>

@@ -65,20 +65,21 @@ bool cc_addr_from_sockaddr(struct cc_addr *addr, const struct sockaddr *from)
 	return false;
 }
 
-char *cc_addr_format(const struct cc_addr *addr, char text[CC_ADDR_TEXT_BYTES])
+struct cc_addr_text cc_addr_format(const struct cc_addr *addr)
 {
 	char host[INET6_ADDRSTRLEN], zone[IF_NAMESIZE] = "";
+	struct cc_addr_text out;
 
 	if (cc_addr_is_ipv4(addr)) {
 		inet_ntop(AF_INET, addr->ip + CC_ADDR_IPV4_OFFSET, host,
 			  sizeof(host));
-		snprintf(text, CC_ADDR_TEXT_BYTES, "%s:%u", host, addr->port);
+		snprintf(out.text, sizeof(out.text), "%s:%u", host, addr->port);
 	} else {
 		inet_ntop(AF_INET6, addr->ip, host, sizeof(host));
 		if (addr->scope && !if_indextoname(addr->scope, zone))
 			snprintf(zone, sizeof(zone), "%u", addr->scope);
-		snprintf(text, CC_ADDR_TEXT_BYTES, "[%s%s%s]:%u", host,
+		snprintf(out.text, sizeof(out.text), "[%s%s%s]:%u", host,
 			 *zone ? "%" : "", zone, addr->port);
 	}
-	return text;
+	return out;
 }

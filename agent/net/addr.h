@@ -7,7 +7,6 @@
 #include "core/base/types.h"
 
 enum {
-	CC_ADDR_TEXT_BYTES = 72,
 	CC_ADDR_IPV4_OFFSET = 12, /* within a mapped address */
 };
 
@@ -27,10 +26,13 @@ bool cc_addr_lacks_scope(const struct cc_addr *addr);
 void cc_addr_map_ipv4(uint8_t ip[16], const struct in_addr *from);
 /* False unless @from is AF_INET or AF_INET6. */
 bool cc_addr_from_sockaddr(struct cc_addr *addr, const struct sockaddr *from);
-/*
- * Writes "192.0.2.7:7411", "[2001:db8::7]:7411" or "[fe80::7%eth0]:7411", and
- * returns @text.
- */
-char *cc_addr_format(const struct cc_addr *addr, char text[CC_ADDR_TEXT_BYTES]);
+
+/* Returned by value, so that it can be an argument of printf(). */
+struct cc_addr_text {
+	char text[72];
+};
+
+/* "192.0.2.7:7411", "[2001:db8::7]:7411" or "[fe80::7%eth0]:7411" */
+struct cc_addr_text cc_addr_format(const struct cc_addr *addr);
 
 #endif

@@ -263,7 +263,7 @@ void cc_cluster_count_hints(struct cc_sim *sim, uint64_t *all, uint64_t *right)
 	for (uint32_t i = 0; i < cluster->count; i++) {
 		struct cc_stats stats;
 
-		cc_node_stats(cluster->members[i].node, &stats);
+		stats = cc_node_stats(cluster->members[i].node);
 		*all += stats.first_asks;
 		*right += stats.first_ask_hits;
 	}
@@ -279,7 +279,7 @@ const char *cc_cluster_check(struct cc_sim *sim)
 
 		if (fault)
 			return fault;
-		cc_node_stats(cluster->members[i].node, &stats);
+		stats = cc_node_stats(cluster->members[i].node);
 		if (stats.bad_messages)
 			return "a node sent a malformed message";
 		if (stats.peers_up != cluster->count - 1)

@@ -20,6 +20,8 @@ struct cc_error {
 /* The arguments may include @error's own text, to say more about it. */
 void cc_error_set(struct cc_error *error, const char *format, ...)
 	CC_PRINTF(2, 3);
+void cc_error_vset(struct cc_error *error, const char *format,
+		   va_list arguments) CC_PRINTF(2, 0);
 
 /* Sets the error and is -1; a macro, so that analyzers see the value. */
 #define cc_fail(error, ...) (cc_error_set(error, __VA_ARGS__), -1)

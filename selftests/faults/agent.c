@@ -154,7 +154,7 @@ static void leave_when_done(struct event *event)
 	struct host *host = event->host;
 	struct cc_stats stats;
 
-	cc_node_stats(host->node, &stats);
+	stats = cc_node_stats(host->node);
 	if ((stats.cached || stats.busy_slots) && now() < event->deadline) {
 		for_agent(HAND_OVER_POLL, host, leave_when_done)->deadline =
 			event->deadline;

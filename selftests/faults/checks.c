@@ -124,7 +124,7 @@ const char *unfinished_work(const struct host *host)
 	const struct cc_table *slots = &host->node->store.table;
 	struct cc_stats stats;
 
-	cc_node_stats(host->node, &stats);
+	stats = cc_node_stats(host->node);
 	if (host->read_count)
 		return "a read has not ended";
 	if (stats.fetches || stats.waiting)

@@ -164,13 +164,13 @@ static void mislead(struct host *host)
 {
 	struct cc_key key = { host->volumes[0].spec.memo.generation, 0, 0 };
 	struct cc_node *node = host->node;
-	struct cc_peer *peer;
 
 	cc_for_each_peer(peer, node) {
 		cc_members_weigh(node, peer, (uint32_t)span_between(1, 4096));
 	}
 	for (key.chunk = FRESH_CHUNKS; key.chunk < CHUNKS; key.chunk++) {
-		peer = cc_peer_random(node);
+		const struct cc_peer *peer = cc_peer_random(node);
+
 		if (peer && key.generation)
 			cc_hint_note(node, &key, peer);
 	}

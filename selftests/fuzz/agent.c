@@ -239,7 +239,7 @@ void agent_start(uint32_t choice)
 	attach();
 
 	/* Else a change of format would leave the fuzzer at the front door. */
-	cc_node_stats(agent.node, &stats);
+	stats = cc_node_stats(agent.node);
 	assert(stats.peers_up == AGENT_PEERS);
 	assert(cc_node_volume(agent.node, AGENT_VOLUME, &info) &&
 	       info.spec.memo.generation == AGENT_GENERATION);
@@ -274,7 +274,7 @@ static bool is_quiet(void)
 	for (uint32_t i = 0; i < slots->size; i++)
 		if (((struct cc_slot *)cc_table_at(slots, i))->pins)
 			return false;
-	cc_node_stats(agent.node, &stats);
+	stats = cc_node_stats(agent.node);
 	return !stats.fetches && agent.reads_ended == agent.reads;
 }
 

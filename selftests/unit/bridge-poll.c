@@ -114,7 +114,7 @@ static bool ask(uint64_t delay)
 			       &ends[DONOR].path.remote, 1);
 	for (int i = 0; i < MAX_STEPS && !stats.peers_up; i++) {
 		step(delay);
-		cc_node_stats(node, &stats);
+		stats = cc_node_stats(node);
 	}
 	cc_node_attach(node, &volume, now);
 	for (int i = 0; i < MAX_STEPS && !caching; i++)

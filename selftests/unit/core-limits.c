@@ -77,7 +77,7 @@ TEST(nodes)
 
 	greet(node, CC_MAX_NODES + 1, CC_SEC);
 	EXPECT_EQ(CC_MAX_NODES + 1U, mirror.forgotten);
-	cc_node_stats(node, &stats);
+	stats = cc_node_stats(node);
 	EXPECT_EQ(CC_MAX_NODES - 1U, stats.peers_up);
 	EXPECT_TRUE(!cc_node_check(node));
 	cc_node_destroy(node);

@@ -20,10 +20,12 @@ enum {
 
 /* The asker's side */
 
+#define CC_PLAIN_GET ((struct cc_get){ 0 })
+
 /* Completes @get, of which the policy has set its own fields, and sends it. @to
  * may be this node. */
 void cc_fetch_ask(struct cc_node *node, struct cc_fetch *fetch,
-		  struct cc_peer *to, struct cc_get *get);
+		  struct cc_peer *to, struct cc_get get);
 void cc_fetch_fill(struct cc_node *node, struct cc_fetch *fetch);
 /* Asks only for what the one waiting read needs; false if that won't do. */
 bool cc_fetch_narrow(struct cc_fetch *fetch);

@@ -90,6 +90,9 @@ static inline uint64_t cc_param(const struct cc_node *node, unsigned int index)
 	return node->config.policy.values[index];
 }
 
+/* The same, but slowly; 0 if the policy has no such parameter. */
+uint64_t cc_param_named(const struct cc_node *node, const char *name);
+
 static inline struct cc_peer *cc_self(const struct cc_node *node)
 {
 	return &node->members.peers[CC_SELF];

@@ -54,7 +54,7 @@ struct cc_members {
 
 /* Every node but this one, in whatever state. */
 #define cc_for_each_peer(peer, node)                                         \
-	for ((peer) = (node)->members.peers + 1;                             \
+	for (struct cc_peer * (peer) = (node)->members.peers + 1;            \
 	     (peer) < (node)->members.peers + (node)->members.end; (peer)++) \
 		if ((peer)->info.id)
 

@@ -27,6 +27,7 @@ struct cc_arrival {
 
 struct cc_policy {
 	struct cc_policy_info info; /* first, so that it leads to the rest */
+	const void *rules; /* for a scheme that several policies share */
 	size_t state_bytes; /* zeroed, at cc_node.policy_state */
 	/*
 	 * Set if it keeps the last cc_read_ahead_slots() chunks that came, and

@@ -103,6 +103,11 @@ static inline uint32_t cc_table_count(const struct cc_table *table,
 	return table->lists[list].count;
 }
 
+static inline uint32_t cc_table_in_use(const struct cc_table *table)
+{
+	return table->size - cc_table_count(table, CC_LIST_FREE);
+}
+
 /* Oldest first. The body may move or free @pos, but no other entry. */
 #define cc_list_for_each_safe(pos, next, table, list)                        \
 	for ((pos) = cc_table_oldest(table, list);                           \

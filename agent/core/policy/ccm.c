@@ -5,11 +5,6 @@
  */
 #include "core/scheme/ccm.h"
 
-static int init(struct cc_node *node)
-{
-	return cc_ccm_init(node, true);
-}
-
 const struct cc_policy cc_policy_ccm = {
 	.info = {
 		.name = "ccm",
@@ -17,5 +12,5 @@ const struct cc_policy cc_policy_ccm = {
 		.params = { CC_PARAM_HINTS },
 	},
 	CC_CCM_HOOKS,
-	.init = init,
+	.rules = &(const struct cc_ccm_rules){ .spares_masters = true },
 };

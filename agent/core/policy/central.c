@@ -5,21 +5,6 @@
  */
 #include "core/scheme/dahlin.h"
 
-enum param {
-	PARAM_SHARE,
-	PARAM_DIRECTORY,
-};
-
-static int init(struct cc_node *node)
-{
-	const struct cc_dahlin_rules rules = {
-		.share = cc_param(node, PARAM_SHARE),
-		.max_entries = cc_param(node, PARAM_DIRECTORY),
-	};
-
-	return cc_directory_init(node, rules);
-}
-
 static void evict(struct cc_node *node)
 {
 	if (node->config.server)
@@ -33,13 +18,10 @@ const struct cc_policy cc_policy_central = {
 		.name = "central",
 		.help = "the server's victims go to the clients, in one global LRU",
 		.needs_server = true,
-		.params = {
-			[PARAM_SHARE] = CC_PARAM_SHARE(80),
-			[PARAM_DIRECTORY] = CC_PARAM_DIRECTORY,
-		},
+		.params = { CC_PARAM_SHARE(80), CC_PARAM_DIRECTORY },
 	},
 	CC_DIRECTORY_HOOKS,
-	.init = init,
+	.rules = &(const struct cc_dahlin_rules){ 0 },
 	.evict = evict,
 	.receive = cc_client_receive,
 	.advertise = cc_share_advertise,

@@ -210,12 +210,11 @@ static void hit(struct cc_node *node, struct cc_slot *slot)
 static void locate(struct cc_node *node, struct cc_fetch *fetch)
 {
 	struct cc_peer *holder = cc_hint_holder(node, cc_fetch_key(fetch));
-	struct cc_get get = { 0 };
 
 	become_active(node);
 	cc_hint_forget(node, cc_fetch_key(fetch));
 	if (holder && holder->info.id == state_of(node)->helper)
-		cc_fetch_ask(node, fetch, holder, &get);
+		cc_fetch_ask(node, fetch, holder, CC_PLAIN_GET);
 	else
 		cc_lru_locate(node, fetch);
 }

@@ -5,31 +5,15 @@
  */
 #include "core/scheme/dahlin.h"
 
-enum param {
-	PARAM_DIRECTORY
-};
-
-static int init(struct cc_node *node)
-{
-	const struct cc_dahlin_rules rules = {
-		.max_entries = cc_param(node, PARAM_DIRECTORY),
-		.lists_private = true,
-	};
-
-	return cc_directory_init(node, rules);
-}
-
 const struct cc_policy cc_policy_greedy = {
 	.info = {
 		.name = "greedy",
 		.help = "the server forwards a read to a client that has the chunk",
 		.needs_server = true,
-		.params = {
-			[PARAM_DIRECTORY] = CC_PARAM_DIRECTORY,
-		},
+		.params = { CC_PARAM_DIRECTORY },
 	},
 	CC_DIRECTORY_HOOKS,
-	.init = init,
+	.rules = &(const struct cc_dahlin_rules){ .lists_private = true },
 	.evict = cc_lru_evict,
 	.receive = cc_client_receive,
 };

@@ -6,26 +6,16 @@
  */
 #include "core/scheme/dahlin.h"
 
-enum param {
-	PARAM_SHARE
-};
-
 static int init(struct cc_node *node)
 {
-	cc_dahlin(node)->rules.share = cc_param(node, PARAM_SHARE);
+	cc_dahlin(node)->share = cc_param_named(node, "share");
 	return 0;
-}
-
-static void hit(struct cc_node *node, struct cc_slot *slot)
-{
-	cc_store_touch(node, slot, slot->entry.list);
 }
 
 static void locate(struct cc_node *node, struct cc_fetch *fetch)
 {
-	struct cc_get get = { 0 };
-
-	cc_fetch_ask(node, fetch, cc_home_of(node, cc_fetch_key(fetch)), &get);
+	cc_fetch_ask(node, fetch, cc_home_of(node, cc_fetch_key(fetch)),
+		     CC_PLAIN_GET);
 }
 
 static void fetched(struct cc_node *node, struct cc_slot *slot,
@@ -59,7 +49,7 @@ static void serve(struct cc_node *node, struct cc_slot *slot,
 		  const struct cc_get *get, struct cc_reply *data)
 {
 	if (slot->entry.list == CC_COORDINATED)
-		hit(node, slot);
+		cc_lru_touch(node, slot);
 	else
 		cc_lru_serve(node, slot, get, data);
 }
@@ -78,13 +68,11 @@ const struct cc_policy cc_policy_hash = {
 		.name = "hash",
 		.help = "the server's victims go to the client that a hash names",
 		.needs_server = true,
-		.params = {
-			[PARAM_SHARE] = CC_PARAM_SHARE(80),
-		},
+		.params = { CC_PARAM_SHARE(80) },
 	},
 	.state_bytes = sizeof(struct cc_dahlin),
 	.init = init,
-	.hit = hit,
+	.hit = cc_lru_touch,
 	.locate = locate,
 	.fetched = fetched,
 	.route = cc_lru_route,

@@ -6,25 +6,6 @@
  */
 #include "core/scheme/dahlin.h"
 
-enum param {
-	PARAM_SHARE,
-	PARAM_CHANCES,
-	PARAM_DIRECTORY,
-};
-
-static int init(struct cc_node *node)
-{
-	const struct cc_dahlin_rules rules = {
-		.share = cc_param(node, PARAM_SHARE),
-		.chances = cc_param(node, PARAM_CHANCES),
-		.max_entries = cc_param(node, PARAM_DIRECTORY),
-		.lists_private = true,
-		.tells_singlets = true,
-	};
-
-	return cc_directory_init(node, rules);
-}
-
 static void evict(struct cc_node *node)
 {
 	if (node->config.server)
@@ -38,14 +19,10 @@ const struct cc_policy cc_policy_hybrid = {
 		.name = "hybrid",
 		.help = "half of each pool as central, half as nchance",
 		.needs_server = true,
-		.params = {
-			[PARAM_SHARE] = CC_PARAM_SHARE(50),
-			[PARAM_CHANCES] = CC_PARAM_CHANCES,
-			[PARAM_DIRECTORY] = CC_PARAM_DIRECTORY,
-		},
+		.params = { CC_PARAM_SHARE(50), CC_PARAM_CHANCES, CC_PARAM_DIRECTORY },
 	},
 	CC_DIRECTORY_HOOKS,
-	.init = init,
+	.rules = &(const struct cc_dahlin_rules){ .lists_private = true, .tells_singlets = true },
 	.evict = evict,
 	.receive = cc_chances_receive,
 	.advertise = cc_share_advertise,

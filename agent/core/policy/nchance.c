@@ -5,35 +5,15 @@
  */
 #include "core/scheme/dahlin.h"
 
-enum param {
-	PARAM_CHANCES,
-	PARAM_DIRECTORY,
-};
-
-static int init(struct cc_node *node)
-{
-	const struct cc_dahlin_rules rules = {
-		.chances = cc_param(node, PARAM_CHANCES),
-		.max_entries = cc_param(node, PARAM_DIRECTORY),
-		.lists_private = true,
-		.tells_singlets = true,
-	};
-
-	return cc_directory_init(node, rules);
-}
-
 const struct cc_policy cc_policy_nchance = {
 	.info = {
 		.name = "nchance",
 		.help = "as greedy, and an evicted singlet goes to a random peer",
 		.needs_server = true,
-		.params = {
-			[PARAM_CHANCES] = CC_PARAM_CHANCES,
-			[PARAM_DIRECTORY] = CC_PARAM_DIRECTORY,
-		},
+		.params = { CC_PARAM_CHANCES, CC_PARAM_DIRECTORY },
 	},
 	CC_DIRECTORY_HOOKS,
-	.init = init,
+	.rules = &(const struct cc_dahlin_rules){ .lists_private = true, .tells_singlets = true },
 	.evict = cc_chances_evict,
 	.receive = cc_chances_receive,
 };

@@ -157,7 +157,7 @@ static struct cc_peer *try_next(struct cc_node *node, const struct cc_key *key,
 {
 	const struct cc_rumour *rumours = state_of(node)->gossip.rumours;
 	uint64_t hash = cc_digest_hash(key), equals = 0;
-	struct cc_peer *peer, *best = NULL;
+	struct cc_peer *best = NULL;
 	double top = 0;
 
 	if (tried->count == MAX_TRIES)
@@ -190,14 +190,13 @@ static void ask_next(struct cc_node *node, struct cc_fetch *fetch,
 {
 	struct tried *tried =
 		&state_of(node)->tried[cc_fetch_number(node, fetch)];
-	struct cc_get get = { 0 };
 	struct cc_peer *to;
 
 	if (!miss)
 		tried->count = 0;
 	to = try_next(node, cc_fetch_key(fetch), tried);
 	if (to)
-		cc_fetch_ask(node, fetch, to, &get);
+		cc_fetch_ask(node, fetch, to, CC_PLAIN_GET);
 	else
 		cc_fetch_fill(node, fetch);
 }
@@ -406,7 +405,6 @@ static void resolve_twins(struct cc_node *node, struct cc_slot *slot)
 	const struct cc_rumour *rumours = state_of(node)->gossip.rumours;
 	uint64_t since = (cc_now_ms(node) - slot->home) * CC_MSEC;
 	uint64_t hash = cc_digest_hash(&slot->entry.key);
-	const struct cc_peer *peer;
 
 	if (since > SUSPECT_ROUNDS * state_of(node)->gossip.rules.period)
 		return;

@@ -13,17 +13,6 @@ enum param {
 	PARAM_DIRECTORY,
 };
 
-static int init(struct cc_node *node)
-{
-	const struct cc_dahlin_rules rules = {
-		.max_entries = cc_param(node, PARAM_DIRECTORY),
-		.lists_private = true,
-		.tells_singlets = true,
-	};
-
-	return cc_directory_init(node, rules);
-}
-
 /* The age at which a singlet would be worth as little. */
 static uint64_t staleness(const struct cc_node *node,
 			  const struct cc_slot *slot)
@@ -100,7 +89,7 @@ const struct cc_policy cc_policy_weighted_lru = {
 		},
 	},
 	CC_DIRECTORY_HOOKS,
-	.init = init,
+	.rules = &(const struct cc_dahlin_rules){ .lists_private = true, .tells_singlets = true },
 	.evict = evict,
 	.receive = receive,
 	.advertise = advertise,

@@ -24,7 +24,7 @@ static uint64_t staleness_at(const struct cc_node *node,
 
 static struct cc_peer *stalest_peer(const struct cc_node *node, uint64_t floor)
 {
-	struct cc_peer *peer, *stalest = NULL;
+	struct cc_peer *stalest = NULL;
 
 	cc_for_each_peer(peer, node) {
 		uint64_t staleness = staleness_at(node, peer);

@@ -8,7 +8,6 @@
 #include "core/scheme/ccm.h"
 
 #include "core/scheme/ages.h"
-#include "core/scheme/lru.h"
 
 enum param {
 	PARAM_HINTS
@@ -22,22 +21,16 @@ enum route {
 };
 
 /* Lazy hints outlive their chunks, so they need more room than the core's. */
-static int grow_hints(struct cc_node *node)
+int cc_ccm_init(struct cc_node *node)
 {
 	uint64_t hints = node->config.slots * cc_param(node, PARAM_HINTS);
 
 	return cc_table_grow(&node->hints, (uint32_t)MIN(hints, CC_MAX_SLOTS));
 }
 
-int cc_ccm_init(struct cc_node *node, bool spares_masters)
-{
-	((struct cc_ccm *)node->policy_state)->spares_masters = spares_masters;
-	return grow_hints(node);
-}
-
 void cc_ccm_tick(struct cc_node *node)
 {
-	grow_hints(node);
+	cc_ccm_init(node); /* again, since the pool may have grown */
 }
 
 /* A link of the chain, which outlasts hints that were picked up in passing. */
@@ -63,10 +56,10 @@ static struct cc_slot *oldest_of_all(const struct cc_node *node)
 /* A replica that must go before any master does, or NULL. */
 static struct cc_slot *first_to_go(const struct cc_node *node)
 {
-	const struct cc_ccm *ccm = node->policy_state;
+	const struct cc_ccm_rules *rules = node->policy->rules;
 
-	return ccm->spares_masters ? cc_store_oldest(node, CC_CCM_REPLICA) :
-				     NULL;
+	return rules->spares_masters ? cc_store_oldest(node, CC_CCM_REPLICA) :
+				       NULL;
 }
 
 void cc_ccm_advertise(struct cc_node *node, struct cc_pool_report *pool)
@@ -109,11 +102,6 @@ bool cc_ccm_receive(struct cc_node *node, struct cc_peer *from,
 	return true;
 }
 
-void cc_ccm_hit(struct cc_node *node, struct cc_slot *slot)
-{
-	cc_store_touch(node, slot, slot->entry.list);
-}
-
 /* Finding a chunk */
 
 void cc_ccm_serve(struct cc_node *node, struct cc_slot *slot,
@@ -122,7 +110,7 @@ void cc_ccm_serve(struct cc_node *node, struct cc_slot *slot,
 	if (data->flags & CC_MSG_FILLED)
 		data->flags |= CC_MSG_MASTER;
 	if (cc_slot_cached(slot))
-		cc_ccm_hit(node, slot);
+		cc_lru_touch(node, slot);
 	cc_hint_name_master(node, slot, data);
 }
 
@@ -147,19 +135,15 @@ void cc_ccm_fetched(struct cc_node *node, struct cc_slot *slot,
 
 void cc_ccm_locate(struct cc_node *node, struct cc_fetch *fetch)
 {
-	struct cc_get get = { 0 };
-
-	cc_fetch_ask(node, fetch, cc_self(node), &get);
+	cc_fetch_ask(node, fetch, cc_self(node), CC_PLAIN_GET);
 }
 
 /* A chain may be longer than one GET can go: carry on from where it stopped. */
 void cc_ccm_missed(struct cc_node *node, struct cc_fetch *fetch,
 		   struct cc_peer *from, const struct cc_reply *miss)
 {
-	struct cc_get get = { 0 };
-
 	if (miss->hops > CC_MAX_HOPS)
-		cc_fetch_ask(node, fetch, from, &get);
+		cc_fetch_ask(node, fetch, from, CC_PLAIN_GET);
 	else
 		cc_fetch_fill(node, fetch);
 }

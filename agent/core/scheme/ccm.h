@@ -6,15 +6,14 @@
 #ifndef CC_CORE_SCHEME_CCM_H
 #define CC_CORE_SCHEME_CCM_H
 
-#include "core/api/policy.h"
+#include "core/scheme/lru.h"
 
 enum {
 	CC_CCM_REPLICA = CC_LIST_FIRST,
 	CC_CCM_MASTER,
 };
 
-/* The policy's state. */
-struct cc_ccm {
+struct cc_ccm_rules {
 	bool spares_masters; /* none is evicted while a replica is here */
 };
 
@@ -24,10 +23,8 @@ struct cc_ccm {
 	{ "hints", "location hints that a node keeps for each of its slots", 2, 64, 8, NULL }
 /* clang-format on */
 
-int cc_ccm_init(struct cc_node *node, bool spares_masters);
-
 /* As the members of struct cc_policy. */
-void cc_ccm_hit(struct cc_node *node, struct cc_slot *slot);
+int cc_ccm_init(struct cc_node *node);
 void cc_ccm_locate(struct cc_node *node, struct cc_fetch *fetch);
 void cc_ccm_missed(struct cc_node *node, struct cc_fetch *fetch,
 		   struct cc_peer *from, const struct cc_reply *miss);
@@ -43,12 +40,11 @@ bool cc_ccm_receive(struct cc_node *node, struct cc_peer *from,
 void cc_ccm_advertise(struct cc_node *node, struct cc_pool_report *pool);
 void cc_ccm_tick(struct cc_node *node);
 
-#define CC_CCM_HOOKS                                              \
-	.state_bytes = sizeof(struct cc_ccm), .hit = cc_ccm_hit,  \
-	.locate = cc_ccm_locate, .missed = cc_ccm_missed,         \
-	.fetched = cc_ccm_fetched, .route = cc_ccm_route,         \
-	.evict = cc_ccm_evict, .serve = cc_ccm_serve,             \
-	.receive = cc_ccm_receive, .advertise = cc_ccm_advertise, \
+#define CC_CCM_HOOKS                                                         \
+	.init = cc_ccm_init, .hit = cc_lru_touch, .locate = cc_ccm_locate,   \
+	.missed = cc_ccm_missed, .fetched = cc_ccm_fetched,                  \
+	.route = cc_ccm_route, .evict = cc_ccm_evict, .serve = cc_ccm_serve, \
+	.receive = cc_ccm_receive, .advertise = cc_ccm_advertise,            \
 	.sweep = cc_hint_publish, .tick = cc_ccm_tick
 
 #endif

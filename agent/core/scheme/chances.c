@@ -20,7 +20,7 @@ static uint32_t chances_of(const struct cc_node *node,
 			   const struct cc_slot *slot)
 {
 	if (slot->entry.list == CC_SINGLET)
-		return (uint32_t)cc_dahlin(node)->rules.chances;
+		return (uint32_t)cc_dahlin(node)->chances;
 	return slot->entry.list >= CC_RECIRCULATING ? slot->chances : 0;
 }
 

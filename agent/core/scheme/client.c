@@ -46,7 +46,7 @@ void cc_client_report(struct cc_node *node, const struct cc_key *key,
 static bool is_listed(const struct cc_node *node, const struct cc_slot *slot)
 {
 	return !node->config.server && (slot->entry.list == CC_COORDINATED ||
-					cc_dahlin(node)->rules.lists_private);
+					cc_dahlin_rules(node)->lists_private);
 }
 
 static void report_held(struct cc_node *node, struct cc_slot *slot)
@@ -125,13 +125,13 @@ void cc_client_locate(struct cc_node *node, struct cc_fetch *fetch)
 	}
 	make_room(node);
 	get.rider_bytes = take_report_bytes(cc_dahlin(node));
-	cc_fetch_ask(node, fetch, server, &get);
+	cc_fetch_ask(node, fetch, server, get);
 }
 
 void cc_client_fetched(struct cc_node *node, struct cc_slot *slot,
 		       const struct cc_arrival *arrival)
 {
-	bool singlet = cc_dahlin(node)->rules.tells_singlets &&
+	bool singlet = cc_dahlin_rules(node)->tells_singlets &&
 		       (!arrival->from ||
 			arrival->reply->flags & CC_MSG_MASTER);
 
@@ -208,7 +208,7 @@ bool cc_client_receive(struct cc_node *node, struct cc_peer *from,
 		return true;
 	}
 	if (msg->type != CC_MSG_NOTICE ||
-	    !cc_dahlin(node)->rules.tells_singlets)
+	    !cc_dahlin_rules(node)->tells_singlets)
 		return false;
 	slot = cc_store_find_cached(node, &msg->mark.key);
 	if (slot)

@@ -41,17 +41,17 @@ enum {
 	CC_MAX_REPORTS = 128,
 };
 
+/* Besides these, a policy's parameters say how the mechanisms work. */
 struct cc_dahlin_rules {
-	uint64_t share; /* percent of a client's pool that is coordinated */
-	uint64_t chances;
-	uint64_t max_entries; /* of the directory */
 	bool lists_private; /* the directory has more than coordinated chunks */
 	bool tells_singlets;
 };
 
 /* The policy's state. */
 struct cc_dahlin {
-	struct cc_dahlin_rules rules;
+	uint64_t share; /* percent of a client's pool that is coordinated */
+	uint64_t chances;
+	uint64_t max_entries; /* of the directory */
 	struct cc_table directory; /* the server's */
 	/* Rises when a server comes up. It knows the slots that have it as
 	 * home. */
@@ -72,7 +72,7 @@ struct cc_dahlin {
 /* Functions without a comment are as the members of struct cc_policy. */
 
 /* server_directory.c: the server knows who has what. */
-int cc_directory_init(struct cc_node *node, struct cc_dahlin_rules rules);
+int cc_directory_init(struct cc_node *node);
 void cc_directory_exit(struct cc_node *node);
 /* Follows the clients' pools as they come and grow. */
 void cc_directory_grow(struct cc_node *node);
@@ -103,13 +103,14 @@ void cc_client_tick(struct cc_node *node);
 void cc_client_report(struct cc_node *node, const struct cc_key *key,
 		      enum cc_report report, const struct cc_peer *holder);
 
-#define CC_DIRECTORY_HOOKS                                                  \
-	.state_bytes = sizeof(struct cc_dahlin), .exit = cc_directory_exit, \
-	.hit = cc_client_hit, .locate = cc_client_locate,                   \
-	.fetched = cc_client_fetched, .route = cc_client_route,             \
-	.serve = cc_client_serve, .take_rider = cc_directory_receive,       \
-	.discarded = cc_client_discarded, .sweep = cc_client_sweep,         \
-	.peer_changed = cc_client_peer_changed, .tick = cc_client_tick
+#define CC_DIRECTORY_HOOKS                                                    \
+	.state_bytes = sizeof(struct cc_dahlin), .init = cc_directory_init,   \
+	.exit = cc_directory_exit, .hit = cc_client_hit,                      \
+	.locate = cc_client_locate, .fetched = cc_client_fetched,             \
+	.route = cc_client_route, .serve = cc_client_serve,                   \
+	.take_rider = cc_directory_receive, .discarded = cc_client_discarded, \
+	.sweep = cc_client_sweep, .peer_changed = cc_client_peer_changed,     \
+	.tick = cc_client_tick
 
 /* share.c: a client's pool is split for good, as private and coordinated. */
 uint32_t cc_private_limit(const struct cc_node *node);
@@ -125,6 +126,12 @@ void cc_share_advertise(struct cc_node *node, struct cc_pool_report *pool);
 void cc_chances_evict(struct cc_node *node);
 bool cc_chances_receive(struct cc_node *node, struct cc_peer *from,
 			const struct cc_msg *msg);
+
+static inline const struct cc_dahlin_rules *
+cc_dahlin_rules(const struct cc_node *node)
+{
+	return node->policy->rules;
+}
 
 static inline struct cc_dahlin *cc_dahlin(const struct cc_node *node)
 {

@@ -277,7 +277,7 @@ static double likely_free(const struct cc_node *node,
 struct cc_peer *cc_gossip_free_peer(struct cc_node *node,
 				    const struct cc_gossip *gossip)
 {
-	struct cc_peer *peer, *chosen = NULL;
+	struct cc_peer *chosen = NULL;
 	double sum = 0;
 
 	cc_for_each_peer(peer, node) {

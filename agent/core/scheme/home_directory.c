@@ -106,7 +106,7 @@ void cc_home_locate(struct cc_node *node, struct cc_fetch *fetch)
 		get.route |= TO_HOME;
 		to = home;
 	}
-	cc_fetch_ask(node, fetch, to, &get);
+	cc_fetch_ask(node, fetch, to, get);
 }
 
 static void name_source(struct cc_node *node, struct cc_hint *hint,

@@ -6,13 +6,17 @@ void cc_lru_hit(struct cc_node *node, struct cc_slot *slot)
 	cc_store_touch(node, slot, CC_PRIVATE);
 }
 
+void cc_lru_touch(struct cc_node *node, struct cc_slot *slot)
+{
+	cc_store_touch(node, slot, slot->entry.list);
+}
+
 void cc_lru_locate(struct cc_node *node, struct cc_fetch *fetch)
 {
 	struct cc_peer *server = cc_server(node);
-	struct cc_get get = { 0 };
 
 	if (server)
-		cc_fetch_ask(node, fetch, server, &get);
+		cc_fetch_ask(node, fetch, server, CC_PLAIN_GET);
 	else
 		cc_fetch_fill(node, fetch);
 }

@@ -16,6 +16,8 @@ enum {
 
 /* As the members of struct cc_policy. */
 void cc_lru_hit(struct cc_node *node, struct cc_slot *slot);
+/* A hit that leaves the slot on its list, whichever that is. */
+void cc_lru_touch(struct cc_node *node, struct cc_slot *slot);
 void cc_lru_locate(struct cc_node *node, struct cc_fetch *fetch);
 void cc_lru_fetched(struct cc_node *node, struct cc_slot *slot,
 		    const struct cc_arrival *arrival);

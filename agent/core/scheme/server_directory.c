@@ -33,9 +33,11 @@ static struct cc_table *table_of(const struct cc_node *node)
 	return &cc_dahlin(node)->directory;
 }
 
-int cc_directory_init(struct cc_node *node, struct cc_dahlin_rules rules)
+int cc_directory_init(struct cc_node *node)
 {
-	cc_dahlin(node)->rules = rules;
+	cc_dahlin(node)->share = cc_param_named(node, "share");
+	cc_dahlin(node)->chances = cc_param_named(node, "n");
+	cc_dahlin(node)->max_entries = cc_param_named(node, "directory");
 	if (!node->config.server)
 		return 0;
 	return cc_table_init(table_of(node), node->config.hints,
@@ -49,15 +51,13 @@ void cc_directory_exit(struct cc_node *node)
 
 void cc_directory_grow(struct cc_node *node)
 {
-	const struct cc_peer *peer;
 	uint64_t slots = 0;
 
-	cc_for_each_peer(peer, node) {
+	cc_for_each_peer(peer, node)
 		slots += cc_peer_up(peer) ? peer->info.slots : 0;
-	}
 	/* If memory is short it stays as it is, and forgets sooner. */
 	cc_table_grow(table_of(node),
-		      (uint32_t)MIN(slots, cc_dahlin(node)->rules.max_entries));
+		      (uint32_t)MIN(slots, cc_dahlin(node)->max_entries));
 }
 
 static struct cc_peer *holder_of(const struct cc_node *node,
@@ -170,7 +170,7 @@ static void correct_beliefs(struct cc_node *node, const struct cc_key *key)
 	struct copy *copy, *next;
 	bool alone;
 
-	if (!cc_dahlin(node)->rules.tells_singlets)
+	if (!cc_dahlin_rules(node)->tells_singlets)
 		return;
 	alone = take_census(node, key, NULL).count == 1;
 	notice.mark.flags = alone ? CC_MSG_MASTER : 0;
@@ -192,7 +192,7 @@ static void enter_reader(struct cc_node *node, const struct cc_get *get,
 {
 	struct cc_peer *origin = cc_peer_by_id(node, get->origin);
 
-	if (cc_dahlin(node)->rules.lists_private)
+	if (cc_dahlin_rules(node)->lists_private)
 		enter(node, &get->key, origin,
 		      alone ? CC_REPORT_SINGLET : CC_REPORT_DUPLICATE);
 	correct_beliefs(node, &get->key);

@@ -6,7 +6,7 @@ static uint32_t share_limit(const struct cc_node *node)
 {
 	return node->config.server ?
 		       0 :
-		       cc_store_share(node, cc_dahlin(node)->rules.share);
+		       cc_store_share(node, cc_dahlin(node)->share);
 }
 
 uint32_t cc_private_limit(const struct cc_node *node)

@@ -29,7 +29,7 @@ static void finish(struct cc_jobs *jobs, struct cc_job *job)
 	eventfd_write(jobs->wake, 1);
 }
 
-static void *work(void *context)
+static void *run_worker(void *context)
 {
 	struct cc_jobs *jobs = context;
 	struct cc_job *job;
@@ -47,15 +47,17 @@ static void *work(void *context)
 	return NULL;
 }
 
-void cc_job_start(struct cc_agent *agent, struct cc_job *job)
+void cc_job_start(struct cc_agent *agent, struct cc_job *job, cc_job_work *work,
+		  cc_job_done *done)
 {
 	struct cc_jobs *jobs = agent->jobs;
 	pthread_t thread;
 
-	job->result = 0;
+	*job = (struct cc_job){ .work = work, .done = done };
 	pthread_mutex_lock(&jobs->lock);
 	if (jobs->workers < MAX_WORKERS) {
-		errno = pthread_create(&thread, &jobs->attributes, work, jobs);
+		errno = pthread_create(&thread, &jobs->attributes, run_worker,
+				       jobs);
 		jobs->workers += !errno;
 	}
 	if (jobs->workers) {

@@ -23,13 +23,16 @@ void cc_log(const char *format, ...)
 	fprintf(stderr, "coopcached: %s\n", line);
 }
 
-void cc_log_problem(struct cc_error *problem, const char *text)
+void cc_log_problem(struct cc_error *problem, const char *format, ...)
 {
-	if (!strcmp(problem->text, text))
-		return;
-	cc_error_set(problem, "%s", text);
-	if (*text)
-		cc_log("%s", text);
+	struct cc_error before = *problem;
+	va_list arguments;
+
+	va_start(arguments, format);
+	cc_error_vset(problem, format, arguments);
+	va_end(arguments);
+	if (*problem->text && strcmp(problem->text, before.text) != 0)
+		cc_log("%s", problem->text);
 }
 
 /*

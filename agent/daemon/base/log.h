@@ -7,8 +7,15 @@
 #include "util/error.h"
 
 void cc_log(const char *format, ...) CC_PRINTF(1, 2);
-/* Makes @text the standing @problem, and logs it unless it was already. */
-void cc_log_problem(struct cc_error *problem, const char *text);
+/* Makes the text the standing @problem, and logs it unless it was already. */
+void cc_log_problem(struct cc_error *problem, const char *format, ...)
+	CC_PRINTF(2, 3);
+
+static inline void cc_clear_problem(struct cc_error *problem)
+{
+	*problem->text = '\0';
+}
+
 /* Tells systemd, if it is listening. */
 void cc_notify(const char *state);
 uint64_t cc_watchdog_period(void);

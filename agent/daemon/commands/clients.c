@@ -2,7 +2,6 @@
 /* The control socket and its clients. control/request.h has the protocol. */
 #include "daemon/commands/clients.h"
 
-#include <errno.h>
 #include <event2/buffer.h>
 #include <event2/bufferevent.h>
 #include <event2/listener.h>

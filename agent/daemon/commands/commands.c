@@ -2,7 +2,6 @@
 /* What the agent does for each of coopctl's requests. */
 #include "daemon/commands/commands.h"
 
-#include <errno.h>
 #include <string.h>
 
 #include "daemon/commands/status.h"
@@ -12,7 +11,6 @@
 #include "daemon/volumes/describe.h"
 #include "daemon/volumes/joining.h"
 #include "util/names.h"
-#include "util/size.h"
 
 #define CONFIRM_BOUND (5 * CC_SEC)
 #define JOIN_BOUND (60 * CC_SEC)
@@ -298,7 +296,7 @@ static void start_resize(struct cc_client *client)
 		cc_error_set(
 			&error,
 			"this node can spare only %s for the pool now: ask for less, or free some memory",
-			cc_size_format(cc_pool_bytes(agent, most)).text);
+			cc_pool_size(agent, most).text);
 		cc_pressure_name_limit(agent, &error);
 		cc_client_fail(client, "%s", error.text);
 	} else {

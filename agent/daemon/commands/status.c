@@ -51,13 +51,12 @@ static void put_peer(const struct cc_agent *agent, json_object *object,
 	};
 	struct cc_net_io io = cc_udp_io(agent->udp);
 	struct cc_link_info link = { 0 };
-	char address[CC_ADDR_TEXT_BYTES];
+	struct cc_addr_text at = cc_addr_format(&peer->addr);
 	struct cc_error problem;
 
 	cc_transport_link(agent->net, peer->id, &link);
-	cc_addr_format(&peer->addr, address);
-	cc_json_put_text(object, "name", *peer->name ? peer->name : address);
-	cc_json_put_text(object, "address", address);
+	cc_json_put_text(object, "name", *peer->name ? peer->name : at.text);
+	cc_json_put_text(object, "address", at.text);
 	cc_json_put_text(object, "state", states[peer->state][0]);
 	if (peer->state == CC_PEER_REFUSED)
 		cc_json_put_problem(object, peer->refusal);
@@ -171,17 +170,14 @@ json_object *cc_status(const struct cc_agent *agent)
 {
 	const struct cc_settings *settings = agent->settings;
 	json_object *status = json_object_new_object();
-	char listen[CC_ADDR_TEXT_BYTES];
-	struct cc_stats stats;
+	struct cc_stats stats = cc_node_stats(agent->node);
 
-	cc_node_stats(agent->node, &stats);
 	cc_json_put_text(status, "node", settings->name);
 	cc_json_put_text(status, "version", CC_VERSION);
 	cc_json_put_text(status, "policy", settings->policy.info->name);
 	CC_JSON_PUT_FIELD(status, settings, chunk_bytes);
-	cc_json_put_text(
-		status, "listen",
-		cc_addr_format(&cc_udp_info(agent->udp)->addr, listen));
+	cc_json_put_text(status, "listen",
+			 cc_addr_format(&cc_udp_info(agent->udp)->addr).text);
 	CC_JSON_PUT_FIELD(status, &stats, peers_up);
 	put_pool(agent, cc_json_put_object(status, "pool"), &stats);
 	put_part(status, "module", agent->channel,

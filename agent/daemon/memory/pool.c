@@ -7,13 +7,11 @@
 #include "daemon/memory/pool.h"
 
 #include <errno.h>
-#include <string.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
 #include "daemon/memory/pressure.h"
 #include "daemon/module/channel.h"
-#include "util/size.h"
 
 enum {
 	HUGE_PAGE_BYTES = 2 << 20,
@@ -115,10 +113,9 @@ static void log_short_start(const struct cc_agent *agent)
 	const struct cc_pool *pool = agent->pool;
 	struct cc_error news;
 
-	cc_error_set(
-		&news, "memory is short: starting with %s of %s",
-		cc_size_format(cc_pool_bytes(agent, pool->core_target)).text,
-		cc_size_format(cc_pool_bytes(agent, pool->configured)).text);
+	cc_error_set(&news, "memory is short: starting with %s of %s",
+		     cc_pool_size(agent, pool->core_target).text,
+		     cc_pool_size(agent, pool->configured).text);
 	cc_pressure_name_limit(agent, &news);
 	cc_log("%s", news.text);
 }
@@ -134,7 +131,7 @@ int cc_pool_check_floor(const struct cc_agent *agent, uint32_t slots,
 	cc_error_set(
 		error,
 		"the least that the pool may have, %s, does not fit: lower \"min_memory\", or raise the cgroup's limit",
-		cc_size_format(cc_pool_bytes(agent, slots)).text);
+		cc_pool_size(agent, slots).text);
 	cc_pressure_name_limit(agent, error);
 	return -1;
 }
@@ -177,17 +174,15 @@ void cc_pool_configure(struct cc_agent *agent, uint32_t slots)
 	struct cc_pool *pool = agent->pool;
 
 	pool->configured = slots;
-	cc_log_problem(&pool->problem, "");
+	cc_clear_problem(&pool->problem);
 	cc_pool_allow(agent, pool->mapped + cc_pressure_room(agent), false);
 }
 
 /* Stays at @slots until memory is next found to be plentiful. */
 static bool give_up(struct cc_agent *agent, const char *verb, uint32_t slots)
 {
-	struct cc_error error;
-
-	cc_error_set(&error, "cannot %s the pool: %m; lower \"memory\"", verb);
-	cc_log_problem(&agent->pool->problem, error.text);
+	cc_log_problem(&agent->pool->problem,
+		       "cannot %s the pool: %m; lower \"memory\"", verb);
 	agent->pressure->grow_after = cc_clock_now() + 60 * CC_SEC;
 	cc_pool_allow(agent, slots, false);
 	return false;
@@ -201,7 +196,7 @@ bool cc_pool_run(struct cc_agent *agent)
 
 	if (pool->settled || agent->stop_by)
 		return false;
-	cc_node_stats(agent->node, &stats);
+	stats = cc_node_stats(agent->node);
 	usable = agent->channel ? cc_channel_pinned(agent) : pool->mapped;
 	if (pool->core_target != wanted && wanted <= MAX(usable, stats.slots)) {
 		errno = -cc_node_resize(agent->node, wanted, pool->hurry,
@@ -228,6 +223,6 @@ bool cc_pool_run(struct cc_agent *agent)
 		       give_up(agent, "grow", pool->mapped);
 	pool->settled = stats.slots == wanted;
 	if (pool->settled && wanted == pool->configured)
-		cc_log_problem(&pool->problem, "");
+		cc_clear_problem(&pool->problem);
 	return false;
 }

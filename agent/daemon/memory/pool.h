@@ -3,6 +3,7 @@
 #define CC_DAEMON_MEMORY_POOL_H
 
 #include "daemon/base/agent.h"
+#include "util/size.h"
 
 /* All counts are of slots, from the start of the pool. */
 struct cc_pool {
@@ -36,6 +37,12 @@ static inline uint64_t cc_pool_bytes(const struct cc_agent *agent,
 				     uint32_t slots)
 {
 	return (uint64_t)slots * agent->pool->chunk_bytes;
+}
+
+static inline struct cc_amount cc_pool_size(const struct cc_agent *agent,
+					    uint32_t slots)
+{
+	return cc_size_format(cc_pool_bytes(agent, slots));
 }
 
 #endif

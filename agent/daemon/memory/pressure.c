@@ -12,12 +12,10 @@
 #include "daemon/memory/pressure.h"
 
 #include <fcntl.h>
-#include <string.h>
 #include <unistd.h>
 
 #include "daemon/memory/pool.h"
 #include "util/files.h"
-#include "util/size.h"
 
 #define MAX_RESERVE_BYTES (UINT64_C(16) << 30)
 /* No job is taken to fill a scope, or this many bytes, faster than this. */
@@ -239,8 +237,7 @@ static void grow(struct cc_agent *agent, uint64_t now)
 		return;
 	cc_pool_allow(agent, pool->mapped + room, false);
 	cc_log("memory is free again: the pool grows to %s",
-	       cc_size_format(cc_pool_bytes(agent, cc_pool_wanted(agent)))
-		       .text);
+	       cc_pool_size(agent, cc_pool_wanted(agent)).text);
 }
 
 static void add_demand(struct demand *demand, const struct memory *memory,

@@ -152,13 +152,12 @@ static int listen_at(struct event_base *base, struct cc_endpoint *endpoint,
 		     const struct cc_addr *addr)
 {
 	struct evhttp *http = endpoint->http;
-	char text[CC_ADDR_TEXT_BYTES];
 	struct evconnlistener *listener;
 	struct sockaddr_storage name;
 	const int buffer = SOCKET_BYTES;
 	int size = sizeof(name);
 
-	if (evutil_parse_sockaddr_port(cc_addr_format(addr, text),
+	if (evutil_parse_sockaddr_port(cc_addr_format(addr).text,
 				       (struct sockaddr *)&name, &size))
 		return -1;
 	listener = evconnlistener_new_bind(base, NULL, NULL,
@@ -193,8 +192,6 @@ void cc_endpoint_open(struct cc_agent *agent)
 {
 	const struct cc_addr *addr = &agent->settings->metrics;
 	struct cc_endpoint *endpoint = agent->endpoint;
-	char text[CC_ADDR_TEXT_BYTES];
-	struct cc_error error;
 
 	if (!addr->port)
 		return;
@@ -203,11 +200,10 @@ void cc_endpoint_open(struct cc_agent *agent)
 	    !evhttp_set_cb(endpoint->http, "/metrics", on_scrape, agent) &&
 	    !listen_at(agent->base, endpoint, addr))
 		return;
-	cc_error_set(
-		&error,
+	cc_log_problem(
+		&endpoint->problem,
 		"cannot serve metrics at %s: %m; set \"metrics\" in [node] to a free address, or to off",
-		cc_addr_format(addr, text));
-	cc_log_problem(&endpoint->problem, error.text);
+		cc_addr_format(addr).text);
 	if (endpoint->http)
 		evhttp_free(endpoint->http);
 	endpoint->http = NULL;

@@ -426,12 +426,10 @@ int cc_channel_open(struct cc_agent *agent, struct cc_error *error)
 void cc_channel_close(struct cc_agent *agent)
 {
 	struct cc_channel *channel = agent->channel;
-	struct cc_stats stats;
 
-	cc_node_stats(agent->node, &stats);
 	/* A read that still waits in the core has an answer to come, too. */
 	if (!channel || channel->lent || channel->count ||
-	    (channel->pinned && stats.fetches))
+	    (channel->pinned && cc_node_stats(agent->node).fetches))
 		return;
 	if (channel->readable)
 		event_free(channel->readable);

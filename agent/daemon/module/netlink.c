@@ -4,7 +4,6 @@
 #include <errno.h>
 #include <netlink/genl/ctrl.h>
 #include <netlink/genl/genl.h>
-#include <string.h>
 
 #include "uapi/linux/coopcache.h"
 

@@ -188,16 +188,13 @@ static void start_lookups(struct cc_agent *agent)
 		lookup = malloc(sizeof(*lookup));
 		if (!lookup)
 			return;
-		*lookup = (struct lookup){
-			.job = { .work = look_up, .done = looked_up },
-			.serial = discovery->serial,
-			.index = index,
-		};
+		*lookup = (struct lookup){ .serial = discovery->serial,
+					   .index = index };
 		snprintf(lookup->name, sizeof(lookup->name), "%s",
 			 name->host->name);
 		name->due = UINT64_MAX;
 		discovery->lookups++;
-		cc_job_start(agent, &lookup->job);
+		cc_job_start(agent, &lookup->job, look_up, looked_up);
 	}
 }
 
@@ -352,14 +349,12 @@ bool cc_discovery_is_spare(const struct cc_agent *agent,
 static void describe_silence(const struct cc_agent *agent,
 			     const struct cc_addr *addr, struct cc_error *error)
 {
-	char text[CC_ADDR_TEXT_BYTES];
-
 	if (cc_send_error_describe(agent, addr, error))
 		return;
 	cc_error_set(
 		error,
 		"no answer from %s: check that its agent runs, that it has the same key, and that UDP port %u is open",
-		cc_addr_format(addr, text), addr->port);
+		cc_addr_format(addr).text, addr->port);
 	if (cc_ip_is_link_local(addr->ip))
 		cc_error_set(
 			error,
@@ -412,7 +407,6 @@ static void describe_address(const struct cc_agent *agent, json_object *peers,
 			     const struct cc_name *name,
 			     const struct cc_addr *addr)
 {
-	char text[CC_ADDR_TEXT_BYTES];
 	struct cc_error problem;
 	json_object *peer;
 
@@ -433,7 +427,7 @@ static void describe_address(const struct cc_agent *agent, json_object *peers,
 	default:
 		return;
 	}
-	cc_json_put_text(peer, "address", cc_addr_format(addr, text));
+	cc_json_put_text(peer, "address", cc_addr_format(addr).text);
 }
 
 void cc_discovery_describe(const struct cc_agent *agent, json_object *peers)

@@ -63,12 +63,11 @@ bool cc_send_error_describe(const struct cc_agent *agent,
 {
 	int error = cc_refusals_error(cc_udp_refusals(agent->udp), to,
 				      cc_clock_now());
-	char text[CC_ADDR_TEXT_BYTES];
 
 	if (!error)
 		return false;
 	cc_error_set(problem, "cannot send to %s: %s; %s",
-		     cc_addr_format(to, text), strerror(error),
+		     cc_addr_format(to).text, strerror(error),
 		     remedies[cause_of(error)]);
 	return true;
 }

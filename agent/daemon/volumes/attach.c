@@ -119,8 +119,7 @@ static void start_stage(struct cc_agent *agent, struct cc_attach *attach,
 			enum stage stage)
 {
 	attach->stage = stage;
-	attach->job = (struct cc_job){ .work = run_stage, .done = stage_done };
-	cc_job_start(agent, &attach->job);
+	cc_job_start(agent, &attach->job, run_stage, stage_done);
 }
 
 static void stage_done(struct cc_agent *agent, struct cc_job *job)

@@ -129,7 +129,8 @@ static void connect_module(struct cc_agent *agent)
 	if (cc_role_is_donor(agent))
 		agent->must_list_volumes = true;
 	else
-		cc_log_problem(&agent->inventory->module_problem, error.text);
+		cc_log_problem(&agent->inventory->module_problem, "%s",
+			       error.text);
 }
 
 static void release_module(struct cc_agent *agent)
@@ -143,8 +144,8 @@ static void release_module(struct cc_agent *agent)
 		cc_counters_unpin(&ignored);
 	cc_channel_close(agent);
 	cc_netlink_close(&agent->inventory->netlink);
-	cc_log_problem(&inventory->module_problem, "");
-	cc_log_problem(&inventory->bpf_problem, "");
+	cc_clear_problem(&inventory->module_problem);
+	cc_clear_problem(&inventory->bpf_problem);
 	inventory->pin_after = 0;
 	inventory->listed_since = 0;
 	inventory->asked_to_attach &= !TAILQ_EMPTY(&agent->attaches->all);
@@ -159,7 +160,7 @@ static void counters_pinned(struct cc_agent *agent, struct cc_job *job)
 {
 	struct cc_inventory *inventory = agent->inventory;
 
-	cc_log_problem(&inventory->bpf_problem,
+	cc_log_problem(&inventory->bpf_problem, "%s",
 		       job->result ? job->error.text : "");
 	inventory->pin_after = job->result ? cc_clock_now() + PIN_RETRY : 0;
 	inventory->pinning = false;
@@ -178,16 +179,13 @@ static void keep_counting(struct cc_agent *agent)
 	job = calloc(1, sizeof(*job));
 	if (!job)
 		return;
-	job->work = pin_counters;
-	job->done = counters_pinned;
 	inventory->pinning = true;
-	cc_job_start(agent, job);
+	cc_job_start(agent, job, pin_counters, counters_pinned);
 }
 
 static void list_and_follow(struct cc_agent *agent)
 {
 	struct cc_inventory *inventory = agent->inventory;
-	struct cc_error error;
 	int cause;
 
 	agent->must_list_volumes = false;
@@ -195,17 +193,17 @@ static void list_and_follow(struct cc_agent *agent)
 	cause = list_targets(agent);
 	inventory->listing_failed = cause;
 	if (cause) {
-		cc_error_set(&error, "cannot list the module's volumes: %s%s",
-			     strerror(cause),
-			     cause == EPERM ? "; only root can cache them" :
-					      "");
-		cc_log_problem(&inventory->module_problem, error.text);
+		cc_log_problem(&inventory->module_problem,
+			       "cannot list the module's volumes: %s%s",
+			       strerror(cause),
+			       cause == EPERM ? "; only root can cache them" :
+						"");
 	} else if (TAILQ_EMPTY(&inventory->all)) {
 		release_module(agent);
 	} else if (!agent->channel) {
 		connect_module(agent);
 	} else {
-		cc_log_problem(&inventory->module_problem, "");
+		cc_clear_problem(&inventory->module_problem);
 		keep_counting(agent);
 	}
 }

@@ -65,17 +65,15 @@ static void enter_core(struct cc_agent *agent, struct cc_attached *volume,
 }
 
 static void start_job(struct cc_agent *agent, struct cc_attached *volume,
-		      const struct cc_job *kind, uint64_t epoch)
+		      cc_job_work *work, cc_job_done *done, uint64_t epoch)
 {
 	struct volume_job *job = malloc(sizeof(*job));
 
 	if (!job)
 		return;
-	*job = (struct volume_job){ .job = *kind,
-				    .target = volume->target,
-				    .epoch = epoch };
+	*job = (struct volume_job){ .target = volume->target, .epoch = epoch };
 	volume->busy = true;
-	cc_job_start(agent, &job->job);
+	cc_job_start(agent, &job->job, work, done);
 }
 
 /* Returns the volume if it is still there and the job has succeeded. */
@@ -124,9 +122,6 @@ static void fingerprint_taken(struct cc_agent *agent, struct cc_job *base)
 	free(job);
 }
 
-static const struct cc_job fingerprinting = { .work = take_fingerprint,
-					      .done = fingerprint_taken };
-
 static void remove_leftover(struct cc_job *base)
 {
 	const struct volume_job *job = (struct volume_job *)base;
@@ -140,9 +135,6 @@ static void leftover_removed(struct cc_agent *agent, struct cc_job *base)
 	agent->must_list_volumes = true;
 	free(base);
 }
-
-static const struct cc_job removal = { .work = remove_leftover,
-				       .done = leftover_removed };
 
 /*
  * A volume that was made without asking the agent may be mounted already, so it
@@ -200,15 +192,14 @@ static void step_in_core(struct cc_agent *agent, struct cc_attached *volume)
 		save_memo(agent, volume, &info);
 	if (info.spec.memo.state == CC_VOLUME_ENDED && !volume->busy &&
 	    !volume->memo_unsaved && cc_clock_now() >= volume->retry_at)
-		start_job(agent, volume, &fingerprinting, info.spec.memo.epoch);
+		start_job(agent, volume, take_fingerprint, fingerprint_taken,
+			  info.spec.memo.epoch);
 }
 
 static bool module_is_ready(const struct cc_agent *agent)
 {
-	struct cc_stats stats;
-
-	cc_node_stats(agent->node, &stats);
-	return agent->channel && cc_channel_pinned(agent) >= stats.slots;
+	return agent->channel &&
+	       cc_channel_pinned(agent) >= cc_node_stats(agent->node).slots;
 }
 
 static void step_towards_core(struct cc_agent *agent,
@@ -228,7 +219,8 @@ static void step_towards_core(struct cc_agent *agent,
 	else if (volume->target.has_memo)
 		enter_core(agent, volume, &volume->target.memo);
 	else
-		start_job(agent, volume, &fingerprinting, 0);
+		start_job(agent, volume, take_fingerprint, fingerprint_taken,
+			  0);
 }
 
 void cc_joining_step(struct cc_agent *agent, struct cc_attached *volume)
@@ -239,7 +231,8 @@ void cc_joining_step(struct cc_agent *agent, struct cc_attached *volume)
 		return;
 	if (volume->hidden && !cc_attach_owns(agent, volume)) {
 		if (idle && agent->channel)
-			start_job(agent, volume, &removal, 0);
+			start_job(agent, volume, remove_leftover,
+				  leftover_removed, 0);
 	} else if (volume->joined) {
 		step_in_core(agent, volume);
 	} else if (idle) {

@@ -194,7 +194,7 @@ static bool is_ready(const struct agent *agent)
 {
 	struct cc_stats stats;
 
-	cc_node_stats(agent->node, &stats);
+	stats = cc_node_stats(agent->node);
 	return agent->caching && stats.peers_up && !stats.busy_slots &&
 	       !stats.fetches;
 }

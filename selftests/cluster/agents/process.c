@@ -209,7 +209,7 @@ static void send_report(struct process *process)
 	report->broken |= trouble != NULL;
 	report->busy = process->job.count || process->reading;
 	report->net = *cc_transport_stats(cc_bridge_transport(process->bridge));
-	cc_node_stats(process->node, &report->core);
+	report->core = cc_node_stats(process->node);
 	send(process->agent->control, report, sizeof(*report), MSG_NOSIGNAL);
 }
 

@@ -585,7 +585,7 @@ struct cc_stats rig_stats(const struct rig *rig, unsigned int n)
 {
 	struct cc_stats stats;
 
-	cc_node_stats(rig->nodes[n].core, &stats);
+	stats = cc_node_stats(rig->nodes[n].core);
 	return stats;
 }
 
