@@ -33,6 +33,14 @@ bool cc_json_flag(json_object *object, const char *key);
 /* The length of an array, or 0 for anything else. */
 size_t cc_json_length(json_object *array);
 
+static inline const char *cc_json_problem_or(json_object *object,
+					     const char *fallback)
+{
+	return cc_json_member(object, "problem") ?
+		       cc_json_text(object, "problem") :
+		       fallback;
+}
+
 /* Both are valid for as long as @object. */
 const char *cc_json_line(json_object *object);
 const char *cc_json_pretty(json_object *object);

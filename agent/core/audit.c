@@ -34,8 +34,8 @@ static bool is_sampled(struct cc_node *node, const struct cc_volume *volume,
 		       (uint64_t)node->config.audit_ppm * fetch->length;
 }
 
-static bool start(struct cc_node *node, struct cc_volume *volume,
-		  struct cc_fetch *fetch)
+static bool start_audit(struct cc_node *node, struct cc_volume *volume,
+			struct cc_fetch *fetch)
 {
 	struct cc_fill fill = { .volume = fetch->volume,
 				.key = fetch->entry.key };
@@ -55,7 +55,7 @@ static void check_first(struct cc_node *node, struct cc_volume *volume,
 {
 	if (volume->audits_passed + volume->audits_running <
 		    first_audits(volume) &&
-	    start(node, volume, fetch))
+	    start_audit(node, volume, fetch))
 		return;
 	if (volume->audits_running)
 		cc_table_move(&node->fetches->table, &fetch->entry,
@@ -84,7 +84,7 @@ void cc_audit_arrived(struct cc_node *node, struct cc_fetch *fetch)
 	else if (auditing && volume->audits_passed < first_audits(volume))
 		check_first(node, volume, fetch);
 	else if (!auditing || !is_sampled(node, volume, fetch) ||
-		 !start(node, volume, fetch))
+		 !start_audit(node, volume, fetch))
 		cc_fetch_finish(node, fetch);
 }
 
@@ -92,7 +92,7 @@ static void release_held(struct cc_node *node, uint32_t volume)
 {
 	struct cc_table *table = &node->fetches->table;
 
-	/* Each leaves the list or goes to its end, so this visits each once. */
+	/* Each fetch leaves the list or goes to its end, so is seen once. */
 	for (uint32_t n = cc_table_count(table, CC_FETCH_HELD); n; n--) {
 		struct cc_fetch *fetch = cc_table_oldest(table, CC_FETCH_HELD);
 
@@ -110,8 +110,8 @@ static bool matches(const struct cc_node *node, const struct cc_fetch *fetch)
 		       fetch->length);
 }
 
-static void conclude(struct cc_node *node, struct cc_fetch *fetch,
-		     enum cc_fill_result result)
+static void conclude_audit(struct cc_node *node, struct cc_fetch *fetch,
+			   enum cc_fill_result result)
 {
 	struct cc_volume *volume = cc_fetch_volume(node, fetch);
 	const struct cc_peer *sender;
@@ -144,7 +144,7 @@ void cc_audit_filled(struct cc_node *node, struct cc_fetch *fetch,
 
 	if (volume)
 		volume->audits_running--;
-	conclude(node, fetch, result);
+	conclude_audit(node, fetch, result);
 	cc_store_unpin(node, audit_slot);
 	release_held(node, id);
 }

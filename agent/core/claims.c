@@ -86,8 +86,8 @@ void cc_claims_ask(struct cc_node *node, struct cc_peer *peer)
 	cc_send(node, peer, &ask);
 }
 
-bool cc_claims_tell(struct cc_node *node, struct cc_peer *from,
-		    const struct cc_msg *ask)
+bool cc_claims_answer(struct cc_node *node, struct cc_peer *from,
+		      const struct cc_msg *ask)
 {
 	struct cc_msg msg = {
 		.type = CC_MSG_VOLUMES,
@@ -100,8 +100,7 @@ bool cc_claims_tell(struct cc_node *node, struct cc_peer *from,
 		    cc_volume_is_attached(node, volume))
 			pack_record(&p, volume);
 	}
-	cc_pack_finish(&p, &msg);
-	cc_send(node, from, &msg);
+	cc_send_packed(node, from, &msg, &p);
 	return true;
 }
 
@@ -129,11 +128,12 @@ static enum cc_relation relation_of(const struct cc_volume *volume,
 }
 
 /*
- * Two newcomers refuse each other: neither can know that the other has seen it.
- * A newcomer does not disturb those who were there, since it will be refused.
+ * Keeps a writer alone. Two newcomers refuse each other, as neither knows that
+ * the other has seen it. A settled volume ignores a newcomer, which is refused.
  */
-static void guard(struct cc_node *node, struct cc_volume *volume,
-		  const struct cc_peer *peer, const struct record *theirs)
+static void enforce_lone_writer(struct cc_node *node, struct cc_volume *volume,
+				const struct cc_peer *peer,
+				const struct record *theirs)
 {
 	bool late_writer = theirs->writable && !theirs->tentative &&
 			   cc_volume_state(volume) != CC_VOLUME_CONFLICT;
@@ -157,7 +157,7 @@ static void follow_epoch(struct cc_node *node, struct cc_volume *volume,
 		cc_volume_stop(node, volume, CC_VOLUME_ENDED, "");
 }
 
-/* The same order on all nodes; the oldest has the most cached under it. */
+/* All nodes rank claims alike. The oldest has the most chunks under it. */
 static bool outranks(const struct cc_claim *a, const struct cc_claim *b)
 {
 	if (a->established != b->established)
@@ -167,8 +167,9 @@ static bool outranks(const struct cc_claim *a, const struct cc_claim *b)
 	return a->generation < b->generation;
 }
 
-static void share(struct cc_node *node, struct cc_volume *volume,
-		  const struct cc_peer *peer, const struct record *theirs)
+static void join_generation(struct cc_node *node, struct cc_volume *volume,
+			    const struct cc_peer *peer,
+			    const struct record *theirs)
 {
 	if (!volume->claim.generation)
 		return;
@@ -181,9 +182,10 @@ static void share(struct cc_node *node, struct cc_volume *volume,
 		cc_volume_adopt(node, volume, &theirs->claim);
 }
 
-static void weigh(struct cc_node *node, struct cc_volume *volume,
-		  const struct cc_peer *peer, const struct record *theirs,
-		  struct cc_standing *standing)
+static void apply_record(struct cc_node *node, struct cc_volume *volume,
+			 const struct cc_peer *peer,
+			 const struct record *theirs,
+			 struct cc_standing *standing)
 {
 	enum cc_relation relation = relation_of(volume, theirs);
 	uint64_t epoch = volume->info.spec.memo.epoch;
@@ -193,14 +195,14 @@ static void weigh(struct cc_node *node, struct cc_volume *volume,
 		return;
 	standing->relation = MAX(standing->relation, relation);
 	if (relation == CC_RELATION_WRITER || relation == CC_RELATION_READER)
-		guard(node, volume, peer, theirs);
+		enforce_lone_writer(node, volume, peer, theirs);
 	else if (theirs->epoch < epoch)
 		standing->behind = true;
 	else if (theirs->epoch > epoch)
 		follow_epoch(node, volume, theirs->epoch);
 
 	if (relation == CC_RELATION_SHARED && peer->known && !standing->behind)
-		share(node, volume, peer, theirs);
+		join_generation(node, volume, peer, theirs);
 }
 
 static void set_standing(struct cc_volume *volume, const struct cc_peer *peer,
@@ -237,12 +239,12 @@ bool cc_claims_receive(struct cc_node *node, struct cc_peer *from,
 		if (msg->volumes.round < volume->round)
 			continue;
 		for (u = cc_unpack_from(msg); unpack_record(&u, &theirs);)
-			weigh(node, volume, from, &theirs, &standing);
+			apply_record(node, volume, from, &theirs, &standing);
 		set_standing(volume, from, standing);
 	}
 	cc_volumes_settle(node);
 
-	/* Its list may have changed again since it sent this one. */
+	/* The peer's list may have changed again since it sent this one. */
 	if (from->round_asked == msg->volumes.round)
 		from->round_asked = 0;
 	cc_claims_ask(node, from);

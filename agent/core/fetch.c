@@ -85,7 +85,7 @@ struct cc_fetch *cc_fetch_get(struct cc_node *node,
 	struct cc_table *table = &node->fetches->table;
 	struct cc_fetch *fetch = cc_table_find_exact(table, key);
 
-	/* One that was begun for an earlier attachment is bound to fail. */
+	/* A fetch for an earlier attachment of the volume is bound to fail. */
 	if (fetch)
 		return fetch->volume == volume->info.spec.id ? fetch : NULL;
 	fetch = cc_table_take(table, key);
@@ -256,11 +256,10 @@ void cc_fetch_ask(struct cc_node *node, struct cc_fetch *fetch,
 		give_up_asking(node, fetch);
 		return;
 	}
-	/* They were let wait for the last GET, and this one may wait for them.
-	 */
+	/* Peers' GETs hold the old ticket, and could deadlock with this GET. */
 	cc_waiters_miss(node, fetch);
 	set_state(node, fetch, CC_FETCH_ASKING);
-	/* Waiting behind GETs to a dead peer earns no more time. */
+	/* Time in the queue counts if the GETs ahead got no answer. */
 	if (paced)
 		fetch->deadline = MAX(deadline,
 				      node->fetches->pace.last_answer +
@@ -408,7 +407,7 @@ void cc_fetches_run(struct cc_node *node)
 	}
 }
 
-/* While storage is what holds the slots, going around them gains nothing. */
+/* If fills hold the slots, a read gains nothing by bypassing the cache. */
 static bool storage_is_busy(const struct cc_node *node)
 {
 	const struct cc_fetches *fetches = node->fetches;
@@ -418,8 +417,8 @@ static bool storage_is_busy(const struct cc_node *node)
 		node->now - fetches->last_wait < CC_FETCH_PATIENCE);
 }
 
-static void watch(struct cc_node *node, struct cc_fetch *fetch,
-		  uint64_t overslept)
+static void check_deadlines(struct cc_node *node, struct cc_fetch *fetch,
+			    uint64_t overslept)
 {
 	enum cc_fetch_state state = fetch->entry.list;
 
@@ -453,7 +452,7 @@ void cc_fetches_tick(struct cc_node *node, uint64_t overslept)
 
 	for (int state = CC_FETCH_QUEUED; state <= CC_FETCH_HELD; state++)
 		cc_list_for_each_safe(fetch, next, table, state) {
-			watch(node, fetch, overslept);
+			check_deadlines(node, fetch, overslept);
 		}
 	if (cc_table_in_use(table))
 		cc_tick_by(node, node->now + TICK);

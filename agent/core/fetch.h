@@ -14,8 +14,7 @@ struct cc_volume;
  */
 #define CC_FETCH_PATIENCE (1500 * CC_MSEC)
 #define CC_REASSURE_EVERY (400 * CC_MSEC)
-/* No read waits for a peer, or in a queue that stands still, longer than this.
- */
+/* The longest wait for a peer, or in a queue that stands still. */
 #define CC_FETCH_BOUND (20 * CC_SEC)
 
 /* A fetch's state is the list that it is on. */
@@ -24,10 +23,8 @@ enum cc_fetch_state {
 	CC_FETCH_PACED, /* it has one, and waits for room in the window */
 	CC_FETCH_ASKING,
 	CC_FETCH_FILLING,
-	CC_FETCH_AUDITING, /* a peer's bytes are here, and storage's are coming
-			    */
-	CC_FETCH_HELD, /* they are here, but the first audits have yet to pass
-			*/
+	CC_FETCH_AUDITING, /* a peer's bytes wait for storage's */
+	CC_FETCH_HELD, /* they wait for the first audits to pass */
 };
 
 struct cc_waiter {
@@ -43,15 +40,14 @@ struct cc_fetch {
 	struct cc_entry entry;
 	uint32_t volume;
 	uint32_t bytes; /* of the chunk */
-	/* What is asked of peers. Less than @bytes only after
-	 * cc_fetch_narrow(). */
+	/* What is asked of peers: all, unless cc_fetch_narrow() cut it. */
 	uint32_t offset, length;
 	bool for_peer; /* it goes straight to storage, as for cc_get_fill() */
-	bool overtakes; /* so does this, in place of a throttled fill */
+	bool overtakes; /* it goes there in place of a throttled fill */
 	bool whole; /* a part will not do */
 	bool ahead; /* of a stream, and no read has come for it yet */
 	bool peek; /* it asks for a copy, and not for leave to fill */
-	bool told_to_wait; /* its latest GET is behind a peer's fill */
+	bool behind_fill; /* its latest GET is behind a peer's fill */
 	uint8_t asks;
 	uint16_t asked; /* the peer's number */
 	uint16_t lane; /* which pays for its fill */
@@ -67,7 +63,7 @@ struct cc_fetch {
 	uint64_t replier;
 };
 
-/* All in bytes. */
+/* See pace.c. The first two are in bytes. */
 struct cc_pace {
 	uint64_t window;
 	uint64_t asked; /* by the GETs that are under way */

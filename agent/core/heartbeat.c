@@ -68,8 +68,7 @@ void cc_heartbeat_send(struct cc_node *node, struct cc_peer *peer)
 	cc_pack(&p, node->members.digest, 8);
 	cc_pack_string(&p, node->config.name);
 	cc_pack_string(&p, node->policy->info.name);
-	cc_pack_finish(&p, &msg);
-	cc_send(node, peer, &msg);
+	cc_send_packed(node, peer, &msg, &p);
 }
 
 /* A later version may append fields, so what follows these is ignored. */
@@ -91,8 +90,9 @@ static bool unpack_heartbeat(const struct cc_msg *msg, struct heartbeat *beat)
 	return !u.bad;
 }
 
-static void judge(const struct cc_node *node, struct cc_peer *peer,
-		  const struct heartbeat *beat)
+static void refuse_if_incompatible(const struct cc_node *node,
+				   struct cc_peer *peer,
+				   const struct heartbeat *beat)
 {
 	const char *policy = node->policy->info.name;
 	char *refusal = peer->info.refusal;
@@ -108,7 +108,7 @@ static void judge(const struct cc_node *node, struct cc_peer *peer,
 	peer->known = !refusal[0];
 }
 
-static void gossip(struct cc_node *node, struct cc_peer *to)
+static void send_members(struct cc_node *node, struct cc_peer *to)
 {
 	const struct cc_members *members = &node->members;
 	struct cc_heartbeats *beats = node->heartbeats;
@@ -128,8 +128,7 @@ static void gossip(struct cc_node *node, struct cc_peer *to)
 			      sizeof(peer->info.addr.ip));
 		cc_pack(&p, peer->info.addr.port, 2);
 	}
-	cc_pack_finish(&p, &msg);
-	cc_send(node, to, &msg);
+	cc_send_packed(node, to, &msg, &p);
 }
 
 bool cc_members_receive(struct cc_node *node, struct cc_peer *from,
@@ -168,9 +167,9 @@ bool cc_heartbeat_receive(struct cc_node *node, struct cc_peer *from,
 	if (!from->known) {
 		memcpy(from->info.name, beat.name, sizeof(beat.name));
 		from->info.server = beat.flags & IS_SERVER;
-		judge(node, from, &beat);
+		refuse_if_incompatible(node, from, &beat);
 	}
-	cc_members_weigh(node, from, beat.weight);
+	cc_members_set_weight(node, from, beat.weight);
 	from->info.slots = beat.slots;
 	from->info.cached = beat.cached;
 	from->patience = MISSED_BEATS * beat.interval;
@@ -178,12 +177,12 @@ bool cc_heartbeat_receive(struct cc_node *node, struct cc_peer *from,
 	from->volumes_announced = beat.volumes_serial;
 	cc_members_review(node, from);
 
-	/* Answer at once where that brings the two of us up sooner. */
+	/* An answer at once may bring the two nodes up sooner. */
 	if (from->known && (first || (!was_up && cc_peer_answers(from) &&
 				      !(beat.flags & SEES_YOU_UP))))
 		cc_heartbeat_send(node, from);
 	if (cc_peer_up(from) && beat.digest != node->members.digest)
-		gossip(node, from);
+		send_members(node, from);
 	cc_claims_ask(node, from);
 	return true;
 }
@@ -195,7 +194,7 @@ void cc_heartbeat_announce(struct cc_node *node)
 		cc_heartbeat_send(node, peer);
 }
 
-static void beat(struct cc_node *node, struct cc_peer *peer)
+static void tend_peer(struct cc_node *node, struct cc_peer *peer)
 {
 	/* Unlike a heartbeat, this gives the transport a round trip to time. */
 	struct cc_msg probe = { .type = CC_MSG_MEMBERS };
@@ -231,7 +230,7 @@ void cc_heartbeat_tick(struct cc_node *node, uint64_t overslept)
 		beats->cursor = (beats->cursor + 1) % members->end;
 		if (beats->cursor != CC_SELF &&
 		    members->peers[beats->cursor].info.id)
-			beat(node, &members->peers[beats->cursor]);
+			tend_peer(node, &members->peers[beats->cursor]);
 	}
 	cc_tick_by(node, MAX(beats->cursor_due,
 			     node->now + MIN(BEAT_BATCH, interval)));

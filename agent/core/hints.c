@@ -44,8 +44,8 @@ static void make_room(struct cc_table *table)
 	cc_table_free(table, cc_table_oldest(table, list));
 }
 
-static void outdate(struct cc_node *node, const struct cc_hint *hint,
-		    const struct cc_key *key)
+static void send_outdated(struct cc_node *node, const struct cc_hint *hint,
+			  const struct cc_key *key)
 {
 	struct cc_msg msg = { .type = CC_MSG_OUTDATED, .outdated = { *key } };
 	struct cc_peer *holder = cc_peer_if_up(node, hint->holder);
@@ -63,7 +63,7 @@ struct cc_hint *cc_hint_get(struct cc_node *node, const struct cc_key *key,
 	if (hint && hint->entry.key.version > key->version)
 		return NULL;
 	if (hint && hint->entry.key.version < key->version) {
-		outdate(node, hint, key);
+		send_outdated(node, hint, key);
 		cc_table_free(table, &hint->entry);
 		hint = NULL;
 	}
@@ -114,8 +114,8 @@ void cc_hint_forget(struct cc_node *node, const struct cc_key *key)
 		cc_table_free(&node->hints, &hint->entry);
 }
 
-static void apply(struct cc_node *node, const struct cc_key *key,
-		  const struct cc_peer *holder, bool holds)
+static void apply_update(struct cc_node *node, const struct cc_key *key,
+			 const struct cc_peer *holder, bool holds)
 {
 	struct cc_hint *hint;
 
@@ -131,14 +131,14 @@ static void apply(struct cc_node *node, const struct cc_key *key,
 	cc_table_move(&node->hints, &hint->entry, CC_HINT_HISTORY);
 }
 
-static void tell(struct cc_node *node, const struct cc_peer *home,
-		 const struct cc_key *key, const struct cc_peer *holder,
-		 bool holds)
+static void tell_home(struct cc_node *node, const struct cc_peer *home,
+		      const struct cc_key *key, const struct cc_peer *holder,
+		      bool holds)
 {
 	struct cc_hint_outbox *outbox = node->outbox;
 
 	if (home->number == CC_SELF) {
-		apply(node, key, holder, holds);
+		apply_update(node, key, holder, holds);
 		return;
 	}
 	if (outbox->queued == CC_HINT_OUTBOX)
@@ -163,13 +163,13 @@ void cc_hint_publish(struct cc_node *node, struct cc_slot *slot)
 	if (slot->home == (uint32_t)home->info.id)
 		return;
 	slot->home = (uint32_t)home->info.id;
-	tell(node, home, &slot->entry.key, cc_self(node), true);
+	tell_home(node, home, &slot->entry.key, cc_self(node), true);
 }
 
 void cc_hint_retract(struct cc_node *node, const struct cc_key *key,
 		     const struct cc_peer *holder)
 {
-	tell(node, cc_home_of(node, key), key, holder, false);
+	tell_home(node, cc_home_of(node, key), key, holder, false);
 }
 
 static int by_home(const void *left, const void *right)
@@ -218,7 +218,7 @@ bool cc_hints_receive(struct cc_node *node, struct cc_peer *from,
 		holder = cc_peer_by_id(node, cc_unpack(&u, 8));
 		holds = cc_unpack(&u, 1);
 		if (!u.bad && holder)
-			apply(node, &key, holder, holds);
+			apply_update(node, &key, holder, holds);
 	}
 	return !u.bad;
 }

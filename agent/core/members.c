@@ -177,8 +177,8 @@ static void set_state(struct cc_node *node, struct cc_peer *peer,
 	cc_sweep_start(node);
 }
 
-void cc_members_weigh(struct cc_node *node, struct cc_peer *peer,
-		      uint32_t weight)
+void cc_members_set_weight(struct cc_node *node, struct cc_peer *peer,
+			   uint32_t weight)
 {
 	if (peer->weight == weight)
 		return;

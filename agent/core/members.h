@@ -10,12 +10,11 @@ void cc_members_exit(struct cc_node *node);
 void cc_members_forget(struct cc_node *node, struct cc_peer *peer);
 /* Works out the peer's state anew, and tells the rest of the core. */
 void cc_members_review(struct cc_node *node, struct cc_peer *peer);
-void cc_members_weigh(struct cc_node *node, struct cc_peer *peer,
-		      uint32_t weight);
+void cc_members_set_weight(struct cc_node *node, struct cc_peer *peer,
+			   uint32_t weight);
 bool cc_members_hear(const struct cc_node *node, const struct cc_peer *peer);
 
-/* Whether it is up, or would be if it were not slow. An unused entry is down.
- */
+/* Whether the peer is up, or would be if it were not slow. */
 static inline bool cc_peer_answers(const struct cc_peer *peer)
 {
 	return cc_peer_up(peer) || peer->info.state == CC_PEER_SLOW;

@@ -269,7 +269,7 @@ static bool receive_caching(struct cc_node *node, struct cc_peer *from,
 	case CC_MSG_MEMBERS:
 		return cc_members_receive(node, from, msg);
 	case CC_MSG_DIGESTS_ASK:
-		return cc_verify_tell(node, from, msg);
+		return cc_verify_answer(node, from, msg);
 	case CC_MSG_DIGESTS:
 		return cc_verify_receive(node, from, msg);
 	default:
@@ -281,7 +281,7 @@ static bool receive_caching(struct cc_node *node, struct cc_peer *from,
 	}
 }
 
-/* A node that we refuse to cache with may still be writing our disk. */
+/* Volumes are exchanged even with a refused peer: it may write our disk. */
 static bool receive(struct cc_node *node, struct cc_peer *from,
 		    const struct cc_msg *msg)
 {
@@ -292,7 +292,7 @@ static bool receive(struct cc_node *node, struct cc_peer *from,
 		cc_members_forget(node, from);
 		return true;
 	case CC_MSG_VOLUMES_ASK:
-		return cc_claims_tell(node, from, msg);
+		return cc_claims_answer(node, from, msg);
 	case CC_MSG_VOLUMES:
 		return cc_claims_receive(node, from, msg);
 	default:

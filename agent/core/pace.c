@@ -79,12 +79,11 @@ void cc_pace_asked(struct cc_node *node, struct cc_fetch *fetch)
 	cc_pace_release(node, fetch);
 	fetch->in_window = fetch->length;
 	fetch->asked_at = node->now;
-	fetch->told_to_wait = false;
+	fetch->behind_fill = false;
 	node->fetches->pace.asked += fetch->in_window;
 }
 
-/* A peer that is delivering is not silent: later GETs may be next in its queue.
- */
+/* A peer that delivers is not silent: later GETs may be in its queue. */
 static void excuse_later_gets(struct cc_node *node, struct cc_fetch *fetch)
 {
 	while ((fetch = cc_table_newer(&node->fetches->table, &fetch->entry)))
@@ -106,16 +105,15 @@ static void adapt_window(struct cc_node *node, const struct cc_fetch *fetch,
 		pace->window += fetch->in_window;
 }
 
-/* After a WAIT it is storage that takes the time, so that GET leaves the
- * window. */
+/* A GET that got a WAIT is held up by storage, and leaves the window. */
 void cc_pace_answered(struct cc_node *node, struct cc_fetch *fetch,
 		      enum cc_msg_type answer)
 {
 	struct cc_pace *pace = &node->fetches->pace;
 	bool delivered = answer == CC_MSG_DATA;
 
-	fetch->told_to_wait |= answer == CC_MSG_WAIT;
-	if (!fetch->told_to_wait)
+	fetch->behind_fill |= answer == CC_MSG_WAIT;
+	if (!fetch->behind_fill)
 		adapt_window(node, fetch, delivered);
 	if (delivered && node->now - fetch->asked_at > LATE)
 		excuse_later_gets(node, fetch);

@@ -63,7 +63,7 @@ static int grow_hints(struct cc_node *node, uint32_t hints)
 		return -ENOMEM;
 	node->config.hints = hints;
 	if (!node->config.server)
-		cc_members_weigh(node, cc_self(node), hints);
+		cc_members_set_weight(node, cc_self(node), hints);
 	return 0;
 }
 
@@ -121,7 +121,7 @@ void cc_node_hand_over(struct cc_node *node, uint64_t now)
 	cc_event_end(node);
 }
 
-/* So that each slot in turn need not wait for the index to release it. */
+/* Revokes a step's slots together, so that they are released together. */
 static void revoke_next_slots(struct cc_node *node)
 {
 	const struct cc_table *table = &node->store.table;
@@ -143,7 +143,7 @@ static bool give_up_top_slot(struct cc_node *node)
 
 	if (top->published && cc_slot_cached(top))
 		revoke_next_slots(node);
-	/* It may move to where a sweep has already been. */
+	/* The chunk may move to a slot that the sweep has already passed. */
 	if (cc_slot_cached(top) && cc_store_move(node, top) &&
 	    node->sweep->remaining)
 		cc_sweep_start(node);

@@ -153,7 +153,7 @@ static bool fetch_ahead(struct cc_node *node, const struct cc_volume *volume,
 	return true;
 }
 
-/* It waits until half of the window is used up, so that fills can merge. */
+/* Fetches only once half of the window is used, so that fills merge. */
 static void advance(struct cc_node *node, const struct cc_volume *volume,
 		    struct cc_stream *stream, uint64_t next)
 {
@@ -178,7 +178,7 @@ void cc_streams_follow(struct cc_node *node, const struct cc_volume *volume,
 	stream->end = at + read->length;
 	stream->used = node->now;
 
-	/* In each of these cases, what is fetched ahead is not there to use. */
+	/* In each of these cases, chunks fetched ahead would go unused. */
 	if ((missed && read->chunk < stream->frontier) || read->version ||
 	    volume->warming || node->store.draining)
 		restart(node, stream, stream->end);

@@ -32,7 +32,7 @@ void cc_sweep_relabel(struct cc_node *node, uint64_t from, uint64_t to)
 	for (uint32_t i = 0; i < sweep->relabel_count; i++)
 		if (sweep->relabels[i].to == from)
 			sweep->relabels[i].to = to;
-	/* What is left out is never asked for again, and ages out. */
+	/* A generation that finds no room here is never read, and ages out. */
 	if (sweep->relabel_count == CC_MAX_RELABELS)
 		return;
 	sweep->relabels[sweep->relabel_count++] = (struct cc_relabel){ from,

@@ -24,8 +24,8 @@ static uint64_t hash_of(const struct cc_node *node, const struct cc_slot *slot)
 	return data ? XXH3_64bits(data, slot->bytes) : 0;
 }
 
-bool cc_verify_tell(struct cc_node *node, struct cc_peer *from,
-		    const struct cc_msg *ask)
+bool cc_verify_answer(struct cc_node *node, struct cc_peer *from,
+		      const struct cc_msg *ask)
 {
 	uint32_t slots = node->config.slots;
 	uint32_t next = MIN(ask->digests_ask.first_slot, slots);
@@ -115,8 +115,7 @@ static void finish(struct cc_node *node, struct cc_volume *volume)
 	report(node);
 }
 
-/* Makes it the turn of the first node from @number on; false if there is none.
- */
+/* Gives the turn to the first node from @number on, if there is one. */
 static bool begin_turn(struct cc_node *node, uint32_t number)
 {
 	struct cc_verify *verify = node->verify;
@@ -146,7 +145,7 @@ static void ask(struct cc_node *node)
 	verify->asking = true;
 	verify->deadline = node->now + ANSWER_BOUND;
 	if (peer == cc_self(node))
-		cc_verify_tell(node, peer, &msg);
+		cc_verify_answer(node, peer, &msg);
 	else if (peer)
 		cc_send(node, peer, &msg);
 }
@@ -164,7 +163,7 @@ static void count_difference(struct cc_node *node, uint64_t chunk)
 }
 
 static void start_fill(struct cc_node *node, const struct cc_volume *volume,
-		       struct cc_verify_fill *lane)
+		       struct cc_verify_fill *check)
 {
 	struct cc_verify *verify = node->verify;
 	const struct cc_digest *digest = &verify->batch[verify->batch_next];
@@ -173,15 +172,15 @@ static void start_fill(struct cc_node *node, const struct cc_volume *volume,
 		.key = { verify->generation, digest->chunk, digest->version },
 	};
 
-	lane->slot = cc_store_take(
+	check->slot = cc_store_take(
 		node, &fill.key,
 		cc_volume_chunk_bytes(node, volume, digest->chunk));
-	if (!lane->slot)
+	if (!check->slot)
 		return;
-	lane->hash = digest->hash;
-	lane->request = verify->request;
+	check->hash = digest->hash;
+	check->request = verify->request;
 	verify->batch_next++;
-	fill.slot = cc_slot_number(node, lane->slot);
+	fill.slot = cc_slot_number(node, check->slot);
 	node->env->fill(node->config.context, &fill);
 }
 
@@ -192,11 +191,11 @@ static bool run_batch(struct cc_node *node, const struct cc_volume *volume)
 	bool idle = true;
 
 	for (unsigned int i = 0; i < CC_VERIFY_DEPTH; i++) {
-		struct cc_verify_fill *lane = &verify->fills[i];
+		struct cc_verify_fill *check = &verify->fills[i];
 
-		if (!lane->slot && verify->batch_next < verify->batch_size)
-			start_fill(node, volume, lane);
-		idle &= !lane->slot;
+		if (!check->slot && verify->batch_next < verify->batch_size)
+			start_fill(node, volume, check);
+		idle &= !check->slot;
 	}
 	return idle && verify->batch_next == verify->batch_size;
 }
@@ -205,20 +204,20 @@ bool cc_verify_filled(struct cc_node *node, struct cc_slot *slot,
 		      enum cc_fill_result result)
 {
 	struct cc_verify *verify = node->verify;
-	struct cc_verify_fill *lane = verify->fills;
+	struct cc_verify_fill *check = verify->fills;
 
-	while (lane->slot != slot)
-		if (++lane == verify->fills + CC_VERIFY_DEPTH)
+	while (check->slot != slot)
+		if (++check == verify->fills + CC_VERIFY_DEPTH)
 			return false;
-	if (verify->running && lane->request == verify->request) {
+	if (verify->running && check->request == verify->request) {
 		verify->report.compared += result == CC_FILL_OK;
 		verify->report.outdated += result == CC_FILL_STALE;
 		verify->report.unreadable += result == CC_FILL_ERROR;
-		if (result == CC_FILL_OK && hash_of(node, slot) != lane->hash)
+		if (result == CC_FILL_OK && hash_of(node, slot) != check->hash)
 			count_difference(node, slot->entry.key.chunk);
 		cc_tick_by(node, node->now);
 	}
-	lane->slot = NULL;
+	check->slot = NULL;
 	cc_store_unpin(node, slot);
 	return true;
 }

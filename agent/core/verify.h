@@ -36,8 +36,8 @@ void cc_verify_tick(struct cc_node *node);
 /* False if the slot is not under a fill of the verifier's. */
 bool cc_verify_filled(struct cc_node *node, struct cc_slot *slot,
 		      enum cc_fill_result result);
-bool cc_verify_tell(struct cc_node *node, struct cc_peer *from,
-		    const struct cc_msg *ask);
+bool cc_verify_answer(struct cc_node *node, struct cc_peer *from,
+		      const struct cc_msg *ask);
 bool cc_verify_receive(struct cc_node *node, struct cc_peer *from,
 		       const struct cc_msg *msg);
 

@@ -92,7 +92,7 @@ static void announce(struct cc_node *node)
 }
 
 /* The state or the generation has changed, so nothing published holds now. */
-static void report(struct cc_node *node, struct cc_volume *volume)
+static void report_change(struct cc_node *node, struct cc_volume *volume)
 {
 	struct cc_volume_info info;
 
@@ -114,9 +114,9 @@ static void set_state(struct cc_node *node, struct cc_volume *volume,
 	volume->info.spec.memo.state = state;
 }
 
-/* Peers may hold its chunks too, donors above all. */
-static void relabel(struct cc_node *node, const struct cc_volume *volume,
-		    uint64_t to)
+/* Gives the generation's chunks to @to, here and at peers, or drops them. */
+static void hand_on_chunks(struct cc_node *node, const struct cc_volume *volume,
+			   uint64_t to)
 {
 	struct cc_msg msg = {
 		.type = CC_MSG_RELABEL,
@@ -140,26 +140,25 @@ void cc_volume_propose(struct cc_node *node, struct cc_volume *volume)
 void cc_volume_adopt(struct cc_node *node, struct cc_volume *volume,
 		     const struct cc_claim *claim)
 {
-	/* A newcomer has cached nothing, and speaks for no one else's chunks.
-	 */
+	/* A newly attached volume has no chunks to carry over. */
 	if (!volume->tentative)
-		relabel(node, volume, claim->generation);
+		hand_on_chunks(node, volume, claim->generation);
 	volume->claim = *claim;
 	volume->audits_passed = 0;
 	if (cc_volume_caching(volume))
-		report(node, volume);
+		report_change(node, volume);
 }
 
 void cc_volume_stop(struct cc_node *node, struct cc_volume *volume,
 		    enum cc_volume_state state, const char *other)
 {
 	if (!volume->tentative)
-		relabel(node, volume, 0);
+		hand_on_chunks(node, volume, 0);
 	volume->claim = (struct cc_claim){ 0 };
 	volume->tentative = false;
 	snprintf(volume->info.other, sizeof(volume->info.other), "%s", other);
 	set_state(node, volume, state);
-	report(node, volume);
+	report_change(node, volume);
 }
 
 static void start_round(struct cc_node *node, struct cc_volume *volume)
@@ -206,7 +205,7 @@ void cc_volumes_settle(struct cc_node *node)
 		volume->claim.established = true;
 		volume->tentative = false;
 		set_state(node, volume, CC_VOLUME_CACHING);
-		report(node, volume);
+		report_change(node, volume);
 	}
 }
 
@@ -216,7 +215,7 @@ static void resume(struct cc_node *node, struct cc_volume *volume,
 {
 	switch (memo->state) {
 	case CC_VOLUME_CACHING:
-		/* It may have been invalidated while no agent was here. */
+		/* Peers may have invalidated the volume while no agent ran. */
 		volume->claim = (struct cc_claim){ memo->generation, memo->born,
 						   true };
 		if (!memo->generation)
@@ -280,9 +279,9 @@ void cc_node_detach(struct cc_node *node, uint32_t id, uint64_t now)
 	if (!volume)
 		return;
 	cc_event_begin(node, now);
-	/* The last to leave frees the memory; safety does not rest on it. */
+	/* The last node to detach frees the chunks; safety does not need it. */
 	if (cc_volume_caching(volume) && !volume->sharers)
-		relabel(node, volume, 0);
+		hand_on_chunks(node, volume, 0);
 	set_state(node, volume, CC_VOLUME_ENDED);
 	for (uint32_t i = position_of(volumes, id) + 1; i < volumes->count; i++)
 		volumes->all[i - 1] = volumes->all[i];
@@ -300,8 +299,7 @@ int cc_node_invalidate(struct cc_node *node, uint32_t id, uint64_t now)
 	if (!volume)
 		return -ENOENT;
 	cc_event_begin(node, now);
-	/* The clock, so that it also outranks epochs that we have not heard of.
-	 */
+	/* An epoch from the wall clock also outranks those not yet heard of. */
 	memo = &volume->info.spec.memo;
 	memo->epoch = MAX(memo->epoch + 1, cc_wall_clock(node));
 	cc_for_each_peer(peer, node) {

@@ -106,9 +106,7 @@ int cc_do_resize(struct cc_call *call)
 	if (cc_json_number(pool, "bytes") !=
 	    cc_json_number(pool, "configured_bytes"))
 		result = cc_fail(&call->error, "%s; it will grow when it can",
-				 cc_json_member(pool, "problem") ?
-					 cc_json_text(pool, "problem") :
-					 "memory is short");
+				 cc_json_problem_or(pool, "memory is short"));
 	json_object_put(pool);
 	return result;
 }

@@ -28,10 +28,9 @@ static const char *socket_path(struct cc_call *call)
 
 static int refuse_silence(struct cc_call *call)
 {
-	cc_error_set(
-		&call->error,
+	return cc_fail_with(
+		CC_AGENT_ABSENT, &call->error,
 		"the agent does not answer: it is stopped or stuck; restart it. Reads go to the backing device meanwhile");
-	return CC_AGENT_ABSENT;
 }
 
 static int explain_connect(struct cc_call *call, const char *path)
@@ -42,11 +41,10 @@ static int explain_connect(struct cc_call *call, const char *path)
 		return cc_fail(&call->error,
 			       "cannot reach the agent at %s: %m%s", path,
 			       errno == EACCES ? "; run this as root" : "");
-	cc_error_set(
-		&call->error,
+	return cc_fail_with(
+		CC_AGENT_ABSENT, &call->error,
 		"the agent is not running (nothing listens at %s): start coopcached",
 		path);
-	return CC_AGENT_ABSENT;
 }
 
 int cc_dialog_open(struct cc_call *call, struct cc_dialog *dialog,
@@ -99,10 +97,9 @@ static int read_more(struct cc_call *call, struct cc_dialog *dialog)
 		dialog->length += (size_t)got;
 	if (got > 0 || (got < 0 && (errno == EAGAIN || errno == EINTR)))
 		return 0;
-	cc_error_set(
-		&call->error,
+	return cc_fail_with(
+		CC_AGENT_ABSENT, &call->error,
 		"the agent hung up: it has stopped, or will not talk to this user; see its log");
-	return CC_AGENT_ABSENT;
 }
 
 static int read_reply(struct cc_call *call, struct cc_dialog *dialog,

@@ -27,8 +27,7 @@ struct cc_call {
 	struct cc_error error;
 };
 
-/* The config, as far as it can be understood. NULL and an error if not at all.
- */
+/* As much of the config as can be understood, or NULL and an error. */
 const struct cc_settings *cc_call_settings(struct cc_call *call);
 /* Until now SIGINT and SIGTERM end the program; from now they set this. */
 const volatile sig_atomic_t *cc_catch_interrupts(void);

@@ -21,9 +21,9 @@ static int explain_absence(struct cc_call *call)
 	cc_error_set(
 		&call->error,
 		"there are no histograms: %s; \"dmsetup status --target coopcache\" has the totals",
-		cc_json_member(bpf, "problem") ?
-			cc_json_text(bpf, "problem") :
-			"the BPF programs are not loaded, which the agent does");
+		cc_json_problem_or(
+			bpf,
+			"the BPF programs are not loaded, which the agent does"));
 	json_object_put(status);
 	return -1;
 }

@@ -14,8 +14,7 @@ enum {
 
 struct trial {
 	const char *algorithm;
-	/* Calls what the transport calls. False means that libcrypto refused.
-	 */
+	/* Calls what the transport does. False: libcrypto refused. */
 	bool (*compute)(uint8_t *answer);
 	const char *expected;
 };

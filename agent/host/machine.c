@@ -13,8 +13,7 @@ enum {
 	MAX_MEMORY_PERCENT = 90,
 	/* What the agent needs beside the pool and the tables of its slots. */
 	OWN_BYTES = 16 << 20,
-	/* A size that is asked for by name need leave only those tables room.
-	 */
+	/* A size given in bytes need leave room only for those tables. */
 	MAX_FIXED_PERCENT = 98,
 };
 

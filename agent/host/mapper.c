@@ -270,8 +270,7 @@ static struct dm_task *table_task(int type, const char *name,
 	return NULL;
 }
 
-/* Device-mapper would share a device with its own kind, which could write it.
- */
+/* Device-mapper would let another of its devices write this one too. */
 static int check_backing(const struct cc_mapping *mapping, const char *device,
 			 struct cc_error *error)
 {

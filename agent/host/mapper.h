@@ -1,6 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
-/* Volumes as device-mapper devices. Any thread may call these; all may block.
- */
+/* Volumes as device-mapper devices. These may block, on any thread. */
 #ifndef CC_HOST_MAPPER_H
 #define CC_HOST_MAPPER_H
 

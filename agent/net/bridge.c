@@ -86,30 +86,23 @@ static struct cc_transport *make_transport(struct cc_bridge *bridge,
 	return cc_transport_create(&net, now);
 }
 
-static struct cc_node *make_node(struct cc_bridge *bridge,
-				 const struct cc_config *config, uint64_t now)
+struct cc_bridge *cc_bridge_create(const struct cc_config *config,
+				   const struct cc_net_io *io, uint64_t now)
 {
+	struct cc_bridge *bridge = calloc(1, sizeof(*bridge));
 	struct cc_config inner = *config;
 
+	if (!bridge)
+		return NULL;
+	bridge->net = make_transport(bridge, config, io, now);
 	bridge->env = *config->env;
 	bridge->env.send = on_send;
 	bridge->env.dial = on_dial;
 	bridge->env.forget = on_forget;
 	inner.env = &bridge->env;
 	inner.net_context = bridge->net;
-	return cc_node_create(&inner, now);
-}
-
-struct cc_bridge *cc_bridge_create(const struct cc_config *config,
-				   const struct cc_net_io *io, uint64_t now)
-{
-	struct cc_bridge *bridge = calloc(1, sizeof(*bridge));
-
-	if (!bridge)
-		return NULL;
-	bridge->net = make_transport(bridge, config, io, now);
 	if (bridge->net)
-		bridge->node = make_node(bridge, config, now);
+		bridge->node = cc_node_create(&inner, now);
 	if (bridge->node)
 		return bridge;
 	cc_bridge_destroy(bridge);

@@ -236,8 +236,7 @@ static void take_response(struct cc_transport *net, const struct cc_path *path,
 	intro = cc_noise_read(&noise, &session->dial->ephemeral,
 			      response->noise, sizeof(response->noise));
 	if (intro && cc_noise_split(&noise, &session->seal, &session->open)) {
-		/* The INIT went out on every link, and this one has the peer.
-		 */
+		/* The INIT went out on all links; the peer is on this one. */
 		if (cc_addr_lacks_scope(&session->path.remote))
 			session->path.remote.scope = path->remote.scope;
 		note_peer(session, credential, intro);

@@ -59,9 +59,9 @@ void cc_interfaces_refresh(struct cc_interfaces *interfaces, uint64_t now)
 	uint8_t ip[16];
 	FILE *file;
 
-	if (now < interfaces->stale_at)
+	if (now < interfaces->expires_at)
 		return;
-	interfaces->stale_at = now + CC_SEC;
+	interfaces->expires_at = now + CC_SEC;
 	file = fopen(ADDRESSES, "re");
 	if (!file)
 		return;

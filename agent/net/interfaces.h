@@ -9,7 +9,7 @@
 struct cc_interfaces {
 	uint32_t *indexes;
 	uint32_t count;
-	uint64_t stale_at;
+	uint64_t expires_at;
 };
 
 /* Reads the list again, unless that was done within the last second. */

@@ -12,8 +12,7 @@
 
 /* An error stands for longer than the gap between two tries of a dial. */
 #define CC_SEND_ERROR_LIFE (4 * CC_SEC)
-/* Trains are tried again after this, since routes and cards' settings change.
- */
+/* Trains are tried again after this, as routes and cards can change. */
 #define CC_TRAIN_REFUSAL_LIFE (60 * CC_SEC)
 
 enum {

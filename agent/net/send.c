@@ -82,8 +82,7 @@ static void launch(struct cc_transport *net, struct cc_link *link,
 	cc_flight_send(net, link, flight, urgent ? CC_FRAME_ACK_NOW : 0);
 }
 
-/* A slot is seldom in the processor's cache; the next part can be on its way.
- */
+/* A slot is seldom in the processor's cache, so its next part is prefetched. */
 static void prefetch_next(const struct cc_outgoing *message, uint32_t bytes)
 {
 	const size_t header_bytes = sizeof(message->header);

@@ -261,9 +261,8 @@ void cc_cluster_count_hints(struct cc_sim *sim, uint64_t *all, uint64_t *right)
 	*all = 0;
 	*right = 0;
 	for (uint32_t i = 0; i < cluster->count; i++) {
-		struct cc_stats stats;
+		struct cc_stats stats = cc_node_stats(cluster->members[i].node);
 
-		stats = cc_node_stats(cluster->members[i].node);
 		*all += stats.first_asks;
 		*right += stats.first_ask_hits;
 	}
@@ -275,11 +274,10 @@ const char *cc_cluster_check(struct cc_sim *sim)
 
 	for (uint32_t i = 0; i < cluster->count; i++) {
 		const char *fault = cc_node_check(cluster->members[i].node);
-		struct cc_stats stats;
+		struct cc_stats stats = cc_node_stats(cluster->members[i].node);
 
 		if (fault)
 			return fault;
-		stats = cc_node_stats(cluster->members[i].node);
 		if (stats.bad_messages)
 			return "a node sent a malformed message";
 		if (stats.peers_up != cluster->count - 1)

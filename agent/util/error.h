@@ -24,6 +24,8 @@ void cc_error_vset(struct cc_error *error, const char *format,
 		   va_list arguments) CC_PRINTF(2, 0);
 
 /* Sets the error and is -1; a macro, so that analyzers see the value. */
-#define cc_fail(error, ...) (cc_error_set(error, __VA_ARGS__), -1)
+#define cc_fail(error, ...) cc_fail_with(-1, error, __VA_ARGS__)
+#define cc_fail_with(result, error, ...) \
+	(cc_error_set(error, __VA_ARGS__), result)
 
 #endif

@@ -166,7 +166,8 @@ static void mislead(struct host *host)
 	struct cc_node *node = host->node;
 
 	cc_for_each_peer(peer, node) {
-		cc_members_weigh(node, peer, (uint32_t)span_between(1, 4096));
+		cc_members_set_weight(node, peer,
+				      (uint32_t)span_between(1, 4096));
 	}
 	for (key.chunk = FRESH_CHUNKS; key.chunk < CHUNKS; key.chunk++) {
 		const struct cc_peer *peer = cc_peer_random(node);

@@ -31,15 +31,13 @@ void cc_fetch_fill(struct cc_node *node, struct cc_fetch *fetch);
 bool cc_fetch_narrow(struct cc_fetch *fetch);
 
 const struct cc_key *cc_fetch_key(const struct cc_fetch *fetch);
-/* Less than cc_config.max_reads, and the same for as long as the fetch lasts.
- */
+/* Below cc_config.max_reads, and constant while the fetch lasts. */
 uint32_t cc_fetch_number(const struct cc_node *node,
 			 const struct cc_fetch *fetch);
 /* NULL unless this node is fetching that chunk. */
 struct cc_fetch *cc_fetch_find(const struct cc_node *node,
 			       const struct cc_key *key);
-/* How many chunks have been asked of peers or of storage, and are yet to come.
- */
+/* How many chunks are on their way from peers or from storage. */
 uint32_t cc_fetches_expected(const struct cc_node *node);
 /* How many chunks may be here ahead of sequential readers. */
 uint32_t cc_read_ahead_slots(const struct cc_node *node);

@@ -55,6 +55,14 @@ static inline struct cc_packer cc_scratch(struct cc_node *node)
 	return cc_pack_into(node->scratch, CC_SCRATCH_BYTES);
 }
 
+static inline bool cc_send_packed(struct cc_node *node, struct cc_peer *to,
+				  struct cc_msg *msg,
+				  const struct cc_packer *payload)
+{
+	cc_pack_finish(payload, msg);
+	return cc_send(node, to, msg);
+}
+
 static inline void cc_tick_by(struct cc_node *node, uint64_t when)
 {
 	node->next_tick = MIN(node->next_tick, when);

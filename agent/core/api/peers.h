@@ -18,8 +18,7 @@ struct cc_peer {
 	struct cc_peer_info info; /* the id is 0 if the entry is unused */
 	uint16_t number;
 
-	/* From its last message. A policy may count down the room that it uses.
-	 */
+	/* As last reported. A policy counts down the room that it uses. */
 	struct cc_pool_report pool;
 	uint64_t reported_at;
 

@@ -75,8 +75,7 @@ struct cc_policy {
 	 */
 	void (*serve)(struct cc_node *node, struct cc_slot *slot,
 		      const struct cc_get *get, struct cc_reply *data);
-	/* A PUT, or a type that only policies send. False if it is malformed.
-	 */
+	/* Takes a PUT, or a policy's own type. False if it is malformed. */
 	bool (*receive)(struct cc_node *node, struct cc_peer *from,
 			const struct cc_msg *msg);
 	/* A GET has a rider, which is its payload here. Likewise. */

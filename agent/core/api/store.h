@@ -98,8 +98,7 @@ bool cc_store_forward(struct cc_node *node, struct cc_slot *slot,
 /* Makes a cached slot a leaving one, with a pin that the caller must end. */
 void cc_store_set_aside(struct cc_node *node, struct cc_slot *slot);
 
-/* Has every cached slot visited soon, by the policy's sweep hook among others.
- */
+/* Has the policy's sweep hook visit every cached slot soon. */
 void cc_sweep_start(struct cc_node *node);
 
 uint32_t cc_slot_number(const struct cc_node *node, const struct cc_slot *slot);

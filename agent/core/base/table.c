@@ -125,8 +125,7 @@ void cc_table_unindex(struct cc_table *table, struct cc_entry *entry)
 	entry->indexed = false;
 }
 
-/* The link that names what comes after @index; after nothing comes the oldest.
- */
+/* The link to the entry after @index; CC_NO_ENTRY precedes the oldest. */
 static uint32_t *newer_link(struct cc_table *table, struct cc_list *list,
 			    uint32_t index)
 {

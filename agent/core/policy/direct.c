@@ -101,7 +101,7 @@ static void sweep(struct cc_node *node, struct cc_slot *slot)
 		cc_store_drop(node, slot);
 }
 
-static void consider(struct cc_node *node, struct cc_peer *from)
+static void answer_recruit(struct cc_node *node, struct cc_peer *from)
 {
 	struct direct *direct = state_of(node);
 
@@ -237,7 +237,7 @@ static bool receive(struct cc_node *node, struct cc_peer *from,
 	if (msg->type == CC_MSG_PUT)
 		take_guest(node, from, msg);
 	else if (msg->type == CC_MSG_RECRUIT)
-		consider(node, from);
+		answer_recruit(node, from);
 	else if (msg->type == CC_MSG_OFFER)
 		take_offer(node, from, msg->offer.slots);
 	else

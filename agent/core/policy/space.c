@@ -98,8 +98,7 @@ static double reads_per_step(const struct cc_node *node)
 	return (double)life_of(node, true) / CC_DIGEST_CLOCK_MAX;
 }
 
-/* This policy has no homes, so @home says since when a master may have a twin.
- */
+/* There are no homes, so @home says since when a master may have a twin. */
 static void watch_for_twins(struct cc_node *node, struct cc_slot *slot)
 {
 	slot->home = cc_now_ms(node);

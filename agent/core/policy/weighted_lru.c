@@ -14,8 +14,8 @@ enum param {
 };
 
 /* The age at which a singlet would be worth as little. */
-static uint64_t staleness(const struct cc_node *node,
-			  const struct cc_slot *slot)
+static uint64_t weighted_age(const struct cc_node *node,
+			     const struct cc_slot *slot)
 {
 	double age = (double)cc_age_of(node, slot);
 
@@ -30,14 +30,15 @@ static struct cc_slot *victim_of(const struct cc_node *node)
 	struct cc_slot *duplicate = cc_store_oldest(node, CC_PRIVATE);
 	struct cc_slot *singlet = cc_store_oldest(node, CC_SINGLET);
 
-	if (!duplicate || staleness(node, singlet) > staleness(node, duplicate))
+	if (!duplicate ||
+	    weighted_age(node, singlet) > weighted_age(node, duplicate))
 		return singlet;
 	return duplicate;
 }
 
 static void advertise(struct cc_node *node, struct cc_pool_report *pool)
 {
-	cc_ages_advertise(node, pool, staleness(node, victim_of(node)));
+	cc_ages_advertise(node, pool, weighted_age(node, victim_of(node)));
 }
 
 static void evict(struct cc_node *node)
@@ -60,7 +61,7 @@ static void take_singlet(struct cc_node *node, struct cc_peer *from,
 {
 	struct cc_slot *victim = victim_of(node);
 
-	if (staleness(node, victim) <= msg->put.age)
+	if (weighted_age(node, victim) <= msg->put.age)
 		victim = NULL;
 	if (!cc_ages_accept(node, from, msg, CC_SINGLET, victim))
 		cc_client_report(node, &msg->put.key, CC_REPORT_DROPPED,

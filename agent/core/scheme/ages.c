@@ -2,17 +2,17 @@
 #include "core/scheme/ages.h"
 
 void cc_ages_advertise(const struct cc_node *node, struct cc_pool_report *pool,
-		       uint64_t staleness)
+		       uint64_t weighted_age)
 {
 	const struct cc_store *store = &node->store;
 
 	pool->room = store->capacity - MIN(store->cached, store->capacity);
 	/* 0 is kept for a node that takes nothing. */
-	pool->oldest_age = MAX(staleness, 1);
+	pool->oldest_age = MAX(weighted_age, 1);
 }
 
-static uint64_t staleness_at(const struct cc_node *node,
-			     const struct cc_peer *peer)
+static uint64_t oldest_age_at(const struct cc_node *node,
+			      const struct cc_peer *peer)
 {
 	if (peer->pool.room)
 		return UINT64_MAX / 2 + peer->pool.room;
@@ -22,27 +22,28 @@ static uint64_t staleness_at(const struct cc_node *node,
 	       peer->reported_at;
 }
 
-static struct cc_peer *stalest_peer(const struct cc_node *node, uint64_t floor)
+static struct cc_peer *peer_with_oldest(const struct cc_node *node,
+					uint64_t floor)
 {
-	struct cc_peer *stalest = NULL;
+	struct cc_peer *oldest = NULL;
 
 	cc_for_each_peer(peer, node) {
-		uint64_t staleness = staleness_at(node, peer);
+		uint64_t weighted_age = oldest_age_at(node, peer);
 
 		if (cc_peer_up(peer) && !peer->info.server &&
-		    staleness > floor) {
-			floor = staleness;
-			stalest = peer;
+		    weighted_age > floor) {
+			floor = weighted_age;
+			oldest = peer;
 		}
 	}
-	return stalest;
+	return oldest;
 }
 
 struct cc_peer *cc_ages_forward(struct cc_node *node, struct cc_slot *slot)
 {
 	struct cc_put put = { .flags = CC_MSG_MASTER,
 			      .age = cc_age_of(node, slot) };
-	struct cc_peer *to = stalest_peer(node, put.age);
+	struct cc_peer *to = peer_with_oldest(node, put.age);
 
 	if (!to) {
 		cc_store_drop(node, slot);

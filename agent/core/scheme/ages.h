@@ -1,19 +1,19 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /*
  * Global replacement by age hints, after Sarkar and Hartman. Every message says
- * how much room its sender has, and how stale its stalest chunk is. An evicted
- * chunk goes where it displaces a staler one, and keeps its age.
+ * how much room its sender has, and how old its oldest chunk is. An evicted
+ * chunk goes where it displaces an older one, and keeps its age.
  */
 #ifndef CC_CORE_SCHEME_AGES_H
 #define CC_CORE_SCHEME_AGES_H
 
 #include "core/api/policy.h"
 
-/* Staleness is a span, and grows at least as fast as time. */
+/* The age may be weighted, but must grow at least as fast as time. */
 void cc_ages_advertise(const struct cc_node *node, struct cc_pool_report *pool,
-		       uint64_t staleness);
+		       uint64_t weighted_age);
 /*
- * Evicts @slot to a client with room, or else with something staler than its
+ * Evicts @slot to a client with room, or else with something older than its
  * age. Returns that peer, or NULL if the chunk was dropped.
  */
 struct cc_peer *cc_ages_forward(struct cc_node *node, struct cc_slot *slot);

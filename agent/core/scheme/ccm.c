@@ -15,8 +15,7 @@ enum param {
 
 enum route {
 	TO_HOME = 1 << 0,
-	/* The home has sent it to @holder, which last asked there as @ticket.
-	 */
+	/* From the home to @holder, whose last GET there was @ticket. */
 	VIA_HOME = 1 << 1,
 };
 
@@ -177,7 +176,7 @@ void cc_ccm_route(struct cc_node *node, struct cc_peer *from,
 		act_as_home(node, get);
 		return;
 	}
-	/* That GET ended at the home's storage, so it waits for no other. */
+	/* The ticket's GET ended at the home, so it waits for no other. */
 	if (get->route & VIA_HOME && get->holder == node->config.id &&
 	    cc_get_wait_for(node, get, get->ticket))
 		return;

@@ -5,8 +5,7 @@
  */
 #include "core/scheme/dahlin.h"
 
-/* Empties the batch. Its bytes stay in @dahlin->reports until the next report.
- */
+/* Empties the batch, whose bytes stay in place until the next report. */
 static uint32_t take_report_bytes(struct cc_dahlin *dahlin)
 {
 	uint32_t count = dahlin->report_count;

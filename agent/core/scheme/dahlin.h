@@ -12,8 +12,7 @@
 
 #include "core/scheme/lru.h"
 
-/* A client's other lists. Its masters are its singlets and coordinated chunks.
- */
+/* A client's other lists. Singlets and coordinated chunks are masters. */
 enum {
 	CC_SINGLET = CC_PRIVATE + 1, /* no other client has it */
 	CC_COORDINATED,

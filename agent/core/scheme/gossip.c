@@ -147,8 +147,7 @@ static void send_piece(struct cc_node *node, const struct cc_rumour *own,
 	cc_pack(&p, shape->pieces, 4);
 	cc_pack_bytes(&p, cc_digest_piece(&own->digest, index),
 		      shape->piece_bytes);
-	cc_pack_finish(&p, &msg);
-	cc_send(node, to, &msg);
+	cc_send_packed(node, to, &msg, &p);
 }
 
 static void send_some(struct cc_node *node, struct cc_gossip *gossip)
@@ -192,8 +191,7 @@ void cc_gossip_tick(struct cc_node *node, struct cc_gossip *gossip)
 
 /* Hearing */
 
-/* A digest that would exceed the bound is not kept: that peer is never asked.
- */
+/* A digest beyond the bound is not kept, so its peer is never asked. */
 static bool make_room(struct cc_gossip *gossip, struct cc_cache_digest *digest,
 		      const struct cc_digest_shape *shape)
 {

@@ -16,8 +16,7 @@ struct cc_gossip_rules {
 	enum cc_digest_kind kind;
 	uint32_t bits, hashes;
 	uint64_t max_bytes; /* of the peers' digests together */
-	/* How to list a cached slot; false leaves it out, and counts it free.
-	 */
+	/* Lists a cached slot; false leaves it out, and counts it free. */
 	bool (*describe)(struct cc_node *node, struct cc_slot *slot,
 			 struct cc_listing *listing);
 };

@@ -1,33 +1,30 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
- * Each chunk has a home, which lets one node at a time read it from storage,
- * and sends later GETs to a source: that node, or one that has asked since. The
- * ticket is the number of the source's own GET, which may still be under way.
+ * Each chunk has a home, which lets one node at a time read it from storage.
+ * Later GETs go to a source: that node, or one that has asked since. They carry
+ * a ticket, the number of the source's own GET, which may still be under way.
  *
- *   The home's hint   A GET comes                     The holder drops it
- *   none              asker fills, and becomes holder  -
- *   history           the same, with REMEMBERED        -
- *   holder, source    on to the source, with ticket    becomes history
+ *   The home's hint  When a GET comes               When the holder drops it
+ *   none             the asker fills, as holder     -
+ *   history          the same, with REMEMBERED      -
+ *   holder, source   it is DIRECTED to the source   it becomes history
  *
  * A holder counts as none if it is down, is the asker, or has sent the GET
- * back. A peek is never told to fill. Word from a master's node makes it the
- * holder.
+ * back. Word from a master's node makes that the holder. A peek fills nothing.
  *
- *   The GET's route   What a node does that lacks the chunk, and is not filling
- * it none              sends it TO_HOME: the asker's own hint was wrong TO_HOME
- * acts as the home, whatever its own list of members says DIRECTED lets it wait
- * if the ticket is under way, or else sends it to the holder; the holder sends
- * it after its forwarded master
- *   ... FOLLOWED      sends it TO_HOME as NOT_THERE, as do those with no next
- * node
+ *   The GET's route  At a node that lacks the chunk, and is not filling it
+ *   none             the asker's hint was wrong: on TO_HOME
+ *   TO_HOME          the node acts as the home, whatever members it knows
+ *   DIRECTED         it waits if the ticket is under way; else on to the
+ *                    holder, and from there after the master, as FOLLOWED
+ *   FOLLOWED         back TO_HOME as NOT_THERE, like one with no next node
  *
  * No deadlock. A GET waits in two cases only. Either the node is reading
- * storage, and so depends on no one. Or the node's own GET passed the home
- * before this one passed any, which the ticket proves; so waits lead only to
- * earlier GETs, and form no cycle. A GET that comes to a home for the second
- * time may have others waiting for it, so its only ticket is that of a holder,
- * which has been told to fill. And a fetch that asks anew first sends away
- * those who waited for its last GET.
+ * storage, and depends on no one. Or the ticket proves that the node's own GET
+ * passed a home before this one passed any, so waits lead only to earlier GETs.
+ * A GET that returns to a home may have others waiting for it, so it gets only
+ * the ticket of a holder, which has been told to fill. A fetch that asks anew
+ * first sends away the GETs that waited for its last.
  */
 #include "core/scheme/home_directory.h"
 
@@ -46,8 +43,7 @@ enum verdict {
 
 enum {
 	SERVES_PER_SOURCE = 2,
-	/* How long a home counts on a replica that has room to stay, or none.
-	 */
+	/* How long a source is counted on, with room to keep it or none. */
 	SOURCE_LASTS_MS = 60000,
 	SOURCE_PASSES_MS = 20,
 };
@@ -121,8 +117,7 @@ static void name_source(struct cc_node *node, struct cc_hint *hint,
 			     (lasts ? SOURCE_LASTS_MS : SOURCE_PASSES_MS);
 }
 
-/* A source gets two GETs and is then replaced, so a hot chunk's load spreads.
- */
+/* A source is replaced after two GETs, so a hot chunk's load spreads. */
 static void send_to_source(struct cc_node *node, struct cc_hint *hint,
 			   struct cc_peer *holder, struct cc_peer *origin,
 			   struct cc_get *get)

@@ -103,8 +103,7 @@ static struct copy *copy_at(const struct cc_node *node,
 	return NULL;
 }
 
-/* Leaves out @except's copy. Holders of older versions are told to drop them.
- */
+/* Leaves out @except's copy, and has older versions dropped. */
 static struct census take_census(struct cc_node *node, const struct cc_key *key,
 				 const struct cc_peer *except)
 {
@@ -131,8 +130,8 @@ static struct census take_census(struct cc_node *node, const struct cc_key *key,
 	return census;
 }
 
-static void enter(struct cc_node *node, const struct cc_key *key,
-		  const struct cc_peer *holder, enum cc_report belief)
+static void add_copy(struct cc_node *node, const struct cc_key *key,
+		     const struct cc_peer *holder, enum cc_report belief)
 {
 	struct cc_table *table = table_of(node);
 	struct copy *copy = copy_at(node, key, holder);
@@ -154,8 +153,8 @@ static void enter(struct cc_node *node, const struct cc_key *key,
 		      belief == CC_REPORT_COORDINATED ? COORDINATED : PRIVATE);
 }
 
-static void strike(struct cc_node *node, const struct cc_key *key,
-		   const struct cc_peer *holder)
+static void remove_copy(struct cc_node *node, const struct cc_key *key,
+			const struct cc_peer *holder)
 {
 	struct copy *copy = holder ? copy_at(node, key, holder) : NULL;
 
@@ -193,8 +192,8 @@ static void enter_reader(struct cc_node *node, const struct cc_get *get,
 	struct cc_peer *origin = cc_peer_by_id(node, get->origin);
 
 	if (cc_dahlin_rules(node)->lists_private)
-		enter(node, &get->key, origin,
-		      alone ? CC_REPORT_SINGLET : CC_REPORT_DUPLICATE);
+		add_copy(node, &get->key, origin,
+			 alone ? CC_REPORT_SINGLET : CC_REPORT_DUPLICATE);
 	correct_beliefs(node, &get->key);
 }
 
@@ -210,8 +209,8 @@ void cc_directory_serve(struct cc_node *node, struct cc_slot *slot,
 }
 
 /* Does to the directory what cc_client_serve() is about to do at the holder. */
-static void anticipate(struct cc_node *node, const struct cc_get *get,
-		       struct copy *copy)
+static void record_serve(struct cc_node *node, const struct cc_get *get,
+			 struct copy *copy)
 {
 	bool moves = copy->belief == CC_REPORT_RECIRCULATING;
 
@@ -233,7 +232,7 @@ void cc_directory_route(struct cc_node *node, struct cc_get *get)
 	struct copy *copy;
 
 	if (get->route & CC_GET_GONE)
-		strike(node, &get->key, cc_peer_by_id(node, get->holder));
+		remove_copy(node, &get->key, cc_peer_by_id(node, get->holder));
 	copy = take_census(node, &get->key, origin).best;
 	/* If the earliest to ask is still waiting, so are the others. */
 	if (!copy || !origin || get->route & CC_GET_NOT_YET) {
@@ -241,21 +240,21 @@ void cc_directory_route(struct cc_node *node, struct cc_get *get)
 		return;
 	}
 	holder = holder_of(node, copy);
-	anticipate(node, get, copy);
+	record_serve(node, get, copy);
 	get->route &= ~CC_GET_GONE;
 	cc_get_pass_on(node, holder, get);
 }
 
-static void apply(struct cc_node *node, const struct cc_peer *from,
-		  const struct cc_key *key, enum cc_report report,
-		  const struct cc_peer *holder)
+static void apply_report(struct cc_node *node, const struct cc_peer *from,
+			 const struct cc_key *key, enum cc_report report,
+			 const struct cc_peer *holder)
 {
 	if (report == CC_REPORT_DROPPED || holder != from)
-		strike(node, key, from);
+		remove_copy(node, key, from);
 	/* What a client has said itself outweighs what another says of it. */
 	if (report != CC_REPORT_DROPPED && holder && holder != cc_self(node) &&
 	    (holder == from || !copy_at(node, key, holder)))
-		enter(node, key, holder, report);
+		add_copy(node, key, holder, report);
 	correct_beliefs(node, key);
 }
 
@@ -276,7 +275,7 @@ bool cc_directory_receive(struct cc_node *node, struct cc_peer *from,
 		report = cc_unpack(&u, 1);
 		if (u.bad || report >= CC_REPORT_KINDS)
 			return false;
-		apply(node, from, &key, (enum cc_report)report, holder);
+		apply_report(node, from, &key, (enum cc_report)report, holder);
 	}
 	return true;
 }
@@ -325,7 +324,7 @@ void cc_directory_evict(struct cc_node *node)
 	if (!to) {
 		cc_store_drop(node, slot);
 	} else if (cc_store_forward(node, slot, to, put)) {
-		enter(node, &key, to, CC_REPORT_COORDINATED);
+		add_copy(node, &key, to, CC_REPORT_COORDINATED);
 		correct_beliefs(node, &key);
 	}
 }

@@ -37,14 +37,7 @@ static uint32_t spare_replicas(const struct cc_node *node)
 	return replicas - MIN(replicas, share);
 }
 
-static uint32_t room_of(const struct cc_node *node)
-{
-	uint32_t taken = node->store.cached - spare_replicas(node);
-
-	return node->store.capacity - MIN(taken, node->store.capacity);
-}
-
-/* Age, weighted so that masters of different ranks can be compared. */
+/* Weighted so that masters of different ranks can be compared. */
 static uint64_t weighted_age(const struct cc_node *node,
 			     const struct cc_slot *slot)
 {
@@ -96,8 +89,9 @@ static struct cc_slot *victim_of(const struct cc_node *node)
 void cc_trial_advertise(struct cc_node *node, struct cc_pool_report *pool)
 {
 	const struct cc_slot *master = next_master_to_go(node);
+	uint32_t taken = node->store.cached - spare_replicas(node);
 
-	pool->room = room_of(node);
+	pool->room = node->store.capacity - MIN(taken, node->store.capacity);
 	if (!master)
 		return;
 	pool->oldest_age = weighted_age(node, master) &
@@ -170,8 +164,7 @@ static struct cc_peer *peer_to_forward_to(struct cc_node *node,
 	    (trial ? survey.trial_percent + TRIAL_SLACK < share :
 		     survey.trial_percent > share + TRIAL_SLACK))
 		return survey.oldest[!trial];
-	/* A forward costs a transfer, so the peer's victim must be much older.
-	 */
+	/* A forward costs a transfer, so it must save a much younger chunk. */
 	return alike && readiness(alike) > own + own / 2 ? alike : NULL;
 }
 

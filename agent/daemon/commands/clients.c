@@ -36,7 +36,8 @@ static void drop(struct cc_client *client)
 	free(client);
 }
 
-static void say(struct cc_client *client, const char *key, json_object *value)
+static void send_reply(struct cc_client *client, const char *key,
+		       json_object *value)
 {
 	json_object *reply = json_object_new_object();
 
@@ -75,13 +76,13 @@ void cc_client_progress(struct cc_client *client, json_object *object)
 	if (is_behind(client))
 		json_object_put(object);
 	else
-		say(client, "progress", object);
+		send_reply(client, "progress", object);
 }
 
 static void conclude(struct cc_client *client, const char *key,
 		     json_object *value)
 {
-	say(client, key, value);
+	send_reply(client, key, value);
 	client->answered = true;
 	client->poll = NULL;
 	client->cancel = NULL;
@@ -231,7 +232,7 @@ void cc_control_poll(struct cc_agent *agent)
 			client->poll(client);
 		if (client->asked && !client->answered && !is_behind(client) &&
 		    cc_clock_now() > client->spoken_to + KEEP_ALIVE)
-			say(client, NULL, NULL);
+			send_reply(client, NULL, NULL);
 	}
 }
 

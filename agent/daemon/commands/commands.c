@@ -81,8 +81,7 @@ static void start_await(struct cc_client *client)
 	client->poll = poll_await;
 }
 
-/* Has the request dispatched again at each poll, until its volume has joined.
- */
+/* Dispatches the request again at each poll, until its volume joins. */
 static void put_off(struct cc_client *client)
 {
 	if (cc_clock_now() < client->since + JOIN_BOUND)

@@ -16,8 +16,7 @@
 enum {
 	HUGE_PAGE_BYTES = 2 << 20,
 	STEP_BYTES = 4 << 20,
-	/* The module lets go of a slot much faster than the kernel clears one.
-	 */
+	/* Freeing memory is this much faster than clearing new memory. */
 	SHRINK_STEPS = 8,
 };
 
@@ -41,7 +40,7 @@ int cc_pool_reserve(struct cc_agent *agent, struct cc_error *error)
 	madvise(pool->base, bytes, MADV_DONTDUMP);
 	madvise(pool->base, bytes, MADV_DONTFORK);
 
-	/* Only now, so that a limit on locked memory fails this and no mmap. */
+	/* Locking comes last, so that a limit on it cannot fail the mmap(). */
 	agent->memory_locked = !mlockall(MCL_CURRENT | MCL_FUTURE);
 	munlock(start, bytes + HUGE_PAGE_BYTES);
 	return 0;

@@ -146,8 +146,7 @@ static uint32_t slots_in(const struct cc_agent *agent, uint64_t bytes)
 			     CC_MAX_POOL_SLOTS);
 }
 
-/* Half as much again as the reserve, so that growing does not set off a shrink.
- */
+/* More than the reserve, so that growing does not set off a shrink. */
 static uint64_t comfortable(const struct memory *memory)
 {
 	return memory->reserve + memory->reserve / 2;

@@ -64,7 +64,7 @@ static void limit_input(struct evbuffer *input,
 					  BEV_TRIG_DEFER_CALLBACKS);
 }
 
-/* The newest replies stay. */
+/* Hangs up on the oldest scrapers, if too many replies lie unsent. */
 static void make_room_for_reply(struct cc_endpoint *endpoint,
 				const struct bufferevent *own)
 {
@@ -124,7 +124,7 @@ static struct bufferevent *on_connection(struct event_base *base, void *context)
 	return stream;
 }
 
-/* The cause may last, and the loop must not spin on it. */
+/* An error of accept() may last, and the loop must not spin on it. */
 static void on_accept_error(struct evconnlistener *listener, void *context)
 {
 	evconnlistener_disable(listener);
@@ -186,8 +186,7 @@ static int listen_at(struct event_base *base, struct cc_endpoint *endpoint,
 	return 0;
 }
 
-/* The cache matters more than its metrics, so it runs without them if need be.
- */
+/* A failure here is logged, and the cache runs without its metrics. */
 void cc_endpoint_open(struct cc_agent *agent)
 {
 	const struct cc_addr *addr = &agent->settings->metrics;

@@ -205,6 +205,8 @@ struct histogram {
 
 static void write_histogram(struct evbuffer *out, const struct histogram *h)
 {
+	const char *const *labels = LABELS("volume", h->volume, "outcome",
+					   h->outcome);
 	uint64_t count = 0;
 	char bound[32];
 
@@ -221,11 +223,9 @@ static void write_histogram(struct evbuffer *out, const struct histogram *h)
 				    "le", bound));
 		evbuffer_add_printf(out, "%" PRIu64 "\n", count);
 	}
-	begin_sample(out, h->name, "_sum",
-		     LABELS("volume", h->volume, "outcome", h->outcome));
+	begin_sample(out, h->name, "_sum", labels);
 	evbuffer_add_printf(out, "%.15g\n", h->sum);
-	begin_sample(out, h->name, "_count",
-		     LABELS("volume", h->volume, "outcome", h->outcome));
+	begin_sample(out, h->name, "_count", labels);
 	evbuffer_add_printf(out, "%" PRIu64 "\n", count);
 }
 

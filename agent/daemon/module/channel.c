@@ -67,7 +67,7 @@ static struct cc_channel *channel_of(void *context)
 	return ((struct cc_agent *)context)->channel;
 }
 
-/* Without an agent, the module reads the backing device. */
+/* To abort is safe: without an agent, the module reads the backing device. */
 static void overflow(void)
 {
 	cc_log("more answers are queued than should be possible");
@@ -172,7 +172,7 @@ static void queue_held_work(struct cc_agent *agent)
 			channel->to_revoke[--channel->revoke_count];
 }
 
-static bool goes_on(const struct coopcache_answer *answer)
+static bool continues_run(const struct coopcache_answer *answer)
 {
 	const struct coopcache_answer *last = answer - 1;
 
@@ -189,7 +189,7 @@ static uint32_t next_batch(const struct cc_channel *channel)
 
 	if (channel->count <= BATCH_ANSWERS)
 		return channel->count;
-	while (count && goes_on(&channel->answers[count]))
+	while (count && continues_run(&channel->answers[count]))
 		count--;
 	return count ?: BATCH_ANSWERS;
 }
@@ -395,12 +395,10 @@ static int become_agent(struct cc_agent *agent, struct cc_channel *channel,
 	request.port = nl_socket_get_local_port(channel->netlink.socket);
 	if (!ioctl(channel->device, COOPCACHE_IOC_REGISTER, &request))
 		return 0;
-	if (errno == EBUSY) {
-		cc_error_set(
-			error,
+	if (errno == EBUSY)
+		return cc_fail_with(
+			-EBUSY, error,
 			"another agent is using the module: stop that one, or give it \"donor = yes\" in [node]");
-		return -EBUSY;
-	}
 	if (errno == EPROTO)
 		return cc_fail(
 			error,

@@ -22,7 +22,7 @@ static bool comes_before(const struct cc_fill *a, const struct cc_fill *b)
 	return a->key.chunk < b->key.chunk;
 }
 
-/* They mostly come in order. qsort() would allocate memory. */
+/* Fills mostly come in order, and qsort() would allocate memory. */
 static void sort(struct cc_runs *runs)
 {
 	for (uint32_t i = 1; i < runs->count; i++) {

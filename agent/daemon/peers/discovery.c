@@ -55,7 +55,7 @@ static void give_seeds(struct cc_agent *agent)
 	for (size_t i = 0; i < discovery->count; i++) {
 		const struct cc_name *name = &discovery->names[i];
 
-		/* Peers tell of the rest. */
+		/* Nodes beyond the limit are heard of from their peers. */
 		for (size_t k = 0; k < name->count && count < CC_MAX_SEEDS; k++)
 			seeds[count++] = name->addrs[k];
 	}
@@ -68,7 +68,7 @@ static int by_bytes(const void *a, const void *b)
 	return memcmp(a, b, sizeof(((struct cc_addr *)a)->ip));
 }
 
-/* Returns true if they are not the addresses that it had. */
+/* Returns true if the name's addresses have changed. */
 static bool take_addresses(struct cc_name *name, const struct addrinfo *found)
 {
 	struct cc_addr *addrs;
@@ -256,7 +256,7 @@ static enum cc_seed_state seed_state(const struct cc_agent *agent,
 	struct cc_link_info link;
 
 	cc_transport_seed(agent->net, addr, &info);
-	/* If it was met and is not yet forgotten, the core tells of it. */
+	/* The core reports on a peer that it has met and not yet forgotten. */
 	if (info.state == CC_SEED_SILENT && info.id &&
 	    cc_transport_link(agent->net, info.id, &link))
 		return CC_SEED_UP;

@@ -107,7 +107,7 @@ static void run_stage(struct cc_job *job)
 	} else {
 		job->result = cc_mapper_create(&attach->wanted, attach->device,
 					       &job->error);
-		/* Now, so that the first read is counted. */
+		/* BPF is loaded now, so that the first read is counted. */
 		if (!job->result)
 			cc_counters_pin(&ignored);
 	}
@@ -129,8 +129,7 @@ static void stage_done(struct cc_agent *agent, struct cc_job *job)
 
 	agent->must_list_volumes = true;
 	if (attach->stage == REMOVING) {
-		/* A refused writer stays out: its rival may only be restarting.
-		 */
+		/* A refused writer is not retried: its rival may return. */
 		attach->retry_at = cc_clock_now() + REFUSAL_RETRY;
 		fail(agent, attach, why.text,
 		     attach->wanted.writable ? REFUSED : WAITING);

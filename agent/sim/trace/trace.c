@@ -282,7 +282,7 @@ static int parse_line(struct trace *trace, const struct line *line,
 }
 
 /* Real logs have some bad lines, but not mostly. */
-static int judge_whole(const struct trace *trace, struct cc_error *error)
+static int check_whole(const struct trace *trace, struct cc_error *error)
 {
 	const struct cc_trace_report *report = &trace->report;
 	uint64_t good = report->requests + report->ignored;
@@ -316,7 +316,7 @@ static int trace_next(struct cc_input *input, struct cc_request *request,
 		if (trace->replayed < trace->sampled)
 			line = trace->sample[trace->replayed++];
 		else if ((status = read_line(trace, &line, error)) <= 0)
-			return status ? status : judge_whole(trace, error);
+			return status ? status : check_whole(trace, error);
 		status = parse_line(trace, &line, error);
 	}
 	*request = trace->parser.request;
