@@ -13,13 +13,14 @@ WARNINGS := -Wall -Wextra -Wshadow -Wformat=2 -Wvla -Wstrict-prototypes \
 BASE_FLAGS = -std=gnu11 -D_GNU_SOURCE -DCC_VERSION='"$(VERSION)"' \
 	-Iagent -Iinclude -I$(O)/include
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all \
-	-fno-omit-frame-pointer
+	-fno-omit-frame-pointer -DCC_ASSERTIONS
 
 Q := $(if $(V),,@)
 say = $(if $(V),,@printf '  %-7s %s\n' $(1) $(2))
 
-# $(call objects,SOURCES) and its twin for code under the sanitizers.
+# $(call objects,SOURCES) and its twins: with assertions, and with sanitizers too.
 objects = $(patsubst %.c,$(O)/obj/%.o,$(1))
+checked = $(patsubst %.c,$(O)/obj/checked/%.o,$(1))
 sanitized = $(patsubst %.c,$(O)/san/%.o,$(1))
 
 # A part adds its flags to PART_FLAGS and its libraries to LDLIBS, by target.
@@ -44,6 +45,9 @@ all: programs
 
 $(O)/obj/%.o: %.c
 	$(call compile)
+
+$(O)/obj/checked/%.o: %.c
+	$(call compile,-DCC_ASSERTIONS)
 
 $(O)/san/%.o: %.c
 	$(call compile,$(SANITIZE))

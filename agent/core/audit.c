@@ -105,6 +105,7 @@ static void release_held(struct cc_node *node, uint32_t volume)
 
 static bool matches(const struct cc_node *node, const struct cc_fetch *fetch)
 {
+	cc_assert(fetch->audit_slot != fetch->slot);
 	return !memcmp(cc_slot_data(node, fetch->slot) + fetch->offset,
 		       cc_slot_data(node, fetch->audit_slot) + fetch->offset,
 		       fetch->length);
@@ -142,6 +143,7 @@ void cc_audit_filled(struct cc_node *node, struct cc_fetch *fetch,
 	uint32_t id = fetch->volume;
 	struct cc_volume *volume = cc_volume_by_id(node, id);
 
+	cc_assert(!volume || volume->audits_running);
 	if (volume)
 		volume->audits_running--;
 	conclude_audit(node, fetch, result);

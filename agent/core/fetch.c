@@ -128,6 +128,7 @@ void cc_fetch_fail(struct cc_node *node, struct cc_fetch *fetch,
 	cc_pace_release(node, fetch);
 	cc_waiters_fail(node, fetch, reason);
 	release_slot(node, fetch);
+	cc_assert(!fetch->waiters);
 	cc_table_free(&node->fetches->table, &fetch->entry);
 }
 
@@ -162,6 +163,7 @@ static void spread_if_warming(struct cc_node *node, struct cc_fetch *fetch)
 
 void cc_fetch_finish(struct cc_node *node, struct cc_fetch *fetch)
 {
+	cc_assert(fetch->slot && !fetch->in_window);
 	if (fetch->ahead)
 		fetch->slot->source = cc_fetch_source(fetch);
 	cc_streams_fetched(node, fetch);
@@ -200,6 +202,7 @@ void cc_fetch_fill(struct cc_node *node, struct cc_fetch *fetch)
 	};
 	const struct cc_waiter *first = fetch->waiters;
 
+	cc_assert(fetch->slot && fetch->entry.list < CC_FETCH_FILLING);
 	if (first && first->local && !fetch->overtakes) {
 		fetch->lane = first->read.lane;
 		fill.read = cc_waiters_take_read(node, fetch);
@@ -252,6 +255,8 @@ void cc_fetch_ask(struct cc_node *node, struct cc_fetch *fetch,
 	uint64_t deadline = fetch->deadline;
 	bool paced = fetch->entry.list == CC_FETCH_PACED;
 
+	cc_assert(fetch->slot && fetch->entry.list < CC_FETCH_FILLING);
+	cc_assert(!fetch->for_peer && !fetch->overtakes);
 	if (++fetch->asks > MAX_ASKS) {
 		give_up_asking(node, fetch);
 		return;
@@ -374,6 +379,7 @@ static bool is_still_wanted(struct cc_node *node, struct cc_fetch *fetch)
 /* Returns false if the oldest queued fetch must go on waiting for a slot. */
 static bool give_slot(struct cc_node *node, struct cc_fetch *fetch)
 {
+	cc_assert(!fetch->slot);
 	if (!is_still_wanted(node, fetch))
 		return true;
 	if (!cc_store_has_free_slot(node))

@@ -160,6 +160,7 @@ static void set_state(struct cc_node *node, struct cc_peer *peer,
 	struct cc_members *members = &node->members;
 	bool was_up = cc_peer_up(peer);
 
+	cc_assert(peer->number != CC_SELF);
 	peer->info.state = state;
 	if (was_up == cc_peer_up(peer))
 		return;
@@ -210,6 +211,7 @@ void cc_members_forget(struct cc_node *node, struct cc_peer *peer)
 {
 	uint16_t *link = bucket_of(node, peer->info.id);
 
+	cc_assert(node->members.count);
 	set_state(node, peer, CC_PEER_DOWN);
 	cc_claims_peer_gone(node, peer);
 	if (node->env->forget)

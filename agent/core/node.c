@@ -129,6 +129,7 @@ void cc_node_destroy(struct cc_node *node)
 static bool transmit(struct cc_node *node, struct cc_peer *to,
 		     struct cc_msg *msg)
 {
+	cc_assert(to->info.id && to != cc_self(node));
 	msg->pool = (struct cc_pool_report){ 0 };
 	if (node->policy->advertise && !node->store.draining)
 		node->policy->advertise(node, &msg->pool);
@@ -173,6 +174,7 @@ void cc_event_end(struct cc_node *node)
 		cc_hints_flush(node);
 	if (node->heartbeats->announce)
 		cc_heartbeat_announce(node);
+	cc_assert(node->store.cached <= node->store.capacity);
 }
 
 void cc_node_tick(struct cc_node *node, uint64_t now)

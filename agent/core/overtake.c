@@ -71,6 +71,7 @@ void cc_overtake_note_fill(struct cc_node *node, const struct cc_fetch *fetch)
 
 void cc_overtaken_filled(struct cc_node *node, struct cc_slot *slot)
 {
+	cc_assert(node->fetches->overtaking.slots);
 	node->fetches->overtaking.slots--;
 	slot->overtaken = false;
 	cc_store_unpin(node, slot);

@@ -70,6 +70,7 @@ void cc_pace_watch(struct cc_node *node, struct cc_fetch *fetch)
 
 void cc_pace_release(struct cc_node *node, struct cc_fetch *fetch)
 {
+	cc_assert(node->fetches->pace.asked >= fetch->in_window);
 	node->fetches->pace.asked -= fetch->in_window;
 	fetch->in_window = 0;
 }
@@ -98,6 +99,7 @@ static void adapt_window(struct cc_node *node, const struct cc_fetch *fetch,
 	struct cc_pace *pace = &node->fetches->pace;
 	uint64_t span = node->now - fetch->asked_at;
 
+	cc_assert(pace->window >= least);
 	if (span > LATE && delivered)
 		pace->window -= MIN(fetch->length / 2, pace->window - least);
 	else if (span < PROMPT && pace->asked >= pace->window &&

@@ -18,6 +18,7 @@ uint32_t cc_slot_publish(struct cc_node *node, struct cc_slot *slot,
 	if (!volume || !volume->label || slot->revoking ||
 	    cc_slot_number(node, slot) >= node->store.wanted)
 		return 0;
+	cc_assert(slot->entry.key.generation == volume->claim.generation);
 	slot->published = true;
 	return volume->label;
 }
@@ -36,6 +37,7 @@ void cc_slot_revoke(struct cc_node *node, struct cc_slot *slot)
 {
 	if (!slot->published)
 		return;
+	cc_assert(!slot->revoking);
 	slot->published = false;
 	slot->revoking = node->env->revoke(node->config.context,
 					   cc_slot_number(node, slot));

@@ -9,6 +9,7 @@
 void cc_read_answer(struct cc_node *node, struct cc_answer *answer,
 		    struct cc_slot *slot, const struct cc_volume *volume)
 {
+	cc_assert(slot->pins || cc_slot_cached(slot));
 	node->stats.local_hits += answer->source == CC_FROM_LOCAL;
 	node->stats.peer_hits += answer->source == CC_FROM_PEER;
 	answer->slot = cc_slot_number(node, slot);

@@ -149,6 +149,7 @@ static bool give_up_top_slot(struct cc_node *node)
 		cc_sweep_start(node);
 	if (top->entry.list != CC_LIST_FREE)
 		return false;
+	cc_assert(!top->pins && !top->published);
 	cc_table_shrink(table);
 	follow_table(node);
 	return true;

@@ -45,6 +45,7 @@ void cc_get_serve(struct cc_node *node, struct cc_slot *slot,
 		cc_get_miss(node, get, 0);
 		return;
 	}
+	cc_assert(!memcmp(&slot->entry.key, &get->key, sizeof(get->key)));
 	data.reply.flags |= (get->flags & CC_MSG_PART) |
 			    (filled ? CC_MSG_FILLED : 0);
 	data.reply.offset = get->offset;
@@ -64,6 +65,7 @@ void cc_get_serve(struct cc_node *node, struct cc_slot *slot,
 static void wait_for_fetch(struct cc_node *node, struct cc_fetch *fetch,
 			   const struct cc_get *get)
 {
+	cc_assert(get->origin != node->config.id);
 	if (!cc_waiters_add(node, fetch, NULL, get))
 		cc_get_miss(node, get, 0);
 }

@@ -37,6 +37,8 @@ void cc_slot_write(struct cc_node *node, struct cc_slot *slot,
 {
 	uint8_t *data = cc_slot_data(node, slot);
 
+	cc_assert(slot->pins == 1 && !slot->entry.indexed && !slot->published);
+	cc_assert(offset + msg->payload_bytes <= slot->bytes);
 	if (data)
 		memcpy(data + offset, msg->payload, msg->payload_bytes);
 }
@@ -99,6 +101,7 @@ static void free_if_unused(struct cc_node *node, struct cc_slot *slot)
 {
 	if (slot->pins || cc_slot_cached(slot))
 		return;
+	cc_assert(!slot->overtaken);
 	cc_table_unindex(&node->store.table, &slot->entry);
 	cc_slot_revoke(node, slot);
 	if (!slot->pins)
@@ -107,6 +110,7 @@ static void free_if_unused(struct cc_node *node, struct cc_slot *slot)
 
 void cc_store_unpin(struct cc_node *node, struct cc_slot *slot)
 {
+	cc_assert(slot->pins > slot->revoking);
 	slot->pins--;
 	free_if_unused(node, slot);
 }
@@ -122,6 +126,7 @@ void cc_store_set_master(struct cc_node *node, struct cc_slot *slot,
 void cc_store_touch(struct cc_node *node, struct cc_slot *slot,
 		    unsigned int list)
 {
+	cc_assert(slot->entry.indexed && list >= CC_LIST_FIRST);
 	slot->used = node->now;
 	cc_table_move(&node->store.table, &slot->entry, list);
 }
@@ -129,6 +134,7 @@ void cc_store_touch(struct cc_node *node, struct cc_slot *slot,
 void cc_store_demote(struct cc_node *node, struct cc_slot *slot,
 		     unsigned int list)
 {
+	cc_assert(cc_slot_cached(slot));
 	cc_table_move_after(&node->store.table, &slot->entry, list, NULL);
 }
 
@@ -143,6 +149,7 @@ void cc_store_file(struct cc_node *node, struct cc_slot *slot,
 	uint64_t draw = cc_random(node);
 	const struct cc_slot *older = NULL, *next;
 
+	cc_assert(cc_slot_cached(slot));
 	cc_table_move(table, &slot->entry, CC_LIST_NONE);
 	next = cc_table_at(table, table->lists[list].newest);
 	if (!next || next->used > slot->used)
@@ -170,6 +177,8 @@ void cc_store_keep(struct cc_node *node, struct cc_slot *slot,
 	struct cc_table *table = &node->store.table;
 	struct cc_entry *leaving = cc_table_find(table, &slot->entry.key);
 
+	cc_assert(slot->pins && !slot->entry.indexed);
+	cc_assert(!leaving || leaving->list == CC_LIST_NONE);
 	if (leaving)
 		cc_table_unindex(table, leaving);
 	cc_table_index(table, &slot->entry);
@@ -212,6 +221,7 @@ static void uncache(struct cc_node *node, struct cc_slot *slot)
 {
 	if (!cc_slot_cached(slot))
 		return;
+	cc_assert(node->store.cached && node->store.masters >= slot->master);
 	node->store.cached--;
 	node->store.masters -= slot->master;
 	node->stats.evicted++;
@@ -250,6 +260,7 @@ bool cc_store_move(struct cc_node *node, struct cc_slot *slot)
 	struct cc_slot *copy = cc_table_take(table, &slot->entry.key);
 	struct cc_entry entry;
 
+	cc_assert(cc_slot_cached(slot));
 	if (!copy)
 		return false;
 	entry = copy->entry;
@@ -276,6 +287,7 @@ bool cc_store_forward(struct cc_node *node, struct cc_slot *slot,
 {
 	struct cc_msg msg = { .type = CC_MSG_PUT, .put = put };
 
+	cc_assert(slot->entry.indexed);
 	/*
 	 * The slot stays indexed while the transport has it, because a GET that
 	 * is sent after the PUT could overtake it.

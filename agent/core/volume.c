@@ -96,6 +96,7 @@ static void report_change(struct cc_node *node, struct cc_volume *volume)
 {
 	struct cc_volume_info info;
 
+	cc_assert(!cc_volume_caching(volume) || volume->claim.generation);
 	if (node->env->relabel)
 		volume->label = node->env->relabel(node->config.context,
 						   volume->info.spec.id);
@@ -140,6 +141,7 @@ void cc_volume_propose(struct cc_node *node, struct cc_volume *volume)
 void cc_volume_adopt(struct cc_node *node, struct cc_volume *volume,
 		     const struct cc_claim *claim)
 {
+	cc_assert(claim->generation && !volume->info.spec.writable);
 	/* A newly attached volume has no chunks to carry over. */
 	if (!volume->tentative)
 		hand_on_chunks(node, volume, claim->generation);
@@ -152,6 +154,7 @@ void cc_volume_adopt(struct cc_node *node, struct cc_volume *volume,
 void cc_volume_stop(struct cc_node *node, struct cc_volume *volume,
 		    enum cc_volume_state state, const char *other)
 {
+	cc_assert(state != CC_VOLUME_JOINING && state != CC_VOLUME_CACHING);
 	if (!volume->tentative)
 		hand_on_chunks(node, volume, 0);
 	volume->claim = (struct cc_claim){ 0 };

@@ -28,6 +28,7 @@ static struct cc_waiter *take_all(struct cc_fetch *fetch)
 
 static void release(struct cc_node *node, struct cc_waiter *waiter)
 {
+	cc_assert(*count_of(node->fetches, waiter->local));
 	--*count_of(node->fetches, waiter->local);
 	waiter->next = node->fetches->free_waiters;
 	node->fetches->free_waiters = waiter;
@@ -41,6 +42,7 @@ bool cc_waiters_add(struct cc_node *node, struct cc_fetch *fetch,
 
 	if (*count_of(fetches, read) == node->config.max_reads)
 		return false;
+	cc_assert(waiter && !read != !get);
 	++*count_of(fetches, read);
 	fetches->free_waiters = waiter->next;
 	waiter->local = read;

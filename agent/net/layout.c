@@ -72,6 +72,9 @@ static size_t byte_of(const struct place *place, size_t i)
 void cc_wire_encode(struct cc_wire_msg *wire, const struct cc_msg *msg,
 		    enum cc_dialect dialect)
 {
+	cc_assert(msg->type < CC_MSG_TYPES);
+	cc_assert(!msg->pool.trial_percent ||
+		  msg->pool.oldest_age % CC_AGE_GRAIN_NS == 0);
 	*wire = (struct cc_wire_msg){
 		.type = policy_numbers[dialect][msg->type] ?: msg->type,
 		.room = htole32(msg->pool.room),

@@ -158,6 +158,7 @@ static void release(struct cc_transport *net, struct cc_outgoing *message)
 	const struct cc_net_events *events = &net->config.events;
 	uint32_t slot = message->slot;
 
+	cc_assert(net->stats.queued);
 	if (slot == CC_NO_SLOT && message->payload)
 		free_payload(net, message);
 	cc_stock_return(&net->messages, message);

@@ -16,7 +16,7 @@ $(O)/faults/%: LDLIBS += $(CORE_LIBS) $(NET_LIBS) \
 $(O)/faults/sanitized: $(call sanitized,$(FAULTS_SOURCES))
 	$(call link,$(SANITIZE))
 
-$(O)/faults/soak: $(call objects,$(FAULTS_SOURCES))
+$(O)/faults/soak: $(call checked,$(FAULTS_SOURCES))
 	$(call link)
 
 .PHONY: soak
@@ -24,7 +24,8 @@ soak: deps $(O)/faults/soak
 	$(Q)$(O)/faults/soak $(FIRST_SEED) $(SEEDS)
 
 # A mutant is the soak program with one of the core's files broken by
-# mutants/NAME.sed, whose second line names that file.
+# mutants/NAME.sed, whose second line names that file. It has no assertions, since
+# it is to show that the checks from outside the core can fail.
 
 MUTANTS := $(basename $(notdir $(wildcard selftests/faults/mutants/*.sed)))
 LONG_TEST_TOOLS += $(MUTANTS:%=$(O)/faults/mutant-%)

@@ -57,6 +57,7 @@ int cc_table_grow(struct cc_table *table, uint32_t size)
 
 void cc_table_shrink(struct cc_table *table)
 {
+	cc_assert(entry_at(table, table->size - 1)->list == CC_LIST_FREE);
 	cc_table_move(table, entry_at(table, --table->size), CC_LIST_NONE);
 }
 
@@ -107,6 +108,7 @@ void cc_table_index(struct cc_table *table, struct cc_entry *entry)
 {
 	uint32_t *bucket = bucket_of(table, &entry->key);
 
+	cc_assert(!entry->indexed);
 	entry->chain = *bucket;
 	entry->indexed = true;
 	*bucket = cc_table_index_of(table, entry);

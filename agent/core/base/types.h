@@ -6,6 +6,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "core/base/assert.h"
+
 /* Times and spans are nanoseconds, on a clock that never steps. */
 #define CC_USEC UINT64_C(1000)
 #define CC_MSEC (1000 * CC_USEC)

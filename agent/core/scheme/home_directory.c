@@ -124,6 +124,7 @@ static void send_to_source(struct cc_node *node, struct cc_hint *hint,
 {
 	struct cc_peer *to = cc_peer_if_up(node, hint->source);
 
+	cc_assert(holder != origin && hint->entry.list == CC_HINT_HOME);
 	get->ticket = get->route & DIRECTED && to != holder ? 0 : hint->ticket;
 	if (!to || to == origin ||
 	    (int32_t)(hint->source_until - cc_now_ms(node)) < 0) {

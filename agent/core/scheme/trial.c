@@ -41,6 +41,7 @@ static uint32_t spare_replicas(const struct cc_node *node)
 static uint64_t weighted_age(const struct cc_node *node,
 			     const struct cc_slot *slot)
 {
+	cc_assert(slot->entry.list >= TRIAL && slot->entry.list <= TOP_RANK);
 	return cc_age_of(node, slot) * aging[slot->entry.list];
 }
 
@@ -177,6 +178,7 @@ static void forward(struct cc_node *node, struct cc_slot *slot,
 			      .age = weighted_age(node, slot),
 			      .chances = slot->chances - !free_of_charge };
 
+	cc_assert(slot->master && (slot->chances || free_of_charge));
 	if (!cc_store_forward(node, slot, to, put)) {
 		cc_home_master_dropped(node, &key, cc_self(node));
 		return;

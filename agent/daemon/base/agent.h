@@ -23,7 +23,8 @@ struct cc_agent {
 	const char *config_path;
 	struct cc_machine machine;
 	struct cc_settings *settings;
-	struct cc_error config_problem;
+	struct cc_error config_problem, metrics_problem;
+	bool serves_metrics;
 	size_t keys;
 	bool memory_locked;
 	unsigned int reloads; /* asked for since the one under way began */

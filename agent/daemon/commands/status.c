@@ -3,7 +3,6 @@
 #include "daemon/commands/status.h"
 #include "daemon/memory/pool.h"
 #include "daemon/memory/pressure.h"
-#include "daemon/metrics/endpoint.h"
 #include "daemon/peers/discovery.h"
 #include "daemon/peers/send_errors.h"
 #include "daemon/volumes/attach.h"
@@ -184,8 +183,8 @@ json_object *cc_status(const struct cc_agent *agent)
 		 &agent->inventory->module_problem);
 	put_part(status, "bpf", cc_counters_pinned(),
 		 &agent->inventory->bpf_problem);
-	put_part(status, "metrics", agent->endpoint->listener,
-		 &agent->endpoint->problem);
+	put_part(status, "metrics", agent->serves_metrics,
+		 &agent->metrics_problem);
 	put_part(status, "config", true, &agent->config_problem);
 	put_peers(agent, cc_json_put_array(status, "peers"));
 	put_volumes(agent, cc_json_put_object(status, "volumes"));

@@ -83,6 +83,7 @@ static bool unmap_step(struct cc_agent *agent, uint32_t kept)
 	uint8_t *start = end_of_pages(pool, first);
 	size_t bytes = (size_t)(end_of_pages(pool, pool->mapped) - start);
 
+	cc_assert(cc_node_stats(agent->node).slots <= first);
 	if (cc_channel_pinned(agent) > first && cc_channel_unpin(agent, first))
 		return false;
 	munlock(start, bytes);

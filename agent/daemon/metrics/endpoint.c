@@ -195,12 +195,14 @@ void cc_endpoint_open(struct cc_agent *agent)
 	if (!addr->port)
 		return;
 	endpoint->http = evhttp_new(agent->base);
-	if (endpoint->http &&
-	    !evhttp_set_cb(endpoint->http, "/metrics", on_scrape, agent) &&
-	    !listen_at(agent->base, endpoint, addr))
+	agent->serves_metrics = endpoint->http &&
+				!evhttp_set_cb(endpoint->http, "/metrics",
+					       on_scrape, agent) &&
+				!listen_at(agent->base, endpoint, addr);
+	if (agent->serves_metrics)
 		return;
 	cc_log_problem(
-		&endpoint->problem,
+		&agent->metrics_problem,
 		"cannot serve metrics at %s: %m; set \"metrics\" in [node] to a free address, or to off",
 		cc_addr_format(addr).text);
 	if (endpoint->http)

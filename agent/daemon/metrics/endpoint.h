@@ -14,7 +14,6 @@ struct cc_endpoint {
 	struct bufferevent *streams[CC_MAX_SCRAPERS]; /* oldest first */
 	unsigned int count;
 	bool paused; /* it accepts no connection before the next turn */
-	struct cc_error problem;
 };
 
 void cc_endpoint_open(struct cc_agent *agent);

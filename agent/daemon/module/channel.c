@@ -151,6 +151,7 @@ bool cc_channel_revoke(void *context, uint32_t slot)
 
 	if (!channel || !channel->indexed || slot >= channel->pinned)
 		return false;
+	cc_assert(channel->revoke_count < channel->pinned);
 	channel->to_revoke[channel->revoke_count++] = slot;
 	channel->lent++;
 	return true;
