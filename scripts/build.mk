@@ -76,6 +76,7 @@ lint-files: export LINT_BPF_FLAGS = $(BPF_FLAGS)
 lint-files: $(O)/include/coopcache.skel.h $(O)/include/record.skel.h \
 		$(O)/kselftest/kselftest_harness.h
 	$(call say,LINT,'$(if $(FILES),$(words $(FILES)) files,all files)')
+	$(Q)scripts/check-folders.sh
 	$(Q)scripts/lint.sh $(FILES)
 
 # In a folder of its own, since W=1 would have the tests' module built again.
