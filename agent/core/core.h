@@ -282,10 +282,11 @@ void cc_node_verify_cancel(struct cc_node *node);
 
 /* Looking inside. These are no events, so actions may call them. */
 
-/* Where this node's latest GET went, and when. */
+/* The latest GET that this node has sent to a peer. */
 struct cc_awaited {
 	uint64_t peer; /* 0 once the GET has had any answer */
 	uint64_t since;
+	uint32_t request;
 };
 
 struct cc_awaited cc_node_awaited(const struct cc_node *node);

@@ -307,7 +307,7 @@ bool cc_fetch_reply(struct cc_node *node, struct cc_peer *from,
 {
 	struct cc_fetch *fetch = cc_fetch_find(node, &msg->reply.key);
 
-	if (msg->reply.request == node->fetches->request)
+	if (msg->reply.request == node->fetches->awaited.request)
 		node->fetches->awaited.peer = 0;
 	if (!fetch || fetch->entry.list != CC_FETCH_ASKING ||
 	    fetch->request != msg->reply.request)

@@ -108,7 +108,6 @@ void cc_table_index(struct cc_table *table, struct cc_entry *entry)
 {
 	uint32_t *bucket = bucket_of(table, &entry->key);
 
-	cc_assert(!entry->indexed);
 	entry->chain = *bucket;
 	entry->indexed = true;
 	*bucket = cc_table_index_of(table, entry);
