@@ -6,7 +6,8 @@
 # Runs the benchmark's rows, or those that match a ROW such as 'native-*', and
 # leaves the samples, a table and a plot of each in $O/bench.
 #
-#   --publish      puts the tables and plots into docs/performance.md
+#   --publish      puts the tables and plots into docs/performance.md, if the
+#                  machine was idle
 #   --report-only  measures nothing, and uses the samples of the last run
 set -euo pipefail
 shopt -s inherit_errexit
@@ -14,6 +15,7 @@ here=$(realpath "$(dirname "$0")")
 # shellcheck source=scripts/lib.sh
 . "$here/../../scripts/lib.sh"
 
+MOST_LOAD=10 # percent
 export RESULTS=$O/bench
 page=$ROOT/docs/performance.md
 
@@ -50,21 +52,21 @@ measure() {
 	echo "Running $1" >&2
 	rm -f "$base".*
 	load=$(others_load)
+	# The last row's processes may still be ending.
+	((load <= MOST_LOAD)) || load=$(sleep 5 && others_load)
 	"$here/$1.sh" >"$base.text" || die "$1 failed"
-	echo "\`make bench ROW=$1\` took $((SECONDS - began)) s; just before, other work kept the machine $load% busy." \
-		>"$base.note"
+	echo "$load" >"$base.load"
+	echo "$1 took $((SECONDS - began)) s; just before, other work kept the machine $load% busy." >&2
 }
 
 report() {
 	local base=$RESULTS/$1
 
-	[ -e "$base.note" ] || die "$1 has not been run"
+	[ -e "$base.load" ] || die "$1 has not been run"
 	{
 		cat "$base.text"
 		[ ! -e "$base.goals" ] ||
 			awk -f "$here/samples.awk" -f "$here/table.awk" "$base".{tsv,goals}
-		echo
-		cat "$base.note"
 	} >"$base.md"
 	[ ! -e "$base.tsv" ] ||
 		awk -f "$here/samples.awk" -f "$here/plot.awk" "$base.tsv" >"$base.svg"
@@ -77,6 +79,8 @@ publish() {
 	local base=$RESULTS/$1 plot=plots/$1.svg
 
 	grep -qx "<!-- $1 -->" "$page" || die "$page has no <!-- $1 -->"
+	(($(<"$base.load") <= MOST_LOAD)) ||
+		die "$1 is not published, since other work kept the machine $(<"$base.load")% busy"
 	sed -i -e "/^<!-- $1 -->/,/^<!-- end -->/{/^<!-- /!d}" "$page"
 	sed -i -e "/^<!-- $1 -->/r $base.md" "$page"
 	if grep -qF "($plot)" "$page"; then
