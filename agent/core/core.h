@@ -285,7 +285,6 @@ void cc_node_verify_cancel(struct cc_node *node);
 /* The latest GET that this node has sent to a peer. */
 struct cc_awaited {
 	uint64_t peer; /* 0 once the GET has had any answer */
-	uint64_t since;
 	uint32_t request;
 };
 

@@ -202,7 +202,7 @@ void cc_fetch_fill(struct cc_node *node, struct cc_fetch *fetch)
 	};
 	const struct cc_waiter *first = fetch->waiters;
 
-	cc_assert(fetch->slot && fetch->entry.list < CC_FETCH_FILLING);
+	cc_assert(fetch->entry.list < CC_FETCH_FILLING);
 	if (first && first->local && !fetch->overtakes) {
 		fetch->lane = first->read.lane;
 		fill.read = cc_waiters_take_read(node, fetch);

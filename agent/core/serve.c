@@ -149,7 +149,6 @@ void cc_get_pass_on(struct cc_node *node, struct cc_peer *to,
 	msg.get.hops = ++get->hops;
 	if (get->origin == node->config.id)
 		node->fetches->awaited = (struct cc_awaited){ to->info.id,
-							      node->now,
 							      get->request };
 	if (!cc_send(node, to, &msg))
 		cc_get_miss(node, get, 0);

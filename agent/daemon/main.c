@@ -167,6 +167,7 @@ static int start(struct cc_agent *agent, const struct cc_keys *keys,
 
 	TAILQ_INIT(&agent->inventory->all);
 	TAILQ_INIT(&agent->attaches->all);
+	agent->attaches->ended = cc_command_attach_ended;
 	TAILQ_INIT(&agent->control->clients);
 	agent->watchdog = cc_watchdog_period();
 	prepare_process();
@@ -252,8 +253,7 @@ int main(int argc, char **argv)
 		.discovery = &(struct cc_discovery){ 0 },
 		.send_errors = &(struct cc_send_errors){ 0 },
 		.inventory = &(struct cc_inventory){ 0 },
-		.attaches = &(
-			struct cc_attaches){ .ended = cc_command_attach_ended },
+		.attaches = &(struct cc_attaches){ 0 },
 		.control = &(struct cc_control){ 0 },
 		.endpoint = &(struct cc_endpoint){ 0 },
 	};

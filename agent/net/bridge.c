@@ -12,6 +12,8 @@ struct cc_bridge {
 	struct cc_node *node;
 	struct cc_transport *net;
 	struct cc_env env; /* the caller's, and the three below */
+	uint32_t request; /* of the latest GET that has left */
+	uint64_t left_at;
 };
 
 /* From the node to the transport */
@@ -133,6 +135,9 @@ void cc_bridge_run(struct cc_bridge *bridge, uint64_t now)
 	if (now >= cc_node_next_tick(bridge->node))
 		cc_node_tick(bridge->node, now);
 	cc_transport_run(bridge->net, now);
+	if (bridge->request != cc_node_awaited(bridge->node).request)
+		bridge->left_at = now;
+	bridge->request = cc_node_awaited(bridge->node).request;
 }
 
 uint64_t cc_bridge_next_run(const struct cc_bridge *bridge)
@@ -148,9 +153,9 @@ uint64_t cc_bridge_poll_until(const struct cc_bridge *bridge, uint64_t limit)
 	struct cc_awaited awaited = cc_node_awaited(bridge->node);
 	struct cc_link_info link;
 
-	if (!awaited.peer ||
+	if (!awaited.peer || awaited.request != bridge->request ||
 	    !cc_transport_link(bridge->net, awaited.peer, &link) ||
 	    !link.round_trip || link.round_trip > limit)
 		return 0;
-	return awaited.since + MIN(2 * link.round_trip, limit);
+	return bridge->left_at + MIN(2 * link.round_trip, limit);
 }

@@ -8,11 +8,12 @@ struct place {
 	uint8_t wire, member, bytes;
 };
 
-#define AT(wire, member)                                     \
-	{                                                    \
-		offsetof(struct cc_wire_msg, wire),          \
-			offsetof(struct cc_msg, member),     \
-			sizeof(((struct cc_msg *)0)->member) \
+#define MAX_PLACES 14
+#define AT(wire, member)                                                \
+	{                                                               \
+		offsetof(struct cc_wire_msg, wire),                     \
+			offsetof(struct cc_msg, member),                \
+			CC_SAME_SIZE(cc_wire_msg, wire, cc_msg, member) \
 	}
 #define KEY(key)                                              \
 	AT(generation, key.generation), AT(chunk, key.chunk), \
@@ -28,7 +29,7 @@ struct place {
 
 /* Where two members share a place, a sender sets at most one of them. */
 /* clang-format off */
-static const struct place places[CC_MSG_TYPES][15] = {
+static const struct place places[CC_MSG_TYPES][MAX_PLACES + 1] = {
 	[CC_MSG_VOLUMES_ASK] = { AT(request, volumes.round) },
 	[CC_MSG_VOLUMES] = { AT(request, volumes.round), AT(offset, volumes.serial) },
 	[CC_MSG_DIGESTS_ASK] = { AT(request, digests_ask.request), AT(offset, digests_ask.first_slot),
@@ -72,7 +73,12 @@ static size_t byte_of(const struct place *place, size_t i)
 void cc_wire_encode(struct cc_wire_msg *wire, const struct cc_msg *msg,
 		    enum cc_dialect dialect)
 {
-	cc_assert(msg->type < CC_MSG_TYPES);
+	cc_assert(msg->type < CC_MSG_TYPES &&
+		  !places[msg->type][MAX_PLACES].bytes);
+	cc_assert(msg->type < CC_MSG_FIRST_OF_POLICIES ||
+		  policy_numbers[dialect][msg->type]);
+	cc_assert(!msg->pool.trial_percent ||
+		  dialect == CC_DIALECT_HINT_NCHANCE);
 	cc_assert(!msg->pool.trial_percent ||
 		  msg->pool.oldest_age % CC_AGE_GRAIN_NS == 0);
 	*wire = (struct cc_wire_msg){

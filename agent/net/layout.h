@@ -23,6 +23,11 @@ struct cc_wire_msg {
 	uint64_t oldest;
 } CC_PACKED;
 
+/* The size of the two structs' members. It does not compile if they differ. */
+#define CC_SAME_SIZE(a, in_a, b, in_b)   \
+	(sizeof(((struct a *)0)->in_a) / \
+	 (sizeof(((struct a *)0)->in_a) == sizeof(((struct b *)0)->in_b)))
+
 _Static_assert(sizeof(struct cc_wire_msg) == 80, "wire format");
 
 void cc_wire_encode(struct cc_wire_msg *wire, const struct cc_msg *msg,

@@ -73,8 +73,7 @@ struct cc_pool_report {
 
 struct cc_get {
 	struct cc_key key;
-	uint64_t
-		origin; /* the node that wants the chunk, and gets the answer */
+	uint64_t origin; /* the node that wants the chunk */
 	uint32_t request; /* the origin's number for this GET */
 	uint32_t offset, length; /* within the chunk */
 	uint8_t hops; /* messages so far on behalf of this GET */
@@ -98,8 +97,7 @@ struct cc_reply {
 	uint8_t hops;
 	uint8_t flags;
 	uint8_t verdict; /* the policy's flags on a MISS */
-	uint64_t master_at; /* DATA's sender, if it says that it has the master
-			     */
+	uint64_t master_at; /* DATA's sender, if it has the master */
 };
 
 struct cc_put {
@@ -111,8 +109,7 @@ struct cc_put {
 	uint64_t age; /* of the chunk, as the policy weighs it */
 	uint32_t chances; /* how often it may be forwarded again */
 	uint8_t rank; /* under hint-nchance: 0 if it is on trial */
-	uint32_t offered_slots; /* under direct: what the receiver last offered
-				 */
+	uint32_t offered_slots; /* under direct: the receiver's last offer */
 	/* From a server: if @replaces is set, drop that chunk for this one. */
 	uint8_t replaces;
 	uint64_t replaced_generation, replaced_chunk;

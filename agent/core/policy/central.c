@@ -3,7 +3,7 @@
  * central: Centrally Coordinated Caching (Dahlin et al., 2.3). Most of each
  * client's pool extends the server's cache, in one global LRU list.
  */
-#include "core/scheme/dahlin.h"
+#include "core/scheme/client.h"
 
 static void evict(struct cc_node *node)
 {

@@ -3,7 +3,7 @@
  * greedy: Greedy Forwarding (Dahlin et al., 2.2). Each client keeps its own LRU
  * cache, and the server sends a GET on to a client that has the chunk.
  */
-#include "core/scheme/dahlin.h"
+#include "core/scheme/client.h"
 
 const struct cc_policy cc_policy_greedy = {
 	.info = {

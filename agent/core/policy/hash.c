@@ -4,7 +4,7 @@
  * server's victim goes to its home and clients ask there first, so there is no
  * directory. Each home keeps its share in LRU order.
  */
-#include "core/scheme/dahlin.h"
+#include "core/scheme/share.h"
 
 static int init(struct cc_node *node)
 {

@@ -4,7 +4,7 @@
  * Nagpal, IV.5). Half of each client's pool is run as central, half as nchance.
  * A chunk that is also in the coordinated half of some pool is no singlet.
  */
-#include "core/scheme/dahlin.h"
+#include "core/scheme/chances.h"
 
 static void evict(struct cc_node *node)
 {

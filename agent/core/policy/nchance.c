@@ -3,7 +3,7 @@
  * nchance: N-Chance Forwarding (Dahlin et al., 2.4). As greedy, but a client
  * that evicts a singlet forwards it to a random peer.
  */
-#include "core/scheme/dahlin.h"
+#include "core/scheme/chances.h"
 
 const struct cc_policy cc_policy_nchance = {
 	.info = {

@@ -5,7 +5,7 @@
  * of storage, and a duplicate a read from a peer.
  */
 #include "core/scheme/ages.h"
-#include "core/scheme/dahlin.h"
+#include "core/scheme/client.h"
 
 enum param {
 	PARAM_DISK,

@@ -3,7 +3,7 @@
  * A client evicts by LRU, but forwards a singlet to a random peer, until that
  * has happened N times without a read.
  */
-#include "core/scheme/dahlin.h"
+#include "core/scheme/chances.h"
 
 static struct cc_slot *oldest_private(const struct cc_node *node)
 {

@@ -3,7 +3,7 @@
  * A client of the server's directory. It evicts before it asks, so that its
  * report rides on the GET. Other reports go at the next tick, all in one.
  */
-#include "core/scheme/dahlin.h"
+#include "core/scheme/client.h"
 
 /* Empties the batch, whose bytes stay in place until the next report. */
 static uint32_t take_report_bytes(struct cc_dahlin *dahlin)

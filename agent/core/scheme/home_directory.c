@@ -1,31 +1,4 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-/*
- * Each chunk has a home, which lets one node at a time read it from storage.
- * Later GETs go to a source: that node, or one that has asked since. They carry
- * a ticket, the number of the source's own GET, which may still be under way.
- *
- *   The home's hint  When a GET comes               When the holder drops it
- *   none             the asker fills, as holder     -
- *   history          the same, with REMEMBERED      -
- *   holder, source   it is DIRECTED to the source   it becomes history
- *
- * A holder counts as none if it is down, is the asker, or has sent the GET
- * back. Word from a master's node makes that the holder. A peek fills nothing.
- *
- *   The GET's route  At a node that lacks the chunk, and is not filling it
- *   none             the asker's hint was wrong: on TO_HOME
- *   TO_HOME          the node acts as the home, whatever members it knows
- *   DIRECTED         it waits if the ticket is under way; else on to the
- *                    holder, and from there after the master, as FOLLOWED
- *   FOLLOWED         back TO_HOME as NOT_THERE, like one with no next node
- *
- * No deadlock. A GET waits in two cases only. Either the node is reading
- * storage, and depends on no one. Or the ticket proves that the node's own GET
- * passed a home before this one passed any, so waits lead only to earlier GETs.
- * A GET that returns to a home may have others waiting for it, so it gets only
- * the ticket of a holder, which has been told to fill. A fetch that asks anew
- * first sends away the GETs that waited for its last.
- */
 #include "core/scheme/home_directory.h"
 
 enum route {

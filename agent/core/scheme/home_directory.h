@@ -1,9 +1,43 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /*
- * Who has a chunk, and who reads it from storage. home_directory.c describes
- * the protocol. It has no say in what is kept: a replacement policy tells it
- * where the masters are, and learns from it which chunks have been cached
- * before.
+ * The directory protocol: who has a chunk, and who reads it from storage. It
+ * has no say in what is kept. A replacement policy tells it where the masters
+ * are, and learns from it which chunks have been cached before.
+ *
+ * Each chunk has a home, which names one node at a time as its holder. Later
+ * GETs go to a source: the holder, or a node that has asked since. They carry a
+ * ticket, the number of the source's own GET, which may still be under way.
+ *
+ *   The home's hint  When a GET comes               When the holder drops it
+ *   none             the asker fills, as holder     -
+ *   history          the same, with REMEMBERED      -
+ *   holder, source   it is DIRECTED to the source   it becomes history
+ *
+ * A source that is down, has expired or is the asker gives way to the holder,
+ * with no ticket. A holder counts as none if it is down, is the asker, or has
+ * sent the GET back. Word from a master's node makes that node the holder. A
+ * peek is never told to fill. A home that has the chunk serves two GETs itself,
+ * like any source, and then routes the rest.
+ *
+ * A GET's route is a set of flags. At a node that does not serve it, the first
+ * row that fits decides:
+ *
+ *   TO_HOME    The node acts as the home, whatever members it knows.
+ *   DIRECTED   It waits if its ticket is under way. Else it goes on to the
+ *              holder, and from there once after the master, as FOLLOWED.
+ *              With nowhere left to go, it returns TO_HOME as NOT_THERE.
+ *   neither    The asker's own hint was wrong, and it goes TO_HOME.
+ *
+ * No deadlock. A GET waits at a node in three cases only:
+ *
+ *  1. The node is reading storage, and so depends on no one.
+ *  2. The ticket is that of a holder, which has been told to read storage.
+ *  3. The ticket proves that the node's own GET passed a home before this one
+ *     passed any. Such waits lead only to earlier GETs, so form no cycle.
+ *
+ * A GET that returns to a home may have others waiting for it, so it gets no
+ * ticket of the third kind. A fetch that asks anew first sends away the GETs
+ * that waited for its last.
  */
 #ifndef CC_CORE_SCHEME_HOME_DIRECTORY_H
 #define CC_CORE_SCHEME_HOME_DIRECTORY_H

@@ -3,7 +3,7 @@
  * The server's directory: an entry for each copy at each client. The entries of
  * coordinated chunks are in the order of their use, which is the global LRU.
  */
-#include "core/scheme/dahlin.h"
+#include "core/scheme/server_directory.h"
 
 enum list {
 	PRIVATE = CC_LIST_FIRST,

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* The part of a client's pool that holds the server's victims. */
-#include "core/scheme/dahlin.h"
+#include "core/scheme/share.h"
 
 static uint32_t share_limit(const struct cc_node *node)
 {

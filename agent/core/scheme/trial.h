@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
-/* What to keep, evict and forward, by trial and rank. See trial.c. */
+/*
+ * What to keep, evict and forward, by trial and rank: see trial.c. Its pool
+ * reports need CC_DIALECT_HINT_NCHANCE.
+ */
 #ifndef CC_CORE_SCHEME_TRIAL_H
 #define CC_CORE_SCHEME_TRIAL_H
 
