@@ -61,7 +61,8 @@ static bool compute_exchange(uint8_t *answer)
 /*
  * Test case 14 of the GCM specification, whose key, nonce and block are zeroes.
  * The answer is the sealed block, its tag, the block opened again, and a byte
- * each for whether the true tag and a false one were accepted.
+ * each for whether the true tag and a false one were accepted. It comes from
+ * each key's second use, since only then is a key given just a new nonce.
  */
 static bool compute_cipher(uint8_t *answer)
 {
@@ -71,16 +72,20 @@ static bool compute_cipher(uint8_t *answer)
 	uint8_t *opened = answer + sizeof(text);
 	struct cc_cipher_key seal = { 0 }, open = { 0 };
 	struct cc_ciphers ciphers;
-	bool ok = cc_ciphers_init(&ciphers) &&
-		  cc_cipher_seal(&ciphers, &seal, &job, (struct cc_bytes){ 0 });
+	bool ok = cc_ciphers_init(&ciphers);
 
+	for (int i = 0; ok && i < 2; i++) {
+		memset(text, 0, sizeof(text));
+		ok = cc_cipher_seal(&ciphers, &seal, &job,
+				    (struct cc_bytes){ 0 });
+	}
 	if (ok) {
 		memcpy(answer, text, sizeof(text));
-		opened[BLOCK_BYTES] = cc_cipher_open(&ciphers, &open, &job);
-		memcpy(opened, text, BLOCK_BYTES);
-		memcpy(text, answer, sizeof(text));
 		text[BLOCK_BYTES] ^= 1;
 		opened[BLOCK_BYTES + 1] = cc_cipher_open(&ciphers, &open, &job);
+		memcpy(text, answer, sizeof(text));
+		opened[BLOCK_BYTES] = cc_cipher_open(&ciphers, &open, &job);
+		memcpy(opened, text, BLOCK_BYTES);
 	}
 	cc_ciphers_exit(&ciphers);
 	return ok;

@@ -160,10 +160,10 @@ clients_that_never_read() {
 	) || [ $? -ne 124 ]
 	status_is p .metrics.in_use
 	send_without_reading UNIX-CONNECT:p.sock '' '{"command":"status"}'
-	printf -v headers 'a:\n%.0s' {1..2000}
+	printf -v headers ':\n%.0s' {1..8000}
 	for ((count = 0; count < 200; count++)); do
 		exec {fd}<>"/dev/tcp/127.0.0.1/$port"
-		cat >&"$fd" <<<$'GET /metrics HTTP/1.1\n'"${headers}b:"
+		cat >&"$fd" <<<$'GET /metrics HTTP/1.1\n'"${headers}b:" || :
 	done
 	prints '200 OK' scrape
 	figure "the peak grew by $(($(peak_kib p) - before)) KiB"

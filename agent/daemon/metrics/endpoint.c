@@ -17,6 +17,8 @@
 
 enum {
 	MAX_HEADER_BYTES = 8 << 10,
+	/* A header of one byte costs libevent over a hundred. */
+	MAX_LINES = 100,
 	MAX_UNREAD_BYTES = 2 * MAX_HEADER_BYTES,
 	/* More replies than this must fit in MAX_UNSENT_BYTES, all together. */
 	MAX_LARGE_REPLIES = 3,
@@ -44,8 +46,10 @@ static void hang_up(struct cc_endpoint *endpoint, unsigned int index)
 	if (!has_ended(stream))
 		bufferevent_trigger_event(stream, TIMED_OUT, 0);
 	bufferevent_decref(stream);
-	for (endpoint->count--; index < endpoint->count; index++)
+	for (endpoint->count--; index < endpoint->count; index++) {
 		endpoint->streams[index] = endpoint->streams[index + 1];
+		endpoint->lines[index] = endpoint->lines[index + 1];
+	}
 }
 
 static void drop_dead_streams(struct cc_endpoint *endpoint)
@@ -55,13 +59,33 @@ static void drop_dead_streams(struct cc_endpoint *endpoint)
 			hang_up(endpoint, i);
 }
 
+static unsigned int count_new_lines(struct evbuffer *input, size_t added)
+{
+	size_t length = evbuffer_get_length(input);
+	const unsigned char *bytes = evbuffer_pullup(input, -1);
+	unsigned int lines = 0;
+
+	for (size_t i = length - MIN(added, length); bytes && i < length; i++)
+		lines += bytes[i] == '\n';
+	return lines;
+}
+
 /* Not a watermark: at one, libevent runs the read callback over and over. */
 static void limit_input(struct evbuffer *input,
-			const struct evbuffer_cb_info *change, void *stream)
+			const struct evbuffer_cb_info *change, void *context)
 {
-	if (change->n_added && evbuffer_get_length(input) > MAX_UNREAD_BYTES)
-		bufferevent_trigger_event(stream, TIMED_OUT,
-					  BEV_TRIG_DEFER_CALLBACKS);
+	struct cc_endpoint *endpoint = context;
+
+	for (unsigned int i = 0; change->n_added && i < endpoint->count; i++) {
+		if (bufferevent_get_input(endpoint->streams[i]) != input)
+			continue;
+		endpoint->lines[i] += count_new_lines(input, change->n_added);
+		if (endpoint->lines[i] > MAX_LINES ||
+		    evbuffer_get_length(input) > MAX_UNREAD_BYTES)
+			bufferevent_trigger_event(endpoint->streams[i],
+						  TIMED_OUT,
+						  BEV_TRIG_DEFER_CALLBACKS);
+	}
 }
 
 /* Hangs up on the oldest scrapers, if too many replies lie unsent. */
@@ -118,8 +142,9 @@ static struct bufferevent *on_connection(struct event_base *base, void *context)
 	stream = bufferevent_socket_new(base, -1, BEV_OPT_CLOSE_ON_FREE);
 	if (!stream)
 		return NULL;
-	evbuffer_add_cb(bufferevent_get_input(stream), limit_input, stream);
+	evbuffer_add_cb(bufferevent_get_input(stream), limit_input, endpoint);
 	bufferevent_incref(stream);
+	endpoint->lines[endpoint->count] = 0;
 	endpoint->streams[endpoint->count++] = stream;
 	return stream;
 }

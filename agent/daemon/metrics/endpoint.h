@@ -12,6 +12,7 @@ struct cc_endpoint {
 	struct evhttp *http; /* NULL if metrics are not served */
 	struct evconnlistener *listener; /* belongs to it */
 	struct bufferevent *streams[CC_MAX_SCRAPERS]; /* oldest first */
+	unsigned int lines[CC_MAX_SCRAPERS]; /* that each has sent */
 	unsigned int count;
 	bool paused; /* it accepts no connection before the next turn */
 };
