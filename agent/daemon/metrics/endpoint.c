@@ -59,29 +59,22 @@ static void drop_dead_streams(struct cc_endpoint *endpoint)
 			hang_up(endpoint, i);
 }
 
-static unsigned int count_new_lines(struct evbuffer *input, size_t added)
-{
-	size_t length = evbuffer_get_length(input);
-	const unsigned char *bytes = evbuffer_pullup(input, -1);
-	unsigned int lines = 0;
-
-	for (size_t i = length - MIN(added, length); bytes && i < length; i++)
-		lines += bytes[i] == '\n';
-	return lines;
-}
-
 /* Not a watermark: at one, libevent runs the read callback over and over. */
 static void limit_input(struct evbuffer *input,
 			const struct evbuffer_cb_info *change, void *context)
 {
 	struct cc_endpoint *endpoint = context;
+	size_t length = evbuffer_get_length(input);
+	const unsigned char *bytes = change->n_added ?
+					     evbuffer_pullup(input, -1) :
+					     NULL;
 
 	for (unsigned int i = 0; change->n_added && i < endpoint->count; i++) {
 		if (bufferevent_get_input(endpoint->streams[i]) != input)
 			continue;
-		endpoint->lines[i] += count_new_lines(input, change->n_added);
-		if (endpoint->lines[i] > MAX_LINES ||
-		    evbuffer_get_length(input) > MAX_UNREAD_BYTES)
+		for (size_t n = MIN(change->n_added, length); bytes && n; n--)
+			endpoint->lines[i] += bytes[length - n] == '\n';
+		if (endpoint->lines[i] > MAX_LINES || length > MAX_UNREAD_BYTES)
 			bufferevent_trigger_event(endpoint->streams[i],
 						  TIMED_OUT,
 						  BEV_TRIG_DEFER_CALLBACKS);
