@@ -1,14 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include "net/layout.h"
 
-#include <endian.h>
-
 /* Where a member of struct cc_msg lies in struct cc_wire_msg. */
 struct place {
 	uint8_t wire, member, bytes;
 };
 
 #define MAX_PLACES 14
+/* NOLINTBEGIN(bugprone-macro-parentheses): these take members' names. */
 #define AT(wire, member)                                                \
 	{                                                               \
 		offsetof(struct cc_wire_msg, wire),                     \
@@ -26,6 +25,7 @@ struct place {
 #define REPLY \
 	TRIP(reply), AT(policy_flags, reply.verdict), AT(node, reply.master_at)
 #define MARK KEY(mark.key), AT(flags, mark.flags)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 /* Where two members share a place, a sender sets at most one of them. */
 /* clang-format off */

@@ -3,6 +3,8 @@
 #ifndef CC_NET_LAYOUT_H
 #define CC_NET_LAYOUT_H
 
+#include <endian.h>
+
 #include "core/base/msg.h"
 
 #define CC_PACKED __attribute__((packed, may_alias))
