@@ -97,10 +97,9 @@ static uint8_t type_of(uint8_t number, enum cc_dialect dialect)
 {
 	if (number < CC_MSG_FIRST_OF_POLICIES)
 		return number;
-	for (uint8_t type = CC_MSG_FIRST_OF_POLICIES; type < CC_MSG_TYPES;
-	     type++)
+	for (int type = CC_MSG_FIRST_OF_POLICIES; type < CC_MSG_TYPES; type++)
 		if (policy_numbers[dialect][type] == number)
-			return type;
+			return (uint8_t)type;
 	return CC_MSG_UNKNOWN;
 }
 
