@@ -10,11 +10,16 @@
  * A write advances the version before it is issued, and again before it stops
  * counting as in flight. So if cc_versions_get() gives one version twice, no
  * write touched the chunk in between.
+ *
+ * A machine that is reverted to a snapshot must not give out the versions of its
+ * lost future again, since peers still hold those chunks. So the end of a write
+ * advances the version to the time in nanoseconds, which does not repeat so exactly.
  */
 #include "coopcache.h"
 
 #include <linux/hash.h>
 #include <linux/slab.h>
+#include <linux/timekeeping.h>
 
 enum {
 	CC_CHUNK_TABLE_BITS = 18, /* 4 MiB at most */
@@ -59,23 +64,26 @@ static struct cc_version *entry_of(const struct cc_version_table *table, u64 key
 	return &table->entries[scattered & (BIT(table->bits) - 1)];
 }
 
-static void begin_write(struct cc_version *entry)
+static void begin_write(struct cc_version *entry, s64 unused)
 {
 	atomic_inc(&entry->writes);
 	atomic64_inc(&entry->version);
 }
 
-static void end_write(struct cc_version *entry)
+static void end_write(struct cc_version *entry, s64 now)
 {
-	atomic64_inc(&entry->version);
+	s64 old = atomic64_read(&entry->version);
+
+	while (!atomic64_try_cmpxchg(&entry->version, &old, max(old + 1, now)))
+		cpu_relax();
 	/* Pairs with the acquires in cc_versions_get(). */
 	smp_mb__before_atomic();
 	atomic_dec(&entry->writes);
 }
 
 static __always_inline void mark_range(struct cc_versions *versions, u64 first,
-				       u64 last,
-				       void (*mark)(struct cc_version *entry))
+				       u64 last, s64 now,
+				       void (*mark)(struct cc_version *entry, s64 now))
 {
 	struct cc_version_table *table = &versions->chunks;
 	u64 key;
@@ -86,19 +94,19 @@ static __always_inline void mark_range(struct cc_versions *versions, u64 first,
 		last >>= CC_REGION_SHIFT;
 	}
 	for (key = first; key <= last; key++)
-		mark(entry_of(table, key));
+		mark(entry_of(table, key), now);
 	/* The marks come before the write is issued, or is reported done. */
 	smp_mb__after_atomic();
 }
 
 void cc_versions_begin_write(struct cc_versions *versions, u64 first, u64 last)
 {
-	mark_range(versions, first, last, begin_write);
+	mark_range(versions, first, last, 0, begin_write);
 }
 
 void cc_versions_end_write(struct cc_versions *versions, u64 first, u64 last)
 {
-	mark_range(versions, first, last, end_write);
+	mark_range(versions, first, last, ktime_get_ns(), end_write);
 }
 
 /* Returns false if the chunk may be under a write. */

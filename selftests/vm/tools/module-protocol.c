@@ -254,6 +254,26 @@ TEST_F(honest, every_kind_of_write_changes_the_version)
 	EXPECT_EQ(0, stack_bypasses(s, COOPCACHE_REASON_STALLED));
 }
 
+static uint64_t uptime_ns(void)
+{
+	struct timespec now;
+
+	clock_gettime(CLOCK_MONOTONIC, &now);
+	return now.tv_sec * UINT64_C(1000000000) + now.tv_nsec;
+}
+
+/* A count of writes would repeat itself after a snapshot is reverted. */
+TEST_F(honest, a_version_is_the_time_of_its_write)
+{
+	struct stack *s = &self->stack;
+	uint64_t before = uptime_ns(), version;
+
+	ASSERT_TRUE(write_round(s->fd, CHUNK, SECTOR, 1));
+	version = version_at(s, CHUNK);
+	EXPECT_LE(before, version);
+	EXPECT_GE(uptime_ns(), version);
+}
+
 TEST_F(honest, a_huge_discard_changes_its_own_versions_only)
 {
 	const uint64_t gib = 1 << 30;
