@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* Acting on a peer's frames, and acknowledging its fragments. */
 #include "net/receive.h"
+#include "net/dial.h"
 #include "net/link.h"
 #include "net/mtu.h"
 #include "net/recovery.h"
@@ -171,7 +172,16 @@ void cc_link_receive(struct cc_transport *net, struct cc_link *link,
 		     const struct cc_packet *packet)
 {
 	link->bytes_in += CC_WIRE_OVERHEAD_BYTES + packet->body.size;
-	if (!cc_recovery_acked(net, link, packet->frame) ||
-	    !take_frame(net, link, packet))
+	if (!cc_recovery_acked(net, link, packet->frame)) {
+		/*
+		 * The peer has had what we never sent, so this machine has been
+		 * reverted to a snapshot. The link's numbers and nonces have
+		 * all been used before, and only a new link has others.
+		 */
 		cc_net_drop(net, CC_DROP_BAD_FRAME);
+		cc_transport_forget(net, link->id);
+		cc_dial_once(net, &link->addr);
+	} else if (!take_frame(net, link, packet)) {
+		cc_net_drop(net, CC_DROP_BAD_FRAME);
+	}
 }

@@ -297,7 +297,6 @@ TEST_F(pair, nonsense_from_a_key_holder_is_counted)
 		{ .kind = 200 },
 		{ .kind = CC_FRAME_ONCE },
 		{ .kind = CC_FRAME_HELLO },
-		{ .kind = CC_FRAME_ACK, .ack_top = htole32(5), .ack_bits = 1 },
 		{ .kind = CC_FRAME_FRAGMENT, .total = htole32(16) },
 		{ .kind = CC_FRAME_FRAGMENT, .total = UINT32_MAX },
 		{ .kind = CC_FRAME_FRAGMENT,
@@ -306,6 +305,8 @@ TEST_F(pair, nonsense_from_a_key_holder_is_counted)
 		{ .kind = CC_FRAME_FRAGMENT,
 		  .offset = htole32(1),
 		  .total = htole32(4096) },
+		/* Last, since it also ends the link. */
+		{ .kind = CC_FRAME_ACK, .ack_top = htole32(5), .ack_bits = 1 },
 	};
 	struct lan *lan = self->lan;
 	struct cc_transport *net = lan->hosts[0].net;
@@ -315,7 +316,7 @@ TEST_F(pair, nonsense_from_a_key_holder_is_counted)
 				cc_link_find(net, lan->hosts[1].id)->session,
 				&frames[i], (struct cc_bytes){ 0 },
 				(struct cc_bytes){ NULL, 16 });
-	lan_pass(lan, CC_MSEC);
+	lan_pass(lan, 2 * CC_SEC);
 	EXPECT_EQ(ARRAY_SIZE(frames), drops(lan, CC_DROP_BAD_FRAME));
 	EXPECT_TRUE(pair_works(lan));
 }

@@ -25,6 +25,29 @@ TEST_F(pair, each_meets_the_other_once)
 	EXPECT_EQ(4U, lan->datagrams);
 }
 
+TEST_F(pair, a_host_that_is_reverted_to_a_snapshot_starts_a_new_link)
+{
+	struct lan *lan = self->lan;
+	struct cc_link *link = cc_link_find(lan->hosts[0].net,
+					    lan->hosts[1].id);
+	uint32_t index = link->session->index, counter = link->session->counter;
+	struct cc_outbox out = link->out;
+
+	for (int i = 0; i < 100; i++)
+		ASSERT_TRUE(pair_works(lan));
+	link->session->counter = counter;
+	link->out.last_number = out.last_number;
+	link->out.last_message = out.last_message;
+
+	lan_send_heartbeat(lan, 1, 0);
+	lan_pass(lan, 100 * CC_MSEC);
+	link = cc_link_find(lan->hosts[0].net, lan->hosts[1].id);
+	ASSERT_NE(NULL, link);
+	EXPECT_NE(index, link->session->index);
+	EXPECT_EQ(2U, lan->hosts[1].met);
+	EXPECT_TRUE(pair_works(lan));
+}
+
 TEST_F(strangers, seed_is_dialled_until_it_answers)
 {
 	struct lan *lan = self->lan;
