@@ -9,7 +9,7 @@
  * device cannot have changed between the birth of its generation and now.
  */
 #include "core/claims.h"
-#include "core/volume.h"
+#include "core/generations.h"
 
 #define ASK_AGAIN CC_SEC
 
@@ -26,9 +26,18 @@ struct record {
 	struct cc_claim claim;
 	uint64_t epoch;
 	struct cc_fingerprint fingerprint;
+	bool has_extent; /* as the first release's records have not */
+	struct cc_extent extent;
 };
 
-static void pack_record(struct cc_packer *p, const struct cc_volume *volume)
+/* What a peer's list means for one of our volumes. */
+struct comparison {
+	struct cc_standing standing;
+	struct cc_claim claim; /* the peer's, if it shares the volume */
+};
+
+static void pack_record(struct cc_packer *p, const struct cc_volume *volume,
+			bool with_extent)
 {
 	const struct cc_volume_spec *spec = &volume->info.spec;
 
@@ -45,8 +54,13 @@ static void pack_record(struct cc_packer *p, const struct cc_volume *volume)
 	cc_pack(p, spec->memo.fingerprint.bytes, 8);
 	cc_pack(p, spec->memo.fingerprint.wwid, 8);
 	cc_pack(p, spec->memo.fingerprint.content, 8);
+	if (with_extent) {
+		cc_pack(p, spec->extent.disk, 8);
+		cc_pack(p, spec->extent.start, 8);
+	}
 }
 
+/* The caller has set @record->has_extent. */
 static bool unpack_record(struct cc_unpacker *u, struct record *record)
 {
 	uint64_t flags;
@@ -65,6 +79,11 @@ static bool unpack_record(struct cc_unpacker *u, struct record *record)
 	record->fingerprint.bytes = cc_unpack(u, 8);
 	record->fingerprint.wwid = cc_unpack(u, 8);
 	record->fingerprint.content = cc_unpack(u, 8);
+	/* A whole disk's WWID is its extent's too, and a partition's is no
+	 * disk's. */
+	record->extent.disk = record->has_extent ? cc_unpack(u, 8) :
+						   record->fingerprint.wwid;
+	record->extent.start = record->has_extent ? cc_unpack(u, 8) : 0;
 	return !u->bad;
 }
 
@@ -72,10 +91,12 @@ void cc_claims_ask(struct cc_node *node, struct cc_peer *peer)
 {
 	uint32_t round = node->volumes->round;
 	struct cc_msg ask = { .type = CC_MSG_VOLUMES_ASK,
-			      .volumes.round = round };
+			      .volumes = { .round = round,
+					   .flags = CC_VOLUMES_EXTENTS } };
 
 	if (!node->volumes->count ||
 	    (peer->round_answered == round &&
+	     !cc_generation_has_rival_at(node, peer) &&
 	     peer->volumes_seen >= peer->volumes_announced))
 		return;
 	if (peer->round_asked == round &&
@@ -91,17 +112,48 @@ bool cc_claims_answer(struct cc_node *node, struct cc_peer *from,
 {
 	struct cc_msg msg = {
 		.type = CC_MSG_VOLUMES,
-		.volumes = { ask->volumes.round, node->volumes->serial },
+		.volumes = { ask->volumes.round, node->volumes->serial,
+			     ask->volumes.flags & CC_VOLUMES_EXTENTS },
 	};
 	struct cc_packer p = cc_scratch(node);
 
 	cc_for_each_volume(volume, node) {
 		if (cc_volume_state(volume) != CC_VOLUME_REFUSED &&
 		    cc_volume_is_attached(node, volume))
-			pack_record(&p, volume);
+			pack_record(&p, volume, msg.volumes.flags);
 	}
 	cc_send_packed(node, from, &msg, &p);
 	return true;
+}
+
+static bool overlap(const struct cc_volume_spec *ours,
+		    const struct record *theirs)
+{
+	const struct cc_extent *a = &ours->extent, *b = &theirs->extent;
+
+	if (!a->disk || a->disk != b->disk)
+		return false;
+	return a->start <= b->start ?
+		       b->start - a->start < ours->memo.fingerprint.bytes :
+		       a->start - b->start < theirs->fingerprint.bytes;
+}
+
+/*
+ * One disk can show two WWIDs, over two transports. So a shared name is reason
+ * enough, except between two writers, who are taken to have a disk each.
+ */
+static bool may_be_same_sectors(const struct cc_volume_spec *ours,
+				const struct record *theirs)
+{
+	uint64_t wwid = ours->memo.fingerprint.wwid;
+
+	if (overlap(ours, theirs) || (wwid && wwid == theirs->fingerprint.wwid))
+		return true;
+	if (wwid && theirs->fingerprint.wwid && theirs->has_extent &&
+	    (ours->extent.disk == theirs->extent.disk ||
+	     (ours->writable && theirs->writable)))
+		return false;
+	return !strcmp(ours->name, theirs->name);
 }
 
 static enum cc_relation relation_of(const struct cc_volume *volume,
@@ -109,14 +161,12 @@ static enum cc_relation relation_of(const struct cc_volume *volume,
 {
 	const struct cc_volume_spec *spec = &volume->info.spec;
 	const struct cc_fingerprint *ours = &spec->memo.fingerprint;
-	bool same_name = !strcmp(spec->name, theirs->name);
-	bool same_disk = ours->wwid && ours->wwid == theirs->fingerprint.wwid;
 
-	if (theirs->writable && (same_name || same_disk))
-		return CC_RELATION_WRITER;
-	if (spec->writable && (same_name || same_disk))
-		return CC_RELATION_READER;
-	if (!same_name)
+	if ((theirs->writable || spec->writable) &&
+	    may_be_same_sectors(spec, theirs))
+		return theirs->writable ? CC_RELATION_WRITER :
+					  CC_RELATION_READER;
+	if (strcmp(spec->name, theirs->name) != 0)
 		return CC_RELATION_NONE;
 	if (ours->bytes != theirs->fingerprint.bytes)
 		return CC_RELATION_OTHER_SIZE;
@@ -151,43 +201,20 @@ static void follow_epoch(struct cc_node *node, struct cc_volume *volume,
 			 uint64_t epoch)
 {
 	volume->info.spec.memo.epoch = epoch;
-	if (volume->tentative)
+	if (volume->tentative) {
 		cc_volume_propose(node, volume);
-	else
-		cc_volume_stop(node, volume, CC_VOLUME_ENDED, "");
-}
-
-/* All nodes rank claims alike. The oldest has the most chunks under it. */
-static bool outranks(const struct cc_claim *a, const struct cc_claim *b)
-{
-	if (a->established != b->established)
-		return a->established;
-	if (a->born != b->born)
-		return a->born < b->born;
-	return a->generation < b->generation;
-}
-
-static void join_generation(struct cc_node *node, struct cc_volume *volume,
-			    const struct cc_peer *peer,
-			    const struct record *theirs)
-{
-	if (!volume->claim.generation)
 		return;
-	if (theirs->state == CC_VOLUME_ALARM)
-		cc_volume_stop(node, volume, CC_VOLUME_ALARM, peer->info.name);
-	else if (theirs->claim.generation &&
-		 theirs->claim.generation != volume->claim.generation &&
-		 outranks(&theirs->claim, &volume->claim) &&
-		 cc_volume_is_attached(node, volume))
-		cc_volume_adopt(node, volume, &theirs->claim);
+	}
+	cc_generation_outdated(node, volume);
+	cc_volume_stop(node, volume, CC_VOLUME_ENDED, "");
 }
 
 static void apply_record(struct cc_node *node, struct cc_volume *volume,
 			 const struct cc_peer *peer,
-			 const struct record *theirs,
-			 struct cc_standing *standing)
+			 const struct record *theirs, struct comparison *result)
 {
 	enum cc_relation relation = relation_of(volume, theirs);
+	struct cc_standing *standing = &result->standing;
 	uint64_t epoch = volume->info.spec.memo.epoch;
 
 	if (relation == CC_RELATION_NONE ||
@@ -201,8 +228,14 @@ static void apply_record(struct cc_node *node, struct cc_volume *volume,
 	else if (theirs->epoch > epoch)
 		follow_epoch(node, volume, theirs->epoch);
 
-	if (relation == CC_RELATION_SHARED && peer->known && !standing->behind)
-		join_generation(node, volume, peer, theirs);
+	if (relation != CC_RELATION_SHARED || !peer->known || standing->behind)
+		return;
+	standing->released = !theirs->has_extent;
+	if (theirs->claim.established && !theirs->tentative)
+		standing->generation = (uint32_t)theirs->claim.generation;
+	if (theirs->state == CC_VOLUME_ALARM && volume->claim.generation)
+		cc_volume_stop(node, volume, CC_VOLUME_ALARM, peer->info.name);
+	result->claim = theirs->claim;
 }
 
 static void set_standing(struct cc_volume *volume, const struct cc_peer *peer,
@@ -219,7 +252,8 @@ bool cc_claims_receive(struct cc_node *node, struct cc_peer *from,
 		       const struct cc_msg *msg)
 {
 	struct cc_unpacker u = cc_unpack_from(msg);
-	struct record theirs;
+	struct record theirs = { .has_extent = msg->volumes.flags &
+					       CC_VOLUMES_EXTENTS };
 	uint32_t records = 0;
 
 	while (unpack_record(&u, &theirs))
@@ -234,18 +268,25 @@ bool cc_claims_receive(struct cc_node *node, struct cc_peer *from,
 	from->volumes_seen = msg->volumes.serial;
 
 	cc_for_each_volume(volume, node) {
-		struct cc_standing standing = { 0 };
+		struct comparison result = { 0 };
 
 		if (msg->volumes.round < volume->round)
 			continue;
 		for (u = cc_unpack_from(msg); unpack_record(&u, &theirs);)
-			apply_record(node, volume, from, &theirs, &standing);
-		set_standing(volume, from, standing);
+			apply_record(node, volume, from, &theirs, &result);
+		result.standing.ally = volume->standings[from->number].ally;
+		set_standing(volume, from, result.standing);
+		if (result.claim.generation && volume->claim.generation &&
+		    result.claim.generation != volume->claim.generation)
+			cc_generation_contest(node, volume, from,
+					      &result.claim);
 	}
 	cc_volumes_settle(node);
 
 	/* The peer's list may have changed again since it sent this one. */
-	if (from->round_asked == msg->volumes.round)
+	if (from->round_asked == msg->volumes.round &&
+	    (from->volumes_seen < from->volumes_announced ||
+	     !cc_generation_has_rival_at(node, from)))
 		from->round_asked = 0;
 	cc_claims_ask(node, from);
 	return true;

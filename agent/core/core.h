@@ -117,10 +117,18 @@ struct cc_volume_memo {
 	struct cc_fingerprint fingerprint;
 };
 
+/* Where a volume lies on its disk, which differs for a partition. */
+struct cc_extent {
+	uint64_t disk; /* a hash of the whole disk's WWID, or 0 if there is none
+			*/
+	uint64_t start; /* in bytes */
+};
+
 struct cc_volume_spec {
 	uint32_t id; /* the caller's; never used for another attachment */
 	char name[CC_MAX_NAME_BYTES + 1];
 	bool writable;
+	struct cc_extent extent;
 	/*
 	 * The memo last reported, if an earlier agent attached the volume.
 	 * Otherwise zeroes and the fingerprint.
@@ -186,6 +194,12 @@ struct cc_env {
 	 * generation on the strength of this, so ask the kernel.
 	 */
 	bool (*attached)(void *context, uint32_t volume);
+	/*
+	 * Bits that have never been given before, even if the machine has been
+	 * reverted to a snapshot. Without this, generations follow from the
+	 * seed.
+	 */
+	uint64_t (*fresh_random)(void *context);
 	/* The memo has changed: keep it, and act on its state. */
 	void (*volume_changed)(void *context,
 			       const struct cc_volume_info *info);
@@ -215,6 +229,10 @@ void cc_node_destroy(struct cc_node *node);
 
 /* Replaces cc_config.wall_offset, since the wall clock can step. */
 void cc_node_set_wall_offset(struct cc_node *node, uint64_t offset);
+
+/* Tells peers whether a writable volume is attached that the core lacks as yet.
+ */
+void cc_node_set_unlisted_writer(struct cc_node *node, bool unlisted);
 
 /* Runs the timers. Call it by then, and after other events ask again. */
 void cc_node_tick(struct cc_node *node, uint64_t now);

@@ -22,6 +22,7 @@ enum heartbeat_flags {
 	HEARS_YOU = 1 << 0,
 	IS_SERVER = 1 << 1,
 	SEES_YOU_UP = 1 << 2,
+	HAS_UNLISTED_WRITER = 1 << 3,
 };
 
 /* Large clusters beat more slowly, to keep an idle node idle. */
@@ -56,6 +57,9 @@ void cc_heartbeat_send(struct cc_node *node, struct cc_peer *peer)
 	cc_pack(&p,
 		(cc_members_hear(node, peer) ? HEARS_YOU : 0) |
 			(node->config.server ? IS_SERVER : 0) |
+			(cc_self(node)->info.has_unlisted_writer ?
+				 HAS_UNLISTED_WRITER :
+				 0) |
 			(cc_peer_answers(peer) ? SEES_YOU_UP : 0),
 		1);
 	cc_pack(&p, ++node->heartbeats->serial, 4);
@@ -160,8 +164,13 @@ bool cc_heartbeat_receive(struct cc_node *node, struct cc_peer *from,
 
 	if (!unpack_heartbeat(msg, &beat))
 		return false;
-	if (!first && (int32_t)(beat.serial - from->heartbeat_serial) <= 0)
+	/* If only old serials come, the peer has been reverted to a snapshot.
+	 */
+	if (!first && (int32_t)(beat.serial - from->heartbeat_serial) <= 0 &&
+	    (!from->patience ||
+	     node->now - from->heartbeat_at <= from->patience))
 		return true;
+	from->heartbeat_at = node->now;
 	from->heartbeat_serial = beat.serial;
 
 	if (!from->known) {
@@ -171,6 +180,7 @@ bool cc_heartbeat_receive(struct cc_node *node, struct cc_peer *from,
 	}
 	cc_members_set_weight(node, from, beat.weight);
 	from->info.slots = beat.slots;
+	from->info.has_unlisted_writer = beat.flags & HAS_UNLISTED_WRITER;
 	from->info.cached = beat.cached;
 	from->patience = MISSED_BEATS * beat.interval;
 	from->hears_us = beat.flags & HEARS_YOU;
@@ -185,6 +195,11 @@ bool cc_heartbeat_receive(struct cc_node *node, struct cc_peer *from,
 		send_members(node, from);
 	cc_claims_ask(node, from);
 	return true;
+}
+
+void cc_node_set_unlisted_writer(struct cc_node *node, bool unlisted)
+{
+	cc_self(node)->info.has_unlisted_writer = unlisted;
 }
 
 void cc_heartbeat_announce(struct cc_node *node)

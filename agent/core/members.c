@@ -252,6 +252,10 @@ void cc_node_meet(struct cc_node *node, uint64_t id, const struct cc_addr *addr,
 	}
 	if (peer) {
 		peer->info.addr = *addr;
+		/* A reverted peer has a new link, and its list's serial has
+		 * fallen. */
+		peer->volumes_seen = 0;
+		peer->volumes_announced = 0;
 		cc_heartbeat_send(node, peer);
 	} else if (node->env->forget) {
 		node->env->forget(node->config.net_context, id);

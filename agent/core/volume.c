@@ -134,17 +134,22 @@ void cc_volume_propose(struct cc_node *node, struct cc_volume *volume)
 {
 	volume->claim = (struct cc_claim){ .born = cc_wall_clock(node) };
 	while (!volume->claim.generation)
-		volume->claim.generation = cc_random(node);
+		volume->claim.generation =
+			node->env->fresh_random ?
+				node->env->fresh_random(node->config.context) :
+				cc_random(node);
 	volume->audits_passed = 0;
 }
 
 void cc_volume_adopt(struct cc_node *node, struct cc_volume *volume,
-		     const struct cc_claim *claim)
+		     const struct cc_claim *claim, bool relabel)
 {
 	cc_assert(claim->generation && !volume->info.spec.writable);
 	/* A newly attached volume has no chunks to carry over. */
-	if (!volume->tentative)
+	if (!volume->tentative && relabel)
 		hand_on_chunks(node, volume, claim->generation);
+	else if (!volume->tentative && volume->claim.established)
+		cc_sweep_relabel(node, volume->claim.generation, 0);
 	volume->claim = *claim;
 	volume->audits_passed = 0;
 	if (cc_volume_caching(volume))
@@ -335,6 +340,7 @@ void cc_node_rejoin(struct cc_node *node, uint32_t id,
 		return;
 	cc_event_begin(node, now);
 	volume->info.spec.memo.fingerprint = *fingerprint;
+	volume->wary_until = MIN(volume->wary_until, node->now + CC_REGROUPING);
 	cc_volume_propose(node, volume);
 	join(node, volume);
 	cc_event_end(node);

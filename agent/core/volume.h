@@ -12,9 +12,16 @@ struct cc_claim {
 	bool established;
 };
 
+/* How long the nodes that an epoch has stopped may take to meet again. */
+#define CC_REGROUPING (5 * CC_SEC)
+
 struct cc_standing {
 	uint8_t relation; /* enum cc_relation */
 	bool behind; /* it has the volume, with an older epoch */
+	bool released; /* it shares the volume, by the first release's rules */
+	bool ally; /* it had our generation, when an epoch last ended that */
+	/* The low half of the generation that it caches under, or 0. */
+	uint32_t generation;
 };
 
 struct cc_volume {
@@ -25,6 +32,7 @@ struct cc_volume {
 	bool warming;
 	uint32_t round; /* answers to earlier rounds prove nothing */
 	uint64_t join_deadline;
+	uint64_t wary_until; /* see cc_generation_outdated() */
 	uint32_t sharers; /* peers with CC_RELATION_SHARED */
 	uint32_t audits_running;
 	uint64_t audits_passed; /* in this generation */
@@ -54,8 +62,13 @@ uint32_t cc_volume_chunk_bytes(const struct cc_node *node,
 bool cc_volume_is_attached(const struct cc_node *node,
 			   const struct cc_volume *volume);
 void cc_volume_propose(struct cc_node *node, struct cc_volume *volume);
+/*
+ * With @relabel, all nodes give the old generation's chunks to the new.
+ * Otherwise this node drops its own, and leaves those of peers, who may still
+ * use them.
+ */
 void cc_volume_adopt(struct cc_node *node, struct cc_volume *volume,
-		     const struct cc_claim *claim);
+		     const struct cc_claim *claim, bool relabel);
 /* Ends the generation and enters @state, on account of the node @other. */
 void cc_volume_stop(struct cc_node *node, struct cc_volume *volume,
 		    enum cc_volume_state state, const char *other);

@@ -11,6 +11,7 @@
 
 #include "config/keyfile.h"
 #include "daemon/base/jobs.h"
+#include "core/base/hash.h"
 #include "daemon/commands/commands.h"
 #include "daemon/known_answers.h"
 #include "daemon/loop.h"
@@ -52,12 +53,25 @@ static const char help[] =
 	"  END\n"
 	"  coopcached\n";
 
+/*
+ * Only some hypervisors tell the kernel of a revert, so its generator may
+ * repeat itself too. The nanosecond at which it is asked does not.
+ */
+static uint64_t fresh_random(void *context)
+{
+	uint64_t bits;
+
+	arc4random_buf(&bits, sizeof(bits));
+	return cc_hash_pair(bits, cc_clock_now());
+}
+
 static const struct cc_env env = {
 	.answer = cc_channel_answer,
 	.pass = cc_channel_pass,
 	.fill = cc_channel_fill,
 	.relabel = cc_channel_relabel,
 	.revoke = cc_channel_revoke,
+	.fresh_random = fresh_random,
 	.attached = cc_inventory_attached,
 	.volume_changed = cc_inventory_changed,
 	.verified = cc_command_verified,

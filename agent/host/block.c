@@ -151,6 +151,12 @@ static struct cc_block_text disk_wwid(dev_t disk)
 	return wwid;
 }
 
+dev_t cc_block_whole(dev_t dev, uint64_t *start)
+{
+	*start = read_number(dev, "start") * CC_SECTOR_BYTES;
+	return read_number(dev, "partition") ? relative(dev, ".", "..") : dev;
+}
+
 struct cc_block_text cc_block_wwid(dev_t dev)
 {
 	struct cc_block_text disk, partition = { 0 };

@@ -29,6 +29,8 @@ uint64_t cc_block_bytes(dev_t dev);
 bool cc_block_is_read_only(dev_t dev);
 /* A name for the disk that is the same on all nodes; empty if it has none. */
 struct cc_block_text cc_block_wwid(dev_t dev);
+/* The disk that a partition is on, and its start in bytes; else @dev and 0. */
+dev_t cc_block_whole(dev_t dev, uint64_t *start);
 /* "mounted on /mnt", "in use by /dev/dm-3", or empty if neither. */
 struct cc_block_text cc_block_user(dev_t dev);
 /* Whether @upper is @lower, or is stacked on it. */

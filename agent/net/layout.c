@@ -30,8 +30,9 @@ struct place {
 /* Where two members share a place, a sender sets at most one of them. */
 /* clang-format off */
 static const struct place places[CC_MSG_TYPES][MAX_PLACES + 1] = {
-	[CC_MSG_VOLUMES_ASK] = { AT(request, volumes.round) },
-	[CC_MSG_VOLUMES] = { AT(request, volumes.round), AT(offset, volumes.serial) },
+	[CC_MSG_VOLUMES_ASK] = { AT(request, volumes.round), AT(flags, volumes.flags) },
+	[CC_MSG_VOLUMES] = { AT(request, volumes.round), AT(offset, volumes.serial),
+			     AT(flags, volumes.flags) },
 	[CC_MSG_DIGESTS_ASK] = { AT(request, digests_ask.request), AT(offset, digests_ask.first_slot),
 				 AT(generation, digests_ask.generation) },
 	[CC_MSG_DIGESTS] = { AT(request, digests.request), AT(offset, digests.next_slot),

@@ -5,7 +5,13 @@
 #define HAND_OVER_BOUND (2 * CC_SEC)
 #define HAND_OVER_POLL (10 * CC_MSEC)
 
+static uint64_t fresh_random(void *context)
+{
+	return draw();
+}
+
 static const struct cc_env env = {
+	.fresh_random = fresh_random,
 	.answer = on_answer,
 	.pass = on_pass,
 	.fill = on_fill,

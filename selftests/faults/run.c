@@ -402,6 +402,8 @@ const char *run(uint64_t seed, const struct cc_policy_info *policy)
 	make_world(seed, policy);
 	suffer();
 	healed = best_probe(PROBE_TRIES, PROBE_CHUNKS + PROBE_SLACK_FILLS);
+	if (!world.failure[0] && chance(15))
+		sleep_through_a_new_image();
 	verify_all();
 	await(is_quiet, QUIET_BOUND, "not quiet");
 	end_world();

@@ -36,6 +36,8 @@ static void tell_attached(struct event *event)
 	struct host *host = event->host;
 	unsigned int disk = disk_of(host, event->volume);
 
+	if (host->reverts)
+		host->node->draws = 0;
 	if (disk < DISKS &&
 	    cc_node_attach(host->node, &host->volumes[disk].spec,
 			   host_now(host)))
@@ -149,7 +151,8 @@ static void end_write(struct event *event)
 	if (disk == DISKS)
 		return;
 	volume = &host->volumes[disk];
-	volume->versions[event->chunk]++;
+	volume->versions[event->chunk] = MAX(volume->versions[event->chunk] + 1,
+					     now());
 	volume->writes[event->chunk]--;
 	volume->all_writes--;
 }

@@ -82,6 +82,7 @@ struct slot_use {
 struct host {
 	unsigned int number;
 	bool donor;
+	bool reverts; /* to one snapshot, before each attach */
 	bool has_index; /* as a module of the first release has not */
 	unsigned int seeds; /* a bit for each host that it dials */
 	uint32_t slots; /* as last seen */
@@ -116,7 +117,8 @@ struct host {
 	X(refusals) X(conflicts) X(alarms) X(verifies) X(handshakes) \
 	X(datagrams) X(retransmits) X(given_up) X(mtu_fallbacks) X(replayed) \
 	X(forged) X(used_ahead) X(fills_ahead) X(index_hits) X(revoked) \
-	X(paced) X(overtaken) X(longest_read_ms) X(longest_healing_ms)
+	X(paced) X(overtaken) X(reverts) X(sleepers) \
+	X(longest_read_ms) X(longest_healing_ms)
 /* clang-format on */
 
 struct tally {
@@ -277,6 +279,13 @@ static inline uint64_t *slot_words(struct host *host, uint32_t slot)
 {
 	return host->pool + slot * (world.chunk_bytes / sizeof(uint64_t));
 }
+
+/* snapshots.c */
+/* These two are faults. */
+void revert_idle_writer(struct host *host);
+void revert_attached_writer(struct host *host);
+/* Needs a cluster that has healed. */
+void sleep_through_a_new_image(void);
 
 /* faults.c */
 void faults_begin(uint64_t span);

@@ -81,26 +81,6 @@ TEST_F(trio, nodes_that_attach_at_once_share_a_generation)
 	EXPECT_EQ(memo_of(rig, 0).generation, memo_of(rig, 2).generation);
 }
 
-TEST_F(trio, generations_merge_and_keep_their_chunks)
-{
-	struct rig *rig = self->rig;
-	uint64_t older;
-
-	rig_isolate(rig, 0, true);
-	rig_pass(rig, 3 * CC_SEC);
-	rig_attach(rig, 0, false);
-	older = memo_of(rig, 0).generation;
-	rig_scan(rig, 0, 0, 20);
-	rig_attach(rig, 1, false);
-	EXPECT_NE(older, memo_of(rig, 1).generation);
-	rig_scan(rig, 1, 20, 150); /* spills into the donor */
-
-	rig_isolate(rig, 0, false);
-	rig_pass(rig, 2 * CC_SEC);
-	EXPECT_EQ(older, memo_of(rig, 1).generation);
-	EXPECT_EQ(0U, rig_scan(rig, 0, 0, 170));
-}
-
 TEST_F(trio, a_new_image_is_served_after_all_have_detached)
 {
 	struct rig *rig = self->rig;
@@ -221,6 +201,52 @@ TEST_F(trio, a_reader_excludes_a_writer_under_any_name)
 	EXPECT_EQ(CC_VOLUME_CACHING, state_of(rig, 0));
 	EXPECT_EQ(CC_VOLUME_REFUSED, state_of(rig, 1));
 	EXPECT_FALSE(rig->nodes[1].info.other_writes);
+}
+
+/* What a reader on node 1 comes to, beside a writer of sectors 8 to 15 of
+ * disk 7. */
+static enum cc_volume_state beside_a_partition(struct rig *rig, char name,
+					       uint64_t disk, uint64_t start,
+					       uint64_t bytes)
+{
+	struct cc_volume_spec spec = rig_spec(rig, false);
+	enum cc_volume_state state;
+
+	spec.name[0] = name;
+	spec.extent = (struct cc_extent){ disk, start };
+	spec.memo.fingerprint = (struct cc_fingerprint){ bytes, disk + start,
+							 0 };
+	rig_attach_spec(rig, 1, &spec);
+	rig_pass(rig, CC_SEC);
+	state = state_of(rig, 1);
+	rig_detach(rig, 1);
+	return state;
+}
+
+TEST_F(trio, a_writer_excludes_just_those_who_overlap_it)
+{
+	struct rig *rig = self->rig;
+	struct cc_volume_spec writer = rig_spec(rig, true);
+
+	writer.extent = (struct cc_extent){ 7, 4096 };
+	writer.memo.fingerprint = (struct cc_fingerprint){ 4096, 7 + 4096, 0 };
+	rig_attach_spec(rig, 0, &writer);
+	rig_pass(rig, CC_SEC);
+	EXPECT_EQ(CC_VOLUME_REFUSED,
+		  beside_a_partition(rig, 'w', 7, 0, 1 << 20));
+	EXPECT_EQ(CC_VOLUME_REFUSED, beside_a_partition(rig, 'w', 7, 0, 4608));
+	EXPECT_EQ(CC_VOLUME_REFUSED,
+		  beside_a_partition(rig, 'w', 7, 7680, 512));
+	EXPECT_EQ(CC_VOLUME_CACHING, beside_a_partition(rig, 'w', 7, 0, 4096));
+	EXPECT_EQ(CC_VOLUME_CACHING,
+		  beside_a_partition(rig, 'v', 7, 8192, 4096));
+	EXPECT_EQ(CC_VOLUME_CACHING,
+		  beside_a_partition(rig, 'w', 8, 4096, 4096));
+	/* Under the writer's name, another WWID or none proves nothing. */
+	EXPECT_EQ(CC_VOLUME_REFUSED,
+		  beside_a_partition(rig, 'v', 8, 4096, 4096));
+	EXPECT_EQ(CC_VOLUME_REFUSED, beside_a_partition(rig, 'v', 0, 0, 4096));
+	EXPECT_EQ(CC_VOLUME_CACHING, state_of(rig, 0));
 }
 
 TEST_F(trio, two_writers_at_once_do_not_both_succeed)

@@ -91,6 +91,66 @@ refused() {
 	on 1 coopctl detach data
 }
 
+partition() {
+	printf '%s\n' 2048,2048 4096,2048 | sfdisk -q "$1"
+}
+
+# SCSI disks get their names in any order. /dev/own has a WWID of its own on each
+# node, and /dev/parted is the same on both.
+name_scsi_disks() {
+	local disk part
+
+	for disk in /sys/block/sd?; do
+		if [ ! -e "$disk/${disk##*/}1" ]; then
+			ln -s "${disk##*/}" /dev/own
+			continue
+		fi
+		for part in '' 1 2; do
+			ln -s "${disk##*/}$part" "/dev/parted$part"
+		done
+	done
+	[[ -b /dev/own && -b /dev/parted2 ]]
+}
+
+overlaps() {
+	attach 1 first /dev/parted1 --mode rw
+	on 2 exits 1 node1 coopctl attach whole /dev/parted
+	attach 2 first /dev/parted2 --mode rw
+	on 1,2 coopctl detach first
+	attach 1 whole /dev/parted --mode rw
+	on 2 exits 1 node1 coopctl attach second /dev/parted2
+	on 1 coopctl detach whole
+}
+
+writers_of_two_disks() {
+	on 1,2 coopctl attach own /dev/own --mode rw
+	wait_for_status 1,2 '.volumes.own | .state == "caching" and (.peers | any(. == "other_wwid"))'
+	on 1,2 coopctl detach own
+}
+
+# Fails if the reader is attached at any time in the next 14 s. It retries after 10.
+stays_out() {
+	local end=$((SECONDS + 14))
+
+	while ((SECONDS < end)); do
+		not test -e /dev/mapper/data
+		sleep 0.5
+	done
+}
+
+reader_waits_for_the_writer() {
+	attach 1 data /dev/vdb --mode rw
+	on 2 configure 16M "$PATIENT" '[volume data]' 'device = /dev/vdb'
+	on 2 signal_agent HUP
+	wait_for_status 2 '.volumes.data.problem | test("node1")'
+	on 1 stop_agent
+	on 2 stays_out
+	on 1 coopctl detach data
+	on 1 start_agent
+	wait_for 60 on 2 test -e /dev/mapper/data
+	on 2 coopctl detach data
+}
+
 overwrite() {
 	dd if="$SHARED/other" of=/dev/mapper/data bs=256K oflag=direct status=none
 }
@@ -176,6 +236,9 @@ mapfile -t disks < <(printf -- '--disk\n%s\n' "$SHARED"/{image,data,longer,alike
 if kernel_has SCSI; then
 	disks+=(--disk "$SHARED/data,wwid=0x5000000000000001,nodes=1")
 	disks+=(--disk "$SHARED/data,wwid=0x5000000000000002,nodes=2")
+	truncate -s 4M "$SHARED/parted"
+	partition "$SHARED/parted"
+	disks+=(--disk "$SHARED/parted,wwid=0x5000000000000003")
 fi
 boot_three "${disks[@]}"
 on 1,2 load_module
@@ -192,14 +255,18 @@ check 'disks of different sizes are cached apart' \
 check 'disks with different content are cached apart' \
 	cached_apart content /dev/vdb "$SHARED/data" /dev/vdd "$SHARED/alike"
 if kernel_has SCSI; then
+	on 1,2 name_scsi_disks
 	check 'disks with different WWIDs are cached apart' \
-		cached_apart wwid /dev/sda "$SHARED/data" /dev/sda "$SHARED/data"
+		cached_apart wwid /dev/own "$SHARED/data" /dev/own "$SHARED/data"
+	check 'so are writers of two such disks under one name' writers_of_two_disks
+	check 'a writer excludes those who overlap it, and no other partition' overlaps
 else
 	skip 'disks with different WWIDs are cached apart' 'this kernel has no SCSI'
 fi
 check 'a second writer is refused, by name' refused rw rw
 check 'a reader beside a writer is refused, by name' refused rw ro
 check 'a writer beside a reader is refused, by name' refused ro rw
+check 'a refused reader stays out while the writer has no agent' reader_waits_for_the_writer
 check 'a reader stops caching when a healed partition shows a writer' late_writer
 check 'verify finds a change behind the readers' verify
 check 'the audit finds one, and lets no old byte through' audit

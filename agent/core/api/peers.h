@@ -32,7 +32,8 @@ struct cc_peer {
 	uint8_t strikes; /* times that it was unreachable, lately */
 	uint64_t heard, patience; /* silent for longer than that, it is down */
 	uint64_t struck, shunned_until, slow_since;
-	uint32_t heartbeat_serial;
+	uint32_t heartbeat_serial; /* of the latest that was accepted */
+	uint64_t heartbeat_at;
 
 	/* Its list of volumes; see claims.c. */
 	uint32_t volumes_announced, volumes_seen;

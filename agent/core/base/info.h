@@ -20,6 +20,7 @@ struct cc_peer_info {
 	enum cc_peer_state state;
 	char refusal[128]; /* why, with CC_PEER_REFUSED */
 	bool server;
+	bool has_unlisted_writer; /* see cc_node_set_unlisted_writer() */
 	uint32_t slots, cached;
 	uint64_t round_trip;
 };

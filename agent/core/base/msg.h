@@ -59,6 +59,10 @@ enum cc_msg_flags {
 	CC_MSG_PEEK = 1 << 4, /* after a MISS, the origin will not fill */
 };
 
+enum cc_volumes_flags {
+	CC_VOLUMES_EXTENTS = 1 << 0, /* asked for, or in the list */
+};
+
 enum {
 	/* With @trial_percent in use, @oldest_age is a multiple of this. */
 	CC_AGE_GRAIN_NS = 128
@@ -138,6 +142,7 @@ struct cc_msg {
 		struct {
 			uint32_t round; /* the asker's, which VOLUMES echoes */
 			uint32_t serial; /* of the list in VOLUMES */
+			uint8_t flags;
 		} volumes;
 		struct {
 			uint32_t request;

@@ -12,6 +12,7 @@
 #include "daemon/base/jobs.h"
 #include "daemon/volumes/joining.h"
 #include "daemon/volumes/role.h"
+#include "daemon/volumes/writer_watch.h"
 #include "host/counters.h"
 
 #define RETRY CC_SEC
@@ -33,6 +34,7 @@ struct cc_attach {
 	enum stage stage;
 	bool configured;
 	uint64_t retry_at;
+	struct cc_writer_watch writer;
 	struct cc_error why;
 	TAILQ_ENTRY(cc_attach) list;
 };
@@ -189,6 +191,8 @@ int cc_attach_start(struct cc_agent *agent, const struct cc_request *request,
 			     request->writable);
 	if (!attach)
 		return cc_fail(error, "out of memory");
+	/* An operator who asks knows better than the last refusal. */
+	*attach->writer.name = '\0';
 	if (!is_under_way(attach))
 		start_stage(agent, attach, CREATING);
 	return 0;
@@ -222,13 +226,28 @@ void cc_attach_fail(struct cc_agent *agent, const char *name, const char *why)
 	start_stage(agent, attach, REMOVING);
 }
 
+void cc_attach_refuse(struct cc_agent *agent, const char *name, const char *why,
+		      const char *writer)
+{
+	struct cc_attach *attach = find(agent, name);
+
+	if (attach && attach->stage == JOINING)
+		cc_writer_watch_begin(&attach->writer, agent, writer);
+	cc_attach_fail(agent, name, why);
+}
+
 static void follow_joining(struct cc_agent *agent, struct cc_attach *attach)
 {
 	const char *name = attach->wanted.name;
 	const struct cc_attached *volume = cc_inventory_find(agent, name);
 
+	/* If the writer has gone silent during this try, the last refusal
+	 * stands. */
 	if (volume && cc_joining_is_over(agent, volume))
-		start_stage(agent, attach, REVEALING);
+		start_stage(agent, attach,
+			    cc_writer_watch_allows(&attach->writer, agent) ?
+				    REVEALING :
+				    REMOVING);
 	else if (!volume && !agent->inventory->listing_failed)
 		cc_attach_fail(agent, name,
 			       "it was detached while it was being attached");
@@ -242,6 +261,7 @@ void cc_attach_run(struct cc_agent *agent)
 		if (attach->stage == JOINING)
 			follow_joining(agent, attach);
 		else if (attach->stage == WAITING && !agent->stop_by &&
+			 cc_writer_watch_allows(&attach->writer, agent) &&
 			 cc_clock_now() >= attach->retry_at)
 			start_stage(agent, attach, CREATING);
 	}

@@ -26,6 +26,9 @@ bool cc_attach_owns(const struct cc_agent *agent,
 bool cc_attach_is_creating(const struct cc_agent *agent, const char *name);
 /* Takes the attach back, and tells those who wait for it why. */
 void cc_attach_fail(struct cc_agent *agent, const char *name, const char *why);
+/* Likewise, when it is the node @writer that is in the way. */
+void cc_attach_refuse(struct cc_agent *agent, const char *name, const char *why,
+		      const char *writer);
 void cc_attach_run(struct cc_agent *agent);
 /* Notes the config's volumes, of which those in @old are dealt with. */
 void cc_attach_configure(struct cc_agent *agent, const struct cc_settings *old);

@@ -137,14 +137,26 @@ static int sample(dev_t backing, uint64_t bytes, uint64_t *hash,
 	return result;
 }
 
+static uint64_t hash_wwid(dev_t dev)
+{
+	struct cc_block_text wwid = cc_block_wwid(dev);
+
+	return *wwid.text ? XXH3_64bits(wwid.text, strlen(wwid.text)) : 0;
+}
+
+struct cc_extent cc_extent_of(dev_t backing)
+{
+	struct cc_extent extent;
+
+	extent.disk = hash_wwid(cc_block_whole(backing, &extent.start));
+	return extent;
+}
+
 int cc_fingerprint_take(struct cc_fingerprint *fingerprint, dev_t backing,
 			uint64_t bytes, bool writable, struct cc_error *error)
 {
-	struct cc_block_text wwid = cc_block_wwid(backing);
-
-	*fingerprint = (struct cc_fingerprint){ .bytes = bytes };
-	if (*wwid.text)
-		fingerprint->wwid = XXH3_64bits(wwid.text, strlen(wwid.text));
+	*fingerprint = (struct cc_fingerprint){ .bytes = bytes,
+						.wwid = hash_wwid(backing) };
 	return writable ? 0 :
 			  sample(backing, bytes, &fingerprint->content, error);
 }

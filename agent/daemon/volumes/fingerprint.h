@@ -13,5 +13,7 @@
  */
 int cc_fingerprint_take(struct cc_fingerprint *fingerprint, dev_t backing,
 			uint64_t bytes, bool writable, struct cc_error *error);
+/* It reads only sysfs. */
+struct cc_extent cc_extent_of(dev_t backing);
 
 #endif

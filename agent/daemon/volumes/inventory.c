@@ -208,11 +208,25 @@ static void list_and_follow(struct cc_agent *agent)
 	}
 }
 
+static bool has_unlisted_writer(const struct cc_inventory *inventory)
+{
+	const struct cc_attached *volume;
+
+	TAILQ_FOREACH(volume, &inventory->all, list) {
+		if (!volume->joined && !volume->hidden &&
+		    volume->target.mapping.writable)
+			return true;
+	}
+	return false;
+}
+
 /* Without the channel the module sends no events, so it has to be polled. */
 void cc_inventory_tick(struct cc_agent *agent)
 {
 	struct cc_inventory *inventory = agent->inventory;
 
+	cc_node_set_unlisted_writer(agent->node,
+				    has_unlisted_writer(inventory));
 	agent->must_step_volumes = true;
 	if (agent->channel)
 		agent->must_list_volumes |= inventory->listing_failed ||

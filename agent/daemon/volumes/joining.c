@@ -44,6 +44,7 @@ static void enter_core(struct cc_agent *agent, struct cc_attached *volume,
 	struct cc_volume_spec spec = {
 		.id = volume->target.id,
 		.writable = volume->target.mapping.writable,
+		.extent = cc_extent_of(volume->target.mapping.backing),
 		.memo = *memo,
 	};
 	struct cc_error error;
@@ -153,7 +154,7 @@ static void handle_refusal(struct cc_agent *agent, struct cc_attached *volume,
 			&why,
 			"volume %s is refused: %s, and a writer must be alone; detach it there first",
 			volume->name, why.text);
-		cc_attach_fail(agent, volume->name, why.text);
+		cc_attach_refuse(agent, volume->name, why.text, info->other);
 		return;
 	}
 	cc_node_detach(agent->node, volume->target.id, cc_clock_now());
