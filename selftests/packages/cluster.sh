@@ -82,7 +82,7 @@ purge() {
 nothing_is_left() {
 	not grep -i coopcache /proc/modules <(dmsetup info --columns -o uuid; dkms status)
 	# The kernel's own workers keep the name of the last queue that they served.
-	not grep -i coopcache <(ps -e | grep -v ' kworker/u\?[0-9]')
+	not grep -i coopcache <(pgrep -l . | grep -v ' kworker/u\?[0-9]')
 	not grep coopcache <(systemctl list-unit-files)
 	not grep . <(find / /run /sys/fs/bpf /dev -xdev \( -iname '*coopcache*' -o -name 'coopctl*' \
 		-o -name 'coopsim*' \) -not -path '/home/*' -not -path "$SHARED*" -prune)
