@@ -55,10 +55,11 @@ is_possible() {
 
 # The functions from here to all_jobs run in the guest.
 
-# run_fio DEVICE ENGINE ACCESS PATTERN BYTES DEPTH: prints the errno, or 0.
+# run_fio DEVICE ENGINE ACCESS PATTERN BYTES DEPTH [TIMES]: prints the errno, or 0.
+# TIMES makes a short job so many times as long.
 run_fio() {
 	local device=$1 engine=$2 access=$3 pattern=$4 bytes=$5 depth=$6
-	local size=$DISK_BYTES total=$((bytes * (depth * 2 + 64))) options report status=0
+	local size=$DISK_BYTES total=$((bytes * (depth * 2 + 64) * ${7:-1})) options report status=0
 
 	case $engine in
 	polled) options=(--ioengine=io_uring --hipri) ;;
@@ -136,14 +137,16 @@ freeze_at_next_read() {
 	signal_agent STOP
 }
 
-# A job that ends before the agent freezes shows nothing, so it runs again.
+# A job that ends before the agent freezes shows nothing, so it runs again, for
+# longer. The module would serve what is cached by then without the agent.
 run_frozen() {
 	local volume=$1 try error freezer state
 
 	for try in 1 2 3 4 5; do
+		((try == 1)) || coopctl invalidate "$volume" >/dev/null
 		exec {freezer}< <(freeze_at_next_read "$volume")
 		read -r -u "$freezer"
-		error=$(run_fio "/dev/mapper/$volume" "${@:2}")
+		error=$(run_fio "/dev/mapper/$volume" "${@:2}" $((try ** 3)))
 		read -r -u "$freezer" || :
 		exec {freezer}<&-
 		state=$(dmsetup status "$volume")
