@@ -119,8 +119,7 @@ struct cc_volume_memo {
 
 /* Where a volume lies on its disk, which differs for a partition. */
 struct cc_extent {
-	uint64_t disk; /* a hash of the whole disk's WWID, or 0 if there is none
-			*/
+	uint64_t disk; /* a hash of the whole disk's WWID, or 0 */
 	uint64_t start; /* in bytes */
 };
 
@@ -230,8 +229,7 @@ void cc_node_destroy(struct cc_node *node);
 /* Replaces cc_config.wall_offset, since the wall clock can step. */
 void cc_node_set_wall_offset(struct cc_node *node, uint64_t offset);
 
-/* Tells peers whether a writable volume is attached that the core lacks as yet.
- */
+/* Tells peers of an attached, writable volume that the core lacks as yet. */
 void cc_node_set_unlisted_writer(struct cc_node *node, bool unlisted);
 
 /* Runs the timers. Call it by then, and after other events ask again. */

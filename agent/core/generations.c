@@ -16,8 +16,7 @@ struct sides {
 	bool has_released;
 };
 
-/* A peer that is down counts, so that it takes more to overturn a generation.
- */
+/* A peer that is down counts, which makes a generation harder to overturn. */
 static struct sides count_sides(const struct cc_node *node,
 				const struct cc_volume *volume,
 				const struct cc_claim *theirs)

@@ -164,8 +164,7 @@ bool cc_heartbeat_receive(struct cc_node *node, struct cc_peer *from,
 
 	if (!unpack_heartbeat(msg, &beat))
 		return false;
-	/* If only old serials come, the peer has been reverted to a snapshot.
-	 */
+	/* A peer that sends only old serials was reverted to a snapshot. */
 	if (!first && (int32_t)(beat.serial - from->heartbeat_serial) <= 0 &&
 	    (!from->patience ||
 	     node->now - from->heartbeat_at <= from->patience))
