@@ -4,6 +4,7 @@
  * waits for the verdict, so a byte that is found wrong never reaches it.
  */
 #include "core/audit.h"
+#include "core/fill.h"
 #include "core/store.h"
 #include "core/volume.h"
 
@@ -37,16 +38,14 @@ static bool is_sampled(struct cc_node *node, const struct cc_volume *volume,
 static bool start_audit(struct cc_node *node, struct cc_volume *volume,
 			struct cc_fetch *fetch)
 {
-	struct cc_fill fill = { .volume = fetch->volume,
-				.key = fetch->entry.key };
-
-	fetch->audit_slot = cc_store_take(node, &fill.key, fetch->bytes);
+	fetch->audit_slot = cc_store_take(node, &fetch->entry.key,
+					  fetch->bytes);
 	if (!fetch->audit_slot)
 		return false;
-	fill.slot = cc_slot_number(node, fetch->audit_slot);
 	volume->audits_running++;
 	cc_table_move(&node->fetches->table, &fetch->entry, CC_FETCH_AUDITING);
-	node->env->fill(node->config.context, &fill);
+	cc_fill_start(node, fetch->audit_slot,
+		      (struct cc_fill){ .volume = fetch->volume });
 	return true;
 }
 

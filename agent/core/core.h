@@ -261,10 +261,16 @@ void cc_node_round_trip(struct cc_node *node, uint64_t id, uint64_t span,
 void cc_node_leave(struct cc_node *node, uint64_t now);
 
 /*
- * Changes the number of slots; returns 0, -EINVAL, -ENOMEM or -EBUSY. New slots
- * follow the old at cc_config.pool and must be usable already. Shrinking takes
- * time, since masters are forwarded unless there is a @hurry: the memory from
- * slot cc_stats.slots on is the caller's again at any moment.
+ * Changes the number of slots; returns 0, -EINVAL, -ENOMEM, -EBUSY or -EAGAIN.
+ *
+ * New slots follow the old at cc_config.pool and must be usable already. Each
+ * call adds only a few thousand, and returns -EAGAIN if more are to come.
+ *
+ * Shrinking takes time, since masters are forwarded unless there is a @hurry.
+ * The memory from slot cc_stats.slots on is the caller's again at any moment,
+ * even under a fill, if that has taken 250 ms. Such a slot is stranded: its
+ * bytes are never used, but its fill is to be reported, and it is revoked, as
+ * usual. Until then growing fails with -EBUSY.
  */
 int cc_node_resize(struct cc_node *node, uint32_t slots, bool hurry,
 		   uint64_t now);

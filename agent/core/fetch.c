@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "core/audit.h"
+#include "core/fill.h"
 #include "core/overtake.h"
 #include "core/pace.h"
 #include "core/publish.h"
@@ -195,11 +196,7 @@ bool cc_fetch_narrow(struct cc_fetch *fetch)
 
 void cc_fetch_fill(struct cc_node *node, struct cc_fetch *fetch)
 {
-	struct cc_fill fill = {
-		.volume = fetch->volume,
-		.slot = cc_slot_number(node, fetch->slot),
-		.key = fetch->entry.key,
-	};
+	struct cc_fill fill = { .volume = fetch->volume };
 	const struct cc_waiter *first = fetch->waiters;
 
 	cc_assert(fetch->entry.list < CC_FETCH_FILLING);
@@ -215,7 +212,7 @@ void cc_fetch_fill(struct cc_node *node, struct cc_fetch *fetch)
 	set_state(node, fetch, CC_FETCH_FILLING);
 	fetch->started = node->now;
 	node->stats.fills++;
-	node->env->fill(node->config.context, &fill);
+	cc_fill_start(node, fetch->slot, fill);
 }
 
 void cc_fetch_filled(struct cc_node *node, struct cc_fetch *fetch,
@@ -358,7 +355,7 @@ static bool borrow_slot(struct cc_node *node)
 	uint32_t queued = cc_table_count(fetches, CC_FETCH_QUEUED);
 	uint32_t running = cc_table_in_use(fetches) - queued;
 	uint32_t soon_free = node->config.slots - store->cached - running -
-			     node->fetches->overtaking.slots;
+			     store->abandoned;
 
 	if (soon_free >= queued + cc_audit_reserve(node) ||
 	    store->cached <= store->capacity / 2)

@@ -75,7 +75,6 @@ struct cc_overtaking {
 	uint64_t span; /* the longest of lane 0's recent fills */
 	uint64_t known_until; /* after which @span is outdated */
 	uint64_t next_probe;
-	uint32_t slots; /* under fills that have been overtaken */
 };
 
 struct cc_fetches {

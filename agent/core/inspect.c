@@ -13,6 +13,7 @@ struct cc_stats cc_node_stats(const struct cc_node *node)
 	stats.masters = node->store.masters;
 	stats.busy_slots = cc_table_in_use(&node->store.table) -
 			   node->store.cached;
+	stats.stranded = node->store.stranded;
 	stats.hints = cc_table_in_use(&node->hints);
 	stats.fetches = cc_table_in_use(&node->fetches->table);
 	stats.waiting = node->fetches->local_waiters +
@@ -27,11 +28,13 @@ struct cc_awaited cc_node_awaited(const struct cc_node *node)
 
 static const char *check_store(const struct cc_store *store)
 {
-	uint32_t cached = 0, masters = 0;
+	uint32_t cached = 0, masters = 0, filling = 0, abandoned = 0;
 
 	for (uint32_t i = 0; i < store->table.size; i++) {
 		const struct cc_slot *slot = cc_table_at(&store->table, i);
 
+		filling += slot->filling;
+		abandoned += slot->abandoned;
 		if (cc_slot_cached(slot)) {
 			cached++;
 			masters += slot->master;
@@ -44,7 +47,8 @@ static const char *check_store(const struct cc_store *store)
 			return "a slot has leaked";
 		}
 	}
-	if (cached != store->cached || masters != store->masters)
+	if (cached != store->cached || masters != store->masters ||
+	    filling != store->filling || abandoned != store->abandoned)
 		return "the store's counts are wrong";
 	if (cached > store->capacity)
 		return "the store is over its capacity";

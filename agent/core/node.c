@@ -4,13 +4,12 @@
 
 #include <stdlib.h>
 
-#include "core/audit.h"
 #include "core/claims.h"
+#include "core/fetch.h"
 #include "core/heartbeat.h"
 #include "core/hints.h"
 #include "core/homes.h"
 #include "core/members.h"
-#include "core/overtake.h"
 #include "core/resize.h"
 #include "core/serve.h"
 #include "core/store.h"
@@ -198,29 +197,6 @@ void cc_node_tick(struct cc_node *node, uint64_t now)
 uint64_t cc_node_next_tick(const struct cc_node *node)
 {
 	return node->next_tick;
-}
-
-void cc_node_filled(struct cc_node *node, uint32_t number,
-		    enum cc_fill_result result, uint64_t now)
-{
-	struct cc_slot *slot = cc_slot_if_pinned(node, number);
-	struct cc_fetch *fetch;
-
-	if (!slot)
-		return;
-	cc_event_begin(node, now);
-	fetch = cc_fetch_find(node, &slot->entry.key);
-	if (slot->overtaken)
-		cc_overtaken_filled(node, slot);
-	else if (fetch && fetch->entry.list == CC_FETCH_FILLING &&
-		 fetch->slot == slot)
-		cc_fetch_filled(node, fetch, result);
-	else if (fetch && fetch->entry.list == CC_FETCH_AUDITING &&
-		 fetch->audit_slot == slot)
-		cc_audit_filled(node, fetch, result);
-	else
-		cc_verify_filled(node, slot, result);
-	cc_event_end(node);
 }
 
 void cc_node_unpin(struct cc_node *node, uint32_t number, uint64_t now)

@@ -7,6 +7,7 @@
  * and raises the limit. While no such fill is recent, a single one finds out.
  */
 #include "core/overtake.h"
+#include "core/fill.h"
 
 #define LEAST_WAIT (100 * CC_MSEC)
 /* How long a fill in lane 0 tells what the next would take. */
@@ -44,8 +45,7 @@ void cc_overtake_if_due(struct cc_node *node, struct cc_fetch *fetch)
 	    !is_due(node, fetch) || !holds_up_others(fetch))
 		return;
 	fetches->overtaking.next_probe = node->now + SPAN_LASTS;
-	fetches->overtaking.slots++;
-	fetch->slot->overtaken = true;
+	cc_fill_abandon(node, fetch->slot);
 	fetch->slot = NULL;
 	fetch->lane = 0;
 	fetch->overtakes = true;
@@ -67,12 +67,4 @@ void cc_overtake_note_fill(struct cc_node *node, const struct cc_fetch *fetch)
 	overtaking->span = MAX(node->now - fetch->started,
 			       before - before / SPAN_DECAY);
 	overtaking->known_until = node->now + SPAN_LASTS;
-}
-
-void cc_overtaken_filled(struct cc_node *node, struct cc_slot *slot)
-{
-	cc_assert(node->fetches->overtaking.slots);
-	node->fetches->overtaking.slots--;
-	slot->overtaken = false;
-	cc_store_unpin(node, slot);
 }

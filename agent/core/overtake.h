@@ -6,6 +6,5 @@
 
 void cc_overtake_if_due(struct cc_node *node, struct cc_fetch *fetch);
 void cc_overtake_note_fill(struct cc_node *node, const struct cc_fetch *fetch);
-void cc_overtaken_filled(struct cc_node *node, struct cc_slot *slot);
 
 #endif

@@ -1,13 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
  * Giving memory back and taking it again. The pool shrinks from the top, a slot
- * at a time: the policy chooses what goes, and what stays is moved down.
+ * at a time: the policy chooses what goes, and what stays is moved down. A
+ * fill that hangs is left behind, so that it holds up no other slot.
  */
 #include "core/resize.h"
 
 #include <errno.h>
 
 #include "core/fetch.h"
+#include "core/fill.h"
 #include "core/heartbeat.h"
 #include "core/members.h"
 #include "core/publish.h"
@@ -16,7 +18,11 @@
 #include "core/verify.h"
 
 #define STEP_GAP CC_MSEC
+/* How long a fetch or a fill may keep a slot that is wanted back. */
+#define PATIENCE (2 * CC_SEC)
+#define PATIENCE_IN_A_HURRY (250 * CC_MSEC)
 enum {
+	GROWTH_SLOTS = 4096,
 	STEP_SLOTS = 128,
 	HAND_OVER_DEPTH = 64,
 	SPARE_DIVISOR = 16,
@@ -62,8 +68,6 @@ static int grow_hints(struct cc_node *node, uint32_t hints)
 	if (cc_table_grow(&node->hints, hints))
 		return -ENOMEM;
 	node->config.hints = hints;
-	if (!node->config.server)
-		cc_members_set_weight(node, cc_self(node), hints);
 	return 0;
 }
 
@@ -86,8 +90,20 @@ static int grow(struct cc_node *node, uint32_t slots)
 	for (unsigned int i = 0; i < CC_VERIFY_DEPTH; i++)
 		rebase(node, old, &node->verify->fills[i].slot);
 	follow_table(node);
-	node->heartbeats->announce = true;
 	return 0;
+}
+
+/* The homes move only once, after the last step. */
+static int grow_a_step(struct cc_node *node, uint32_t wanted)
+{
+	int error = grow(node, MIN(wanted, node->config.slots + GROWTH_SLOTS));
+
+	if (!error && node->config.slots < wanted)
+		return -EAGAIN;
+	if (!node->config.server)
+		cc_members_set_weight(node, cc_self(node), node->config.hints);
+	node->heartbeats->announce = true;
+	return error;
 }
 
 int cc_node_resize(struct cc_node *node, uint32_t slots, bool hurry,
@@ -97,16 +113,15 @@ int cc_node_resize(struct cc_node *node, uint32_t slots, bool hurry,
 
 	if (slots < CC_MIN_SLOTS || slots > CC_MAX_SLOTS)
 		return -EINVAL;
-	if (node->store.handing_over)
+	if (node->store.handing_over ||
+	    (node->store.stranded && slots > node->config.slots))
 		return -EBUSY;
 	cc_event_begin(node, now);
 	if (slots > node->config.slots)
-		error = grow(node, slots);
-	if (!error) {
-		node->store.wanted = slots;
-		node->store.draining = slots < node->config.slots;
-		node->store.hurry = hurry && node->store.draining;
-	}
+		error = grow_a_step(node, slots);
+	node->store.wanted = MIN(slots, node->config.slots);
+	node->store.draining = slots < node->config.slots;
+	node->store.hurry = hurry && node->store.draining;
 	cc_event_end(node);
 	return error;
 }
@@ -135,21 +150,80 @@ static void revoke_next_slots(struct cc_node *node)
 	}
 }
 
+/* Whether no slot will come free unless storage or a peer answers. */
+static bool fetches_have_all_spare_slots(const struct cc_node *node)
+{
+	const struct cc_table *fetches = &node->fetches->table;
+	const struct cc_store *store = &node->store;
+	uint32_t not_filling = cc_table_in_use(fetches) -
+			       cc_table_count(fetches, CC_FETCH_QUEUED) -
+			       cc_table_count(fetches, CC_FETCH_FILLING);
+
+	return store->cached + store->filling + not_filling ==
+	       store->table.size;
+}
+
+static void move_down(struct cc_node *node, struct cc_slot *top)
+{
+	if (top->published)
+		revoke_next_slots(node);
+	if (fetches_have_all_spare_slots(node))
+		node->policy->evict(node);
+	/* The chunk may move to a slot that the sweep has already passed. */
+	if (cc_slot_cached(top) && cc_store_move(node, top) &&
+	    node->sweep->remaining)
+		cc_sweep_start(node);
+}
+
+/* Its reads go to the backing device, where they need no slot. */
+static void end_fetch_in(struct cc_node *node, struct cc_slot *slot)
+{
+	struct cc_fetch *fetch = cc_fetch_find(node, &slot->entry.key);
+
+	if (!fetch || fetch->slot != slot)
+		return;
+	if (fetch->entry.list == CC_FETCH_AUDITING)
+		cc_fill_write_off(node, fetch->audit_slot);
+	else
+		cc_fetch_fail(node, fetch, CC_PASS_BUSY);
+}
+
+/* Returns true if the slot is now stranded. */
+static bool take_back_if_overdue(struct cc_node *node, struct cc_slot *top)
+{
+	struct cc_store *store = &node->store;
+	uint64_t due = top->used +
+		       (store->hurry ? PATIENCE_IN_A_HURRY : PATIENCE);
+
+	if (node->now < due) {
+		cc_tick_by(node, due);
+		return false;
+	}
+	if (!top->filling) {
+		end_fetch_in(node, top);
+		return false;
+	}
+	cc_fill_write_off(node, top);
+	store->filling--;
+	store->abandoned--;
+	store->stranded++;
+	return true;
+}
+
 /* Returns false if the top slot must be waited for. */
 static bool give_up_top_slot(struct cc_node *node)
 {
 	struct cc_table *table = &node->store.table;
 	struct cc_slot *top = cc_table_at(table, table->size - 1);
+	bool stranded = false;
 
-	if (top->published && cc_slot_cached(top))
-		revoke_next_slots(node);
-	/* The chunk may move to a slot that the sweep has already passed. */
-	if (cc_slot_cached(top) && cc_store_move(node, top) &&
-	    node->sweep->remaining)
-		cc_sweep_start(node);
-	if (top->entry.list != CC_LIST_FREE)
+	if (cc_slot_cached(top))
+		move_down(node, top);
+	else if (top->pins)
+		stranded = take_back_if_overdue(node, top);
+	if (top->entry.list != CC_LIST_FREE && !stranded)
 		return false;
-	cc_assert(!top->pins && !top->published);
+	cc_assert(stranded || (!top->pins && !top->published));
 	cc_table_shrink(table);
 	follow_table(node);
 	return true;

@@ -18,7 +18,7 @@ struct cc_slot *cc_slot_if_pinned(const struct cc_node *node, uint32_t number)
 {
 	struct cc_slot *slot;
 
-	if (number >= node->store.table.size)
+	if (number >= node->store.table.allocated)
 		return NULL;
 	slot = cc_table_at(&node->store.table, number);
 	return slot->pins ? slot : NULL;
@@ -93,6 +93,7 @@ struct cc_slot *cc_store_take(struct cc_node *node, const struct cc_key *key,
 	if (slot) {
 		slot->bytes = bytes;
 		slot->pins = 1;
+		slot->used = node->now;
 	}
 	return slot;
 }
@@ -101,10 +102,14 @@ static void free_if_unused(struct cc_node *node, struct cc_slot *slot)
 {
 	if (slot->pins || cc_slot_cached(slot))
 		return;
-	cc_assert(!slot->overtaken);
+	cc_assert(!slot->filling);
 	cc_table_unindex(&node->store.table, &slot->entry);
 	cc_slot_revoke(node, slot);
-	if (!slot->pins)
+	if (slot->pins)
+		return;
+	if (cc_slot_is_stranded(node, slot))
+		node->store.stranded--;
+	else
 		cc_table_free(&node->store.table, &slot->entry);
 }
 

@@ -21,4 +21,10 @@ uint8_t *cc_slot_data(const struct cc_node *node, const struct cc_slot *slot);
 void cc_slot_write(struct cc_node *node, struct cc_slot *slot,
 		   const struct cc_msg *msg, uint32_t offset);
 
+static inline bool cc_slot_is_stranded(const struct cc_node *node,
+				       const struct cc_slot *slot)
+{
+	return cc_slot_number(node, slot) >= node->store.table.size;
+}
+
 #endif

@@ -7,6 +7,7 @@
 
 #include <errno.h>
 
+#include "core/fill.h"
 #include "core/members.h"
 #include "core/store.h"
 #include "core/volume.h"
@@ -167,21 +168,18 @@ static void start_fill(struct cc_node *node, const struct cc_volume *volume,
 {
 	struct cc_verify *verify = node->verify;
 	const struct cc_digest *digest = &verify->batch[verify->batch_next];
-	struct cc_fill fill = {
-		.volume = volume->info.spec.id,
-		.key = { verify->generation, digest->chunk, digest->version },
-	};
+	const struct cc_key key = { verify->generation, digest->chunk,
+				    digest->version };
 
 	check->slot = cc_store_take(
-		node, &fill.key,
-		cc_volume_chunk_bytes(node, volume, digest->chunk));
+		node, &key, cc_volume_chunk_bytes(node, volume, digest->chunk));
 	if (!check->slot)
 		return;
 	check->hash = digest->hash;
 	check->request = verify->request;
 	verify->batch_next++;
-	fill.slot = cc_slot_number(node, check->slot);
-	node->env->fill(node->config.context, &fill);
+	cc_fill_start(node, check->slot,
+		      (struct cc_fill){ .volume = volume->info.spec.id });
 }
 
 /* Returns true once the batch has been compared. */
@@ -200,15 +198,15 @@ static bool run_batch(struct cc_node *node, const struct cc_volume *volume)
 	return idle && verify->batch_next == verify->batch_size;
 }
 
-bool cc_verify_filled(struct cc_node *node, struct cc_slot *slot,
+void cc_verify_filled(struct cc_node *node, struct cc_slot *slot,
 		      enum cc_fill_result result)
 {
 	struct cc_verify *verify = node->verify;
 	struct cc_verify_fill *check = verify->fills;
 
 	while (check->slot != slot)
-		if (++check == verify->fills + CC_VERIFY_DEPTH)
-			return false;
+		check++;
+	cc_assert(check < verify->fills + CC_VERIFY_DEPTH);
 	if (verify->running && check->request == verify->request) {
 		verify->report.compared += result == CC_FILL_OK;
 		verify->report.outdated += result == CC_FILL_STALE;
@@ -219,7 +217,6 @@ bool cc_verify_filled(struct cc_node *node, struct cc_slot *slot,
 	}
 	check->slot = NULL;
 	cc_store_unpin(node, slot);
-	return true;
 }
 
 void cc_verify_tick(struct cc_node *node)

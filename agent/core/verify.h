@@ -33,8 +33,7 @@ struct cc_verify {
 };
 
 void cc_verify_tick(struct cc_node *node);
-/* False if the slot is not under a fill of the verifier's. */
-bool cc_verify_filled(struct cc_node *node, struct cc_slot *slot,
+void cc_verify_filled(struct cc_node *node, struct cc_slot *slot,
 		      enum cc_fill_result result);
 bool cc_verify_answer(struct cc_node *node, struct cc_peer *from,
 		      const struct cc_msg *ask);

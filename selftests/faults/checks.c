@@ -37,7 +37,13 @@ void slots_reclaim(struct host *host)
 	uint32_t slots = host->node->config.slots;
 
 	for (uint32_t slot = slots; slot < host->slots; slot++) {
-		if (slot_is_in_use(&host->uses[slot]))
+		struct slot_use *use = &host->uses[slot];
+
+		use->stranded = use->filling;
+		tally.stranded += use->stranded;
+		if (use->stranded)
+			continue;
+		if (slot_is_in_use(use))
 			fail(host, "slot %u was given back while in use", slot);
 		memset(slot_words(host, slot), 0, world.chunk_bytes);
 	}
@@ -127,7 +133,7 @@ const char *unfinished_work(const struct host *host)
 	stats = cc_node_stats(host->node);
 	if (host->read_count)
 		return "a read has not ended";
-	if (stats.fetches || stats.waiting)
+	if (stats.fetches || stats.waiting || stats.stranded)
 		return "a fetch has leaked";
 	/* Policies that gossip are never silent for long. */
 	if (net->queued && now() - host->queue_emptied > 50 * CC_MSEC)

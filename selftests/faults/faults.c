@@ -150,7 +150,8 @@ static void resize(struct host *host)
 
 	if (agent_awake(host) && !host->leaving &&
 	    cc_node_resize(host->node, (uint32_t)slots, chance(30),
-			   host_now(host)))
+			   host_now(host)) &&
+	    !cc_node_stats(host->node).stranded)
 		fail(host, "a resize was refused");
 }
 
@@ -205,6 +206,20 @@ static void slow_storage(struct host *host)
 		for_each_host(host) {
 			host->slow_storage = slow;
 		}
+}
+
+static void resize_later(struct event *event)
+{
+	resize(event->host);
+	if (agent_awake(event->host))
+		agent_run(event->host);
+}
+
+/* The pool has to shrink while fills hang. */
+static void shortage(struct host *host)
+{
+	host->slow_storage = (struct trouble){ now() + CC_SEC, 4 * CC_SEC };
+	after(CC_SEC, host, resize_later, 0);
 }
 
 static void failing_storage(struct host *host)
@@ -346,6 +361,7 @@ static const struct fault {
 	FAULT(resize),
 	FAULT(new_keys),
 	FAULT(slow_storage),
+	FAULT(shortage),
 	FAULT(failing_storage),
 	FAULT(attach),
 	FAULT(detach),

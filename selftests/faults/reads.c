@@ -211,8 +211,11 @@ static void end_fill(struct event *event)
 	tally.stale_fills += result == CC_FILL_STALE;
 	tally.failed_fills += result == CC_FILL_ERROR;
 	host->uses[fill->slot].filling = false;
-	if (result == CC_FILL_OK)
+	if (host->uses[fill->slot].stranded)
+		memset(words, 0, world.chunk_bytes);
+	else if (result == CC_FILL_OK)
 		index_publish(host, fill->slot, fill->label, &fill->key);
+	host->uses[fill->slot].stranded = false;
 	cc_node_filled(host->node, fill->slot, result, host_now(host));
 }
 

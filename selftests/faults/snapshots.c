@@ -161,6 +161,9 @@ void sleep_through_a_new_image(void)
 	uint64_t wake;
 
 	sleeper = paused;
+	/* It would find the old bytes on waking, and rightly raise the alarm.
+	 */
+	cc_node_verify_cancel(paused->node);
 	read_used_chunks(paused, 0);
 	pass(CC_SEC);
 	old_generation = generation_of(paused);

@@ -72,6 +72,7 @@ struct pending_read {
 struct slot_use {
 	unsigned int loans; /* to the module or the transport */
 	bool filling;
+	bool stranded; /* given back under that fill */
 	/* In the index, as this chunk, unless the label is 0. */
 	uint32_t label;
 	struct cc_key key;
@@ -117,7 +118,7 @@ struct host {
 	X(refusals) X(conflicts) X(alarms) X(verifies) X(handshakes) \
 	X(datagrams) X(retransmits) X(given_up) X(mtu_fallbacks) X(replayed) \
 	X(forged) X(used_ahead) X(fills_ahead) X(index_hits) X(revoked) \
-	X(paced) X(overtaken) X(reverts) X(sleepers) \
+	X(paced) X(overtaken) X(reverts) X(sleepers) X(stranded) \
 	X(longest_read_ms) X(longest_healing_ms)
 /* clang-format on */
 

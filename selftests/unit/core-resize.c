@@ -57,7 +57,7 @@ TEST_F(trio, in_a_hurry_nothing_is_forwarded)
 	EXPECT_EQ(0U, rig->sent[CC_MSG_PUT]);
 }
 
-TEST_F(trio, a_slot_under_a_fill_is_not_given_back)
+TEST_F(trio, a_slot_under_a_fill_is_waited_for)
 {
 	struct rig *rig = self->rig;
 
@@ -69,6 +69,68 @@ TEST_F(trio, a_slot_under_a_fill_is_not_given_back)
 	rig->hold_fills = false;
 	rig_pass(rig, 100 * CC_MSEC);
 	EXPECT_EQ(16U, rig_stats(rig, 0).slots);
+}
+
+/* More than the spare slots, so that none is left to move a chunk to. */
+TEST_F(trio, hung_fills_are_left_behind)
+{
+	struct rig *rig = self->rig;
+	struct rig_read *reads[32];
+
+	rig->nodes[0].indexed = true;
+	rig_detach(rig, 0);
+	rig_attach(rig, 0, false);
+	rig_scan(rig, 0, 0, 384);
+	rig->hold_fills = true;
+	for (unsigned int i = 0; i < 32; i++)
+		reads[i] = rig_submit_chunk(rig, 0, 1000 + i);
+	rig_pass(rig, CC_SEC);
+	resize(rig, 0, 40, true);
+	EXPECT_EQ(40U, rig_stats(rig, 0).slots);
+	EXPECT_GE(rig_stats(rig, 0).stranded, 16U);
+	EXPECT_EQ(-EBUSY, resize(rig, 0, 400, false));
+
+	rig->hold_fills = false;
+	rig_pass(rig, 100 * CC_MSEC);
+	for (unsigned int i = 0; i < 32; i++)
+		EXPECT_EQ(RIG_DISK, reads[i]->outcome);
+	EXPECT_EQ(0U, rig_stats(rig, 0).busy_slots);
+	EXPECT_EQ(0, resize(rig, 0, 400, false));
+	rig_scan(rig, 0, 1000, 300);
+}
+
+TEST_F(trio, a_fill_that_hangs_at_a_peer_holds_no_slot_here)
+{
+	struct rig *rig = self->rig;
+
+	rig_scan(rig, 0, 0, 99);
+	rig->hold_fills = true;
+	rig_read(rig, 1, 99);
+	rig_read(rig, 0, 99);
+	resize(rig, 0, 16, true);
+	rig_pass(rig, 500 * CC_MSEC);
+	EXPECT_EQ(16U, rig_stats(rig, 0).slots);
+}
+
+TEST(a_large_pool_grows_in_steps)
+{
+	struct rig *rig = rig_create("hint-nchance", 1, 400);
+	const uint32_t wanted = 100000;
+	unsigned int steps = 1;
+
+	rig_set_capacity(rig, 0, wanted);
+	rig_start(rig, 0);
+	/* The rig's pool has room for what the node began with. */
+	rig->nodes[0].config.slots = 404;
+	cc_node_destroy(rig->nodes[0].core);
+	rig->nodes[0].core = cc_node_create(&rig->nodes[0].config, rig->now);
+	rig_attach(rig, 0, false);
+	rig_scan(rig, 0, 0, 300);
+	for (; resize(rig, 0, wanted, false) == -EAGAIN && steps < 100; steps++)
+		EXPECT_EQ(0U, rig_scan(rig, 0, 0, 300));
+	EXPECT_EQ(wanted, rig_stats(rig, 0).slots);
+	EXPECT_EQ(25U, steps);
+	rig_destroy(rig);
 }
 
 TEST_F(trio, growing_keeps_chunks_and_reads_in_flight)

@@ -5,7 +5,8 @@
  *   free     on CC_LIST_FREE;
  *   cached   indexed, and on one of the policy's lists;
  *   leaving  indexed but on no list: on its way to a peer, and still served;
- *   held     neither: taken for a fetch, or dropped but still being read.
+ *   held     neither: taken for a fetch, or dropped but still being read;
+ *   stranded beyond a pool that has shrunk, under a fill that has not ended.
  *
  * Only a cached slot exists without a pin, and only the one who took a slot
  * writes to it, before anyone else can know of it. A slot that has been
@@ -22,14 +23,16 @@ struct cc_peer;
 
 struct cc_slot {
 	struct cc_entry entry;
-	uint64_t used; /* when it was last read; the policy's */
+	uint64_t used; /* when it was taken or filled; once cached, the policy's
+			*/
 	uint32_t bytes; /* less than a chunk at the end of a volume */
 	uint32_t pins;
 	uint32_t home; /* the low half of the id of the home that knows of it */
 	bool master;
 	bool published : 1; /* it may be in the caller's index */
 	bool revoking : 1; /* on its way out of the index, which has a pin */
-	bool overtaken : 1; /* under a fill that no fetch waits for any more */
+	bool filling : 1;
+	bool abandoned : 1; /* nothing waits for that fill any more */
 	uint8_t source : 2; /* enum cc_source, as the next read is to be told */
 	uint8_t chances; /* this and the next are the policy's */
 	uint8_t mark;
@@ -40,6 +43,8 @@ struct cc_store {
 	struct cc_table table;
 	uint32_t capacity; /* the most that are cached between events */
 	uint32_t cached, masters;
+	uint32_t filling, abandoned; /* but not stranded */
+	uint32_t stranded;
 	uint32_t wanted; /* slots; fewer than the table's while it shrinks */
 	bool draining; /* evicting to free memory, not for want of use */
 	bool hurry; /* then masters are dropped, not forwarded */

@@ -29,6 +29,7 @@ struct cc_stats {
 	uint32_t peers_up;
 	uint32_t slots, capacity, cached, masters;
 	uint32_t busy_slots; /* neither free nor cached: 0 when all is quiet */
+	uint32_t stranded; /* beyond @slots, and still under a fill */
 	uint32_t hints, fetches, waiting;
 	uint64_t reads, local_hits, peer_hits, fills, passes;
 	uint64_t fetched_ahead, used_ahead; /* in chunks */

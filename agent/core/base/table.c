@@ -12,32 +12,57 @@ static struct cc_entry *entry_at(const struct cc_table *table, uint32_t index)
 	return (struct cc_entry *)(table->entries + index * table->stride);
 }
 
+/*
+ * Linear hashing, after Litwin: a new bucket takes its entries from one other,
+ * so a table that grows is never indexed anew.
+ */
 static uint32_t *bucket_of(const struct cc_table *table,
 			   const struct cc_key *key)
 {
 	/* The high half: the low one chooses the chunk's home. */
-	return &table->buckets[(cc_hash_chunk(key) >> 32) * table->allocated >>
-			       32];
+	uint32_t bucket = cc_hash_chunk(key) >> 32 & table->mask;
+
+	if (bucket >= table->allocated)
+		bucket &= table->mask >> 1;
+	return &table->buckets[bucket];
+}
+
+static void add_bucket(struct cc_table *table)
+{
+	uint32_t added = table->allocated++, next;
+	uint32_t *split;
+
+	table->buckets[added] = CC_NO_ENTRY;
+	if (!added)
+		return;
+	if (added > table->mask)
+		table->mask = 2 * table->mask + 1;
+	split = &table->buckets[added & table->mask >> 1];
+	next = *split;
+	*split = CC_NO_ENTRY;
+	while (next != CC_NO_ENTRY) {
+		struct cc_entry *entry = entry_at(table, next);
+
+		next = entry->chain;
+		cc_table_index(table, entry);
+	}
 }
 
 static int allocate(struct cc_table *table, uint32_t size)
 {
-	uint32_t *buckets = reallocarray(NULL, size, sizeof(*buckets));
-	char *entries = buckets ? reallocarray(table->entries, size,
-					       table->stride) :
-				  NULL;
+	uint32_t *buckets = reallocarray(table->buckets, size,
+					 sizeof(*buckets));
+	char *entries;
 
-	if (!entries) {
-		free(buckets);
+	if (!buckets)
 		return -ENOMEM;
-	}
-	free(table->buckets);
-	table->buckets = memset(buckets, 0xff, size * sizeof(*buckets));
+	table->buckets = buckets;
+	entries = reallocarray(table->entries, size, table->stride);
+	if (!entries)
+		return -ENOMEM;
 	table->entries = entries;
-	table->allocated = size;
-	for (uint32_t i = 0; i < table->size; i++)
-		if (entry_at(table, i)->indexed)
-			cc_table_index(table, entry_at(table, i));
+	while (table->allocated < size)
+		add_bucket(table);
 	return 0;
 }
 
@@ -57,7 +82,7 @@ int cc_table_grow(struct cc_table *table, uint32_t size)
 
 void cc_table_shrink(struct cc_table *table)
 {
-	cc_assert(entry_at(table, table->size - 1)->list == CC_LIST_FREE);
+	cc_assert(!entry_at(table, table->size - 1)->indexed);
 	cc_table_move(table, entry_at(table, --table->size), CC_LIST_NONE);
 }
 

@@ -40,15 +40,19 @@ struct cc_table {
 	size_t stride;
 	uint32_t size;
 	uint32_t allocated; /* entries, and buckets */
+	uint32_t mask; /* the fewest low bits that number every bucket */
 	struct cc_list lists[CC_LISTS];
 };
 
 /* Returns 0 or -ENOMEM. cc_table_exit() is safe after either. */
 int cc_table_init(struct cc_table *table, uint32_t size, size_t stride);
 void cc_table_exit(struct cc_table *table);
-/* Entries keep their indices but not their addresses. Returns 0 or -ENOMEM. */
+/*
+ * Takes time for the new entries alone. The old keep their indices but not
+ * their addresses. Returns 0 or -ENOMEM.
+ */
 int cc_table_grow(struct cc_table *table, uint32_t size);
-/* Removes the last entry, which must be free. */
+/* Removes the last entry, which stays readable. It must not be indexed. */
 void cc_table_shrink(struct cc_table *table);
 
 /* An entry for any version of the chunk, or for that very version. */

@@ -201,6 +201,10 @@ bool cc_pool_run(struct cc_agent *agent)
 	if (pool->core_target != wanted && wanted <= MAX(usable, stats.slots)) {
 		errno = -cc_node_resize(agent->node, wanted, pool->hurry,
 					cc_clock_now());
+		if (errno == EAGAIN) {
+			pool->core_target = 0;
+			return true;
+		}
 		if (errno)
 			return give_up(agent, "index", stats.slots);
 		pool->core_target = wanted;

@@ -231,7 +231,7 @@ static void grow(struct cc_agent *agent, uint64_t now)
 		return;
 	agent->pressure->grow_after = now + GROW_GAP;
 	room = cc_pressure_room(agent);
-	/* Each change of size makes the core index its pool again. */
+	/* Each change of size may move homes, here and at every peer. */
 	if (room < MIN(missing, pool->configured / THRASHING_DIVISOR))
 		return;
 	cc_pool_allow(agent, pool->mapped + room, false);

@@ -1,0 +1,74 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * A read of storage into a slot, for a fetch, an audit or the verifier. It
+ * cannot be called back, and may never end.
+ */
+#include "core/fill.h"
+#include "core/audit.h"
+#include "core/store.h"
+#include "core/verify.h"
+
+void cc_fill_start(struct cc_node *node, struct cc_slot *slot,
+		   struct cc_fill fill)
+{
+	cc_assert(slot->pins && !slot->filling);
+	fill.slot = cc_slot_number(node, slot);
+	fill.key = slot->entry.key;
+	slot->filling = true;
+	slot->used = node->now;
+	node->store.filling++;
+	node->env->fill(node->config.context, &fill);
+}
+
+static void tell_owner(struct cc_node *node, struct cc_slot *slot,
+		       enum cc_fill_result result)
+{
+	struct cc_fetch *fetch = cc_fetch_find(node, &slot->entry.key);
+
+	if (fetch && fetch->entry.list == CC_FETCH_FILLING &&
+	    fetch->slot == slot)
+		cc_fetch_filled(node, fetch, result);
+	else if (fetch && fetch->entry.list == CC_FETCH_AUDITING &&
+		 fetch->audit_slot == slot)
+		cc_audit_filled(node, fetch, result);
+	else
+		cc_verify_filled(node, slot, result);
+}
+
+void cc_fill_abandon(struct cc_node *node, struct cc_slot *slot)
+{
+	cc_assert(slot->filling && !slot->abandoned);
+	slot->abandoned = true;
+	node->store.abandoned++;
+}
+
+void cc_fill_write_off(struct cc_node *node, struct cc_slot *slot)
+{
+	if (slot->abandoned)
+		return;
+	slot->pins++;
+	cc_fill_abandon(node, slot);
+	tell_owner(node, slot, CC_FILL_ERROR);
+}
+
+void cc_node_filled(struct cc_node *node, uint32_t number,
+		    enum cc_fill_result result, uint64_t now)
+{
+	struct cc_slot *slot = cc_slot_if_pinned(node, number);
+
+	if (!slot || !slot->filling)
+		return;
+	cc_event_begin(node, now);
+	if (!cc_slot_is_stranded(node, slot)) {
+		node->store.filling--;
+		node->store.abandoned -= slot->abandoned;
+	}
+	slot->filling = false;
+	if (slot->abandoned) {
+		slot->abandoned = false;
+		cc_store_unpin(node, slot);
+	} else {
+		tell_owner(node, slot, result);
+	}
+	cc_event_end(node);
+}
