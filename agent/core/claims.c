@@ -9,26 +9,11 @@
  * device cannot have changed between the birth of its generation and now.
  */
 #include "core/claims.h"
+#include "core/departures.h"
 #include "core/generations.h"
+#include "core/listing.h"
 
 #define ASK_AGAIN CC_SEC
-
-enum record_flags {
-	WRITABLE = 1 << 0,
-	TENTATIVE = 1 << 1,
-	ESTABLISHED = 1 << 2,
-};
-
-struct record {
-	char name[CC_MAX_NAME_BYTES + 1];
-	bool writable, tentative;
-	enum cc_volume_state state;
-	struct cc_claim claim;
-	uint64_t epoch;
-	struct cc_fingerprint fingerprint;
-	bool has_extent; /* as the first release's records have not */
-	struct cc_extent extent;
-};
 
 /* What a peer's list means for one of our volumes. */
 struct comparison {
@@ -36,98 +21,75 @@ struct comparison {
 	struct cc_claim claim; /* the peer's, if it shares the volume */
 };
 
-static void pack_record(struct cc_packer *p, const struct cc_volume *volume,
-			bool with_extent)
+static bool is_current(const struct cc_node *node, const struct cc_peer *peer)
 {
-	const struct cc_volume_spec *spec = &volume->info.spec;
-
-	cc_pack_string(p, spec->name);
-	cc_pack(p,
-		(spec->writable ? WRITABLE : 0) |
-			(volume->tentative ? TENTATIVE : 0) |
-			(volume->claim.established ? ESTABLISHED : 0),
-		1);
-	cc_pack(p, spec->memo.state, 1);
-	cc_pack(p, volume->claim.generation, 8);
-	cc_pack(p, volume->claim.born, 8);
-	cc_pack(p, spec->memo.epoch, 8);
-	cc_pack(p, spec->memo.fingerprint.bytes, 8);
-	cc_pack(p, spec->memo.fingerprint.wwid, 8);
-	cc_pack(p, spec->memo.fingerprint.content, 8);
-	if (with_extent) {
-		cc_pack(p, spec->extent.disk, 8);
-		cc_pack(p, spec->extent.start, 8);
-	}
+	return peer->round_answered == node->volumes->round &&
+	       peer->volumes_seen >= peer->volumes_announced &&
+	       !cc_generation_has_rival_at(node, peer);
 }
 
-/* The caller has set @record->has_extent. */
-static bool unpack_record(struct cc_unpacker *u, struct record *record)
+/* Rounds that begin while a question is under way share the next. */
+static bool has_just_been_asked(const struct cc_node *node,
+				const struct cc_peer *peer)
 {
-	uint64_t flags;
-
-	if (!cc_unpack_more(u))
-		return false;
-	cc_unpack_string(u, record->name);
-	flags = cc_unpack(u, 1);
-	record->writable = flags & WRITABLE;
-	record->tentative = flags & TENTATIVE;
-	record->claim.established = flags & ESTABLISHED;
-	record->state = (enum cc_volume_state)cc_unpack(u, 1);
-	record->claim.generation = cc_unpack(u, 8);
-	record->claim.born = cc_unpack(u, 8);
-	record->epoch = cc_unpack(u, 8);
-	record->fingerprint.bytes = cc_unpack(u, 8);
-	record->fingerprint.wwid = cc_unpack(u, 8);
-	record->fingerprint.content = cc_unpack(u, 8);
-	/* A whole disk's WWID is its extent's too, and a partition's is no
-	 * disk's. */
-	record->extent.disk = record->has_extent ? cc_unpack(u, 8) :
-						   record->fingerprint.wwid;
-	record->extent.start = record->has_extent ? cc_unpack(u, 8) : 0;
-	return !u->bad;
+	return (peer->round_asked == node->volumes->round ||
+		peer->round_asked > peer->round_answered) &&
+	       node->now < peer->asked_at + ASK_AGAIN;
 }
 
 void cc_claims_ask(struct cc_node *node, struct cc_peer *peer)
 {
-	uint32_t round = node->volumes->round;
 	struct cc_msg ask = { .type = CC_MSG_VOLUMES_ASK,
-			      .volumes = { .round = round,
+			      .volumes = { .round = node->volumes->round,
 					   .flags = CC_VOLUMES_EXTENTS } };
 
-	if (!node->volumes->count ||
-	    (peer->round_answered == round &&
-	     !cc_generation_has_rival_at(node, peer) &&
-	     peer->volumes_seen >= peer->volumes_announced))
+	if ((!node->volumes->count && !node->departures->count) ||
+	    is_current(node, peer) || has_just_been_asked(node, peer))
 		return;
-	if (peer->round_asked == round &&
-	    node->now < peer->asked_at + ASK_AGAIN)
-		return;
-	peer->round_asked = round;
+	peer->round_asked = ask.volumes.round;
 	peer->asked_at = node->now;
 	cc_send(node, peer, &ask);
 }
 
-bool cc_claims_answer(struct cc_node *node, struct cc_peer *from,
-		      const struct cc_msg *ask)
+void cc_claims_ask_all(struct cc_node *node)
 {
-	struct cc_msg msg = {
-		.type = CC_MSG_VOLUMES,
-		.volumes = { ask->volumes.round, node->volumes->serial,
-			     ask->volumes.flags & CC_VOLUMES_EXTENTS },
-	};
-	struct cc_packer p = cc_scratch(node);
+	cc_for_each_peer(peer, node)
+		cc_claims_ask(node, peer);
+}
 
-	cc_for_each_volume(volume, node) {
-		if (cc_volume_state(volume) != CC_VOLUME_REFUSED &&
-		    cc_volume_is_attached(node, volume))
-			pack_record(&p, volume, msg.volumes.flags);
+/* A question that was lost must not keep a later round from its peer. */
+void cc_claims_tick(struct cc_node *node)
+{
+	struct cc_volumes *volumes = node->volumes;
+
+	if (!volumes->joining || node->now < volumes->reminder_due)
+		return;
+	volumes->reminder_due = node->now + ASK_AGAIN / 4;
+	cc_for_each_peer(peer, node) {
+		if (peer->round_asked && peer->round_asked != volumes->round)
+			cc_claims_ask(node, peer);
 	}
-	cc_send_packed(node, from, &msg, &p);
+}
+
+bool cc_claims_all_answered(struct cc_node *node, uint32_t round)
+{
+	const struct cc_members *members = &node->members;
+	uint32_t *laggard = &node->volumes->laggard;
+
+	for (uint32_t i = 0; i < members->end; i++) {
+		const struct cc_peer *peer = &members->peers[*laggard];
+
+		if (*laggard != CC_SELF && peer->info.id &&
+		    peer->info.state != CC_PEER_DOWN &&
+		    peer->round_answered < round)
+			return false;
+		*laggard = (*laggard + 1) % members->end;
+	}
 	return true;
 }
 
 static bool overlap(const struct cc_volume_spec *ours,
-		    const struct record *theirs)
+		    const struct cc_record *theirs)
 {
 	const struct cc_extent *a = &ours->extent, *b = &theirs->extent;
 
@@ -143,7 +105,7 @@ static bool overlap(const struct cc_volume_spec *ours,
  * enough, except between two writers, who are taken to have a disk each.
  */
 static bool may_be_same_sectors(const struct cc_volume_spec *ours,
-				const struct record *theirs)
+				const struct cc_record *theirs)
 {
 	uint64_t wwid = ours->memo.fingerprint.wwid;
 
@@ -157,7 +119,7 @@ static bool may_be_same_sectors(const struct cc_volume_spec *ours,
 }
 
 static enum cc_relation relation_of(const struct cc_volume *volume,
-				    const struct record *theirs)
+				    const struct cc_record *theirs)
 {
 	const struct cc_volume_spec *spec = &volume->info.spec;
 	const struct cc_fingerprint *ours = &spec->memo.fingerprint;
@@ -183,7 +145,7 @@ static enum cc_relation relation_of(const struct cc_volume *volume,
  */
 static void enforce_lone_writer(struct cc_node *node, struct cc_volume *volume,
 				const struct cc_peer *peer,
-				const struct record *theirs)
+				const struct cc_record *theirs)
 {
 	bool late_writer = theirs->writable && !theirs->tentative &&
 			   cc_volume_state(volume) != CC_VOLUME_CONFLICT;
@@ -211,7 +173,8 @@ static void follow_epoch(struct cc_node *node, struct cc_volume *volume,
 
 static void apply_record(struct cc_node *node, struct cc_volume *volume,
 			 const struct cc_peer *peer,
-			 const struct record *theirs, struct comparison *result)
+			 const struct cc_record *theirs,
+			 struct comparison *result)
 {
 	enum cc_relation relation = relation_of(volume, theirs);
 	struct cc_standing *standing = &result->standing;
@@ -245,20 +208,51 @@ static void set_standing(struct cc_volume *volume, const struct cc_peer *peer,
 
 	volume->sharers -= old->relation == CC_RELATION_SHARED;
 	volume->sharers += standing.relation == CC_RELATION_SHARED;
+	standing.ally = old->ally;
 	*old = standing;
+}
+
+static void compare(struct cc_node *node, struct cc_volume *volume,
+		    const struct cc_peer *peer,
+		    const struct cc_records *records)
+{
+	struct cc_record_set near = cc_records_near(records,
+						    &volume->info.spec);
+	struct comparison result = { 0 };
+	const struct cc_record *theirs;
+
+	while ((theirs = cc_records_next(records, &near)))
+		apply_record(node, volume, peer, theirs, &result);
+	set_standing(volume, peer, result.standing);
+	if (result.claim.generation && volume->claim.generation &&
+	    result.claim.generation != volume->claim.generation)
+		cc_generation_contest(node, volume, peer, &result.claim);
+}
+
+void cc_claims_announced(struct cc_node *node, struct cc_peer *peer,
+			 uint32_t serial, uint64_t digest)
+{
+	peer->volumes_announced = serial;
+	/* A list like ours could change nothing here but who is counted. */
+	if (!digest || serial <= peer->volumes_seen || !peer->known ||
+	    peer->round_answered != node->volumes->round ||
+	    digest != cc_records_digest(node))
+		return;
+	peer->volumes_seen = serial;
+	cc_for_each_volume(volume, node) {
+		const struct cc_standing alike = {
+			.relation = CC_RELATION_SHARED,
+			.generation = (uint32_t)volume->claim.generation,
+		};
+
+		set_standing(volume, peer, alike);
+	}
 }
 
 bool cc_claims_receive(struct cc_node *node, struct cc_peer *from,
 		       const struct cc_msg *msg)
 {
-	struct cc_unpacker u = cc_unpack_from(msg);
-	struct record theirs = { .has_extent = msg->volumes.flags &
-					       CC_VOLUMES_EXTENTS };
-	uint32_t records = 0;
-
-	while (unpack_record(&u, &theirs))
-		records++;
-	if (u.bad || records > CC_MAX_VOLUMES ||
+	if (!cc_records_unpack(node->records, msg) ||
 	    msg->volumes.round > node->volumes->round)
 		return false;
 	if (msg->volumes.round < from->round_answered ||
@@ -268,19 +262,10 @@ bool cc_claims_receive(struct cc_node *node, struct cc_peer *from,
 	from->volumes_seen = msg->volumes.serial;
 
 	cc_for_each_volume(volume, node) {
-		struct comparison result = { 0 };
-
-		if (msg->volumes.round < volume->round)
-			continue;
-		for (u = cc_unpack_from(msg); unpack_record(&u, &theirs);)
-			apply_record(node, volume, from, &theirs, &result);
-		result.standing.ally = volume->standings[from->number].ally;
-		set_standing(volume, from, result.standing);
-		if (result.claim.generation && volume->claim.generation &&
-		    result.claim.generation != volume->claim.generation)
-			cc_generation_contest(node, volume, from,
-					      &result.claim);
+		if (msg->volumes.round >= volume->round)
+			compare(node, volume, from, node->records);
 	}
+	cc_departures_compare(node, node->records, msg->volumes.round);
 	cc_volumes_settle(node);
 
 	/* The peer's list may have changed again since it sent this one. */
@@ -294,6 +279,9 @@ bool cc_claims_receive(struct cc_node *node, struct cc_peer *from,
 
 void cc_claims_peer_gone(struct cc_node *node, const struct cc_peer *peer)
 {
-	cc_for_each_volume(volume, node)
+	cc_listing_peer_gone(node, peer);
+	cc_for_each_volume(volume, node) {
 		set_standing(volume, peer, (struct cc_standing){ 0 });
+		volume->standings[peer->number].ally = false;
+	}
 }

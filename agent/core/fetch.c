@@ -6,6 +6,7 @@
 
 #include "core/audit.h"
 #include "core/fill.h"
+#include "core/outrun.h"
 #include "core/overtake.h"
 #include "core/pace.h"
 #include "core/publish.h"
@@ -46,6 +47,8 @@ void cc_fetches_exit(struct cc_node *node)
 static void set_state(struct cc_node *node, struct cc_fetch *fetch,
 		      enum cc_fetch_state state)
 {
+	if (fetch->entry.list == CC_FETCH_ASKING)
+		cc_outrun_end(node, fetch);
 	cc_table_move(&node->fetches->table, &fetch->entry, state);
 	fetch->deadline = node->now + CC_FETCH_PATIENCE;
 }
@@ -127,6 +130,7 @@ void cc_fetch_fail(struct cc_node *node, struct cc_fetch *fetch,
 		   enum cc_pass_reason reason)
 {
 	cc_pace_release(node, fetch);
+	cc_outrun_end(node, fetch);
 	cc_waiters_fail(node, fetch, reason);
 	release_slot(node, fetch);
 	cc_assert(!fetch->waiters);
@@ -213,6 +217,7 @@ void cc_fetch_fill(struct cc_node *node, struct cc_fetch *fetch)
 	fetch->started = node->now;
 	node->stats.fills++;
 	cc_fill_start(node, fetch->slot, fill);
+	cc_outrun_warn_if_due(node, fetch);
 }
 
 void cc_fetch_filled(struct cc_node *node, struct cc_fetch *fetch,
@@ -227,6 +232,7 @@ void cc_fetch_filled(struct cc_node *node, struct cc_fetch *fetch,
 	*span -= *span / SPAN_SMOOTHING;
 	*span += (node->now - fetch->started) / SPAN_SMOOTHING;
 	cc_overtake_note_fill(node, fetch);
+	cc_outrun_end(node, fetch);
 	cc_fetch_finish(node, fetch);
 }
 
@@ -299,6 +305,19 @@ static bool take_data(struct cc_node *node, struct cc_fetch *fetch,
 	return true;
 }
 
+/* Most fills that bring an early WAIT end soon, so their GETs stay in the
+ * window. */
+static void take_wait(struct cc_node *node, struct cc_fetch *fetch,
+		      const struct cc_peer *from, const struct cc_reply *wait)
+{
+	cc_outrun_heard(node, fetch, from, wait);
+	if (wait->flags & CC_MSG_EARLY)
+		return;
+	cc_pace_answered(node, fetch, CC_MSG_WAIT);
+	fetch->deadline = node->now + CC_FETCH_PATIENCE;
+	node->fetches->last_wait = node->now;
+}
+
 bool cc_fetch_reply(struct cc_node *node, struct cc_peer *from,
 		    const struct cc_msg *msg)
 {
@@ -309,13 +328,13 @@ bool cc_fetch_reply(struct cc_node *node, struct cc_peer *from,
 	if (!fetch || fetch->entry.list != CC_FETCH_ASKING ||
 	    fetch->request != msg->reply.request)
 		return true;
-	cc_pace_answered(node, fetch, msg->type);
 	if (msg->type == CC_MSG_WAIT) {
-		fetch->deadline = node->now + CC_FETCH_PATIENCE;
-		node->fetches->last_wait = node->now;
+		take_wait(node, fetch, from, &msg->reply);
 		return true;
 	}
 
+	cc_pace_answered(node, fetch, msg->type);
+	cc_outrun_end(node, fetch);
 	fetch->reply = msg->reply;
 	fetch->replier = from->info.id;
 	if (msg->type == CC_MSG_DATA)
@@ -426,18 +445,23 @@ static void check_deadlines(struct cc_node *node, struct cc_fetch *fetch,
 	enum cc_fetch_state state = fetch->entry.list;
 
 	fetch->deadline += overslept;
+	if (fetch->held_since)
+		fetch->held_since = MIN(fetch->held_since + overslept,
+					node->now);
 	if (state == CC_FETCH_QUEUED && storage_is_busy(node))
 		fetch->deadline = node->now + CC_FETCH_PATIENCE;
 	cc_pace_watch(node, fetch);
 	if (node->now - fetch->reassured >= CC_REASSURE_EVERY) {
 		fetch->reassured = node->now;
-		cc_waiters_reassure(node, fetch);
+		cc_waiters_reassure(node, fetch, 0);
 	}
+	cc_outrun_warn_if_due(node, fetch);
 	if (state == CC_FETCH_FILLING) {
 		cc_overtake_if_due(node, fetch);
 		return;
 	}
-	if (node->now < MIN(fetch->deadline, fetch->bound))
+	if (cc_outrun_if_due(node, fetch) ||
+	    node->now < MIN(fetch->deadline, fetch->bound))
 		return;
 
 	if (state == CC_FETCH_QUEUED) {

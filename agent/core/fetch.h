@@ -3,7 +3,7 @@
 #ifndef CC_CORE_FETCH_H
 #define CC_CORE_FETCH_H
 
-#include "core/node.h"
+#include "core/span.h"
 
 struct cc_volume;
 
@@ -30,6 +30,7 @@ enum cc_fetch_state {
 struct cc_waiter {
 	struct cc_waiter *next;
 	bool local;
+	bool warned; /* its GET has had its early WAIT */
 	union {
 		struct cc_read read;
 		struct cc_get get;
@@ -44,16 +45,22 @@ struct cc_fetch {
 	uint32_t offset, length;
 	bool for_peer; /* it goes straight to storage, as for cc_get_fill() */
 	bool overtakes; /* it goes there in place of a throttled fill */
+	bool outruns; /* or in place of a peer's slow one */
+	bool has_unwarned; /* among its waiters */
 	bool whole; /* a part will not do */
 	bool ahead; /* of a stream, and no read has come for it yet */
 	bool peek; /* it asks for a copy, and not for leave to fill */
-	bool behind_fill; /* its latest GET is behind a peer's fill */
+	bool behind_fill; /* its latest GET has long been held at a peer */
 	uint8_t asks;
 	uint16_t asked; /* the peer's number */
 	uint16_t lane; /* which pays for its fill */
 	uint32_t request; /* of the latest GET */
 	uint32_t in_window; /* the bytes that this GET counts for */
 	uint64_t asked_at;
+	/* Since when it is known to be behind a peer's fill, or 0. */
+	uint64_t held_since;
+	uint64_t held_slack; /* for that peer's answer to travel */
+	uint32_t held_behind; /* the fills under way there, or 0 if unknown */
 	uint64_t bound; /* when it is given up, whatever it has been told */
 	uint64_t started, deadline, reassured;
 	struct cc_slot *slot, *audit_slot;
@@ -72,9 +79,24 @@ struct cc_pace {
 };
 
 struct cc_overtaking {
-	uint64_t span; /* the longest of lane 0's recent fills */
-	uint64_t known_until; /* after which @span is outdated */
+	struct cc_span unthrottled; /* of fills in lane 0 */
 	uint64_t next_probe;
+};
+
+/* See outrun.c. */
+struct cc_outrunning {
+	struct cc_span own; /* of this node's fills */
+	uint64_t waited; /* behind peers' fills, since the last of its own */
+	uint32_t running; /* fills in place of a peer's */
+	uint32_t streak; /* those that have ended, in close succession */
+	uint64_t last_end;
+	bool held_back; /* another is due, but too many are running */
+};
+
+/* Why a GET has to wait, as the fields of a WAIT. */
+struct cc_hold_up {
+	uint32_t fills;
+	uint8_t flags;
 };
 
 struct cc_fetches {
@@ -87,6 +109,7 @@ struct cc_fetches {
 	uint64_t last_wait; /* when a peer last said that it was filling */
 	struct cc_pace pace;
 	struct cc_overtaking overtaking;
+	struct cc_outrunning outrunning;
 };
 
 int cc_fetches_init(struct cc_node *node);

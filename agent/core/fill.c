@@ -51,6 +51,20 @@ void cc_fill_write_off(struct cc_node *node, struct cc_slot *slot)
 	tell_owner(node, slot, CC_FILL_ERROR);
 }
 
+/* A node whose storage fails does well to wait for its peers. */
+static void note_span(struct cc_node *node, const struct cc_slot *slot,
+		      enum cc_fill_result result)
+{
+	struct cc_outrunning *outrunning = &node->fetches->outrunning;
+
+	if (result == CC_FILL_STALE)
+		return;
+	cc_span_note(node, &outrunning->own,
+		     result == CC_FILL_OK ? cc_age_of(node, slot) :
+					    CC_FETCH_BOUND);
+	outrunning->waited = 0;
+}
+
 void cc_node_filled(struct cc_node *node, uint32_t number,
 		    enum cc_fill_result result, uint64_t now)
 {
@@ -68,6 +82,7 @@ void cc_node_filled(struct cc_node *node, uint32_t number,
 		slot->abandoned = false;
 		cc_store_unpin(node, slot);
 	} else {
+		note_span(node, slot, result);
 		tell_owner(node, slot, result);
 	}
 	cc_event_end(node);

@@ -10,6 +10,7 @@
  * later disk.
  */
 #include "core/generations.h"
+#include "core/sweep.h"
 
 struct sides {
 	uint32_t ours, theirs; /* nodes that cache under each generation */
@@ -85,11 +86,21 @@ void cc_generation_contest(struct cc_node *node, struct cc_volume *volume,
 			   const struct cc_peer *peer,
 			   const struct cc_claim *theirs)
 {
-	struct sides sides = count_sides(node, volume, theirs);
+	struct sides sides = { 0 };
 
+	if (theirs->established)
+		sides = count_sides(node, volume, theirs);
 	if (should_yield(node, volume, peer, theirs, sides) &&
 	    cc_volume_is_attached(node, volume))
 		cc_volume_adopt(node, volume, theirs, sides.has_released);
+}
+
+void cc_generation_hand_on(struct cc_node *node, uint64_t from, uint64_t to)
+{
+	struct cc_msg msg = { .type = CC_MSG_RELABEL, .relabel = { from, to } };
+
+	cc_sweep_relabel(node, from, to);
+	cc_broadcast(node, &msg);
 }
 
 bool cc_generation_has_rival_at(const struct cc_node *node,

@@ -16,5 +16,7 @@ void cc_generation_contest(struct cc_node *node, struct cc_volume *volume,
 /* Such a peer is asked each second, since the sides' sizes may change. */
 bool cc_generation_has_rival_at(const struct cc_node *node,
 				const struct cc_peer *peer);
+/* Gives a generation's chunks to @to, here and at peers, or drops them. */
+void cc_generation_hand_on(struct cc_node *node, uint64_t from, uint64_t to);
 
 #endif

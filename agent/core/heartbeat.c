@@ -9,7 +9,9 @@
 #include <stdio.h>
 
 #include "core/claims.h"
+#include "core/listing.h"
 #include "core/members.h"
+#include "core/succession.h"
 #include "core/volume.h"
 
 enum {
@@ -23,6 +25,8 @@ enum heartbeat_flags {
 	IS_SERVER = 1 << 1,
 	SEES_YOU_UP = 1 << 2,
 	HAS_UNLISTED_WRITER = 1 << 3,
+	KEEPS_MASTERS = 1 << 4,
+	TAKES_OFFERS = 1 << 5,
 };
 
 /* Large clusters beat more slowly, to keep an idle node idle. */
@@ -39,6 +43,7 @@ struct heartbeat {
 	uint64_t digest;
 	char name[CC_MAX_NAME_BYTES + 1];
 	char policy[CC_MAX_NAME_BYTES + 1];
+	uint64_t volumes_digest; /* 0 from the first release */
 };
 
 static uint64_t interval_of(const struct cc_node *node)
@@ -48,20 +53,27 @@ static uint64_t interval_of(const struct cc_node *node)
 	return MAX(node->config.heartbeat, node->members.count * BEAT_GAP);
 }
 
+static unsigned int flags_for(const struct cc_node *node,
+			      const struct cc_peer *peer)
+{
+	unsigned int flags = TAKES_OFFERS;
+
+	flags |= cc_members_hear(node, peer) ? HEARS_YOU : 0;
+	flags |= node->config.server ? IS_SERVER : 0;
+	flags |= cc_peer_answers(peer) ? SEES_YOU_UP : 0;
+	flags |= cc_self(node)->info.has_unlisted_writer ? HAS_UNLISTED_WRITER :
+							   0;
+	flags |= node->store.has_shed ? 0 : KEEPS_MASTERS;
+	return flags;
+}
+
 void cc_heartbeat_send(struct cc_node *node, struct cc_peer *peer)
 {
 	struct cc_msg msg = { .type = CC_MSG_HEARTBEAT };
 	uint8_t buffer[HEARTBEAT_BYTES];
 	struct cc_packer p = cc_pack_into(buffer, sizeof(buffer));
 
-	cc_pack(&p,
-		(cc_members_hear(node, peer) ? HEARS_YOU : 0) |
-			(node->config.server ? IS_SERVER : 0) |
-			(cc_self(node)->info.has_unlisted_writer ?
-				 HAS_UNLISTED_WRITER :
-				 0) |
-			(cc_peer_answers(peer) ? SEES_YOU_UP : 0),
-		1);
+	cc_pack(&p, flags_for(node, peer), 1);
 	cc_pack(&p, ++node->heartbeats->serial, 4);
 	cc_pack(&p, interval_of(node) / CC_MSEC, 4);
 	cc_pack(&p, node->config.chunk_bytes, 4);
@@ -72,6 +84,7 @@ void cc_heartbeat_send(struct cc_node *node, struct cc_peer *peer)
 	cc_pack(&p, node->members.digest, 8);
 	cc_pack_string(&p, node->config.name);
 	cc_pack_string(&p, node->policy->info.name);
+	cc_pack(&p, cc_listing_digest(node), 8);
 	cc_send_packed(node, peer, &msg, &p);
 }
 
@@ -91,6 +104,7 @@ static bool unpack_heartbeat(const struct cc_msg *msg, struct heartbeat *beat)
 	beat->digest = cc_unpack(&u, 8);
 	cc_unpack_string(&u, beat->name);
 	cc_unpack_string(&u, beat->policy);
+	beat->volumes_digest = cc_unpack_more(&u) ? cc_unpack(&u, 8) : 0;
 	return !u.bad;
 }
 
@@ -155,6 +169,27 @@ bool cc_members_receive(struct cc_node *node, struct cc_peer *from,
 	return !u.bad;
 }
 
+static void take_news(struct cc_node *node, struct cc_peer *from,
+		      const struct heartbeat *beat)
+{
+	cc_members_set_weight(node, from, beat->weight);
+	from->info.slots = beat->slots;
+	from->info.has_unlisted_writer = beat->flags & HAS_UNLISTED_WRITER;
+	from->info.cached = beat->cached;
+	from->patience = MISSED_BEATS * beat->interval;
+	from->hears_us = beat->flags & HEARS_YOU;
+	cc_claims_announced(node, from, beat->volumes_serial,
+			    beat->volumes_digest);
+	from->takes_offers = beat->flags & TAKES_OFFERS;
+	if (from->keeps_masters && !(beat->flags & KEEPS_MASTERS))
+		cc_succession_doubt(node, from);
+	from->keeps_masters = beat->flags & KEEPS_MASTERS;
+	cc_members_review(node, from);
+	/* It may have forgotten this node, and only now listens to it again. */
+	if (from->met_again && cc_peer_up(from))
+		cc_members_begin_term(node, from);
+}
+
 bool cc_heartbeat_receive(struct cc_node *node, struct cc_peer *from,
 			  const struct cc_msg *msg)
 {
@@ -177,14 +212,7 @@ bool cc_heartbeat_receive(struct cc_node *node, struct cc_peer *from,
 		from->info.server = beat.flags & IS_SERVER;
 		refuse_if_incompatible(node, from, &beat);
 	}
-	cc_members_set_weight(node, from, beat.weight);
-	from->info.slots = beat.slots;
-	from->info.has_unlisted_writer = beat.flags & HAS_UNLISTED_WRITER;
-	from->info.cached = beat.cached;
-	from->patience = MISSED_BEATS * beat.interval;
-	from->hears_us = beat.flags & HEARS_YOU;
-	from->volumes_announced = beat.volumes_serial;
-	cc_members_review(node, from);
+	take_news(node, from, &beat);
 
 	/* An answer at once may bring the two nodes up sooner. */
 	if (from->known && (first || (!was_up && cc_peer_answers(from) &&

@@ -3,6 +3,9 @@
 
 #include <stdlib.h>
 
+#include "core/succession.h"
+#include "core/sweep.h"
+
 /* The share of the table that local hints and history are each sure of. */
 enum {
 	RESERVED_DIVISOR = 8
@@ -16,8 +19,10 @@ struct cc_hint *cc_hint_find(struct cc_node *node, const struct cc_key *key)
 struct cc_peer *cc_hint_holder(struct cc_node *node, const struct cc_key *key)
 {
 	const struct cc_hint *hint = cc_hint_find(node, key);
+	struct cc_peer *holder = hint ? cc_peer_if_up(node, hint->holder) :
+					NULL;
 
-	return hint ? cc_peer_if_up(node, hint->holder) : NULL;
+	return holder && holder->life == hint->holders_life ? holder : NULL;
 }
 
 struct cc_peer *cc_hint_next(struct cc_node *node, const struct cc_get *get)
@@ -88,7 +93,7 @@ static void set_holder(struct cc_node *node, const struct cc_key *key,
 	/* Only the policy may make one node both. */
 	if (hint->source == hint->holder || hint->source == holder->number)
 		hint->source = CC_NO_PEER;
-	hint->holder = holder->number;
+	cc_hint_set_holder(hint, holder);
 }
 
 void cc_hint_note(struct cc_node *node, const struct cc_key *key,
@@ -99,13 +104,6 @@ void cc_hint_note(struct cc_node *node, const struct cc_key *key,
 	set_holder(node, key, holder, home ? CC_HINT_HOME : CC_HINT_LOCAL);
 }
 
-void cc_hint_name_master(const struct cc_node *node, const struct cc_slot *slot,
-			 struct cc_reply *data)
-{
-	if (cc_slot_cached(slot) && slot->master)
-		data->master_at = node->config.id;
-}
-
 void cc_hint_forget(struct cc_node *node, const struct cc_key *key)
 {
 	struct cc_hint *hint = cc_hint_find(node, key);
@@ -114,16 +112,11 @@ void cc_hint_forget(struct cc_node *node, const struct cc_key *key)
 		cc_table_free(&node->hints, &hint->entry);
 }
 
-static void apply_update(struct cc_node *node, const struct cc_key *key,
-			 const struct cc_peer *holder, bool holds)
+static void note_lack(struct cc_node *node, const struct cc_key *key,
+		      const struct cc_peer *holder)
 {
-	struct cc_hint *hint;
+	struct cc_hint *hint = cc_hint_find(node, key);
 
-	if (holds) {
-		set_holder(node, key, holder, CC_HINT_HOME);
-		return;
-	}
-	hint = cc_hint_find(node, key);
 	if (!hint || hint->holder != holder->number)
 		return;
 	hint->holder = CC_NO_PEER;
@@ -131,14 +124,27 @@ static void apply_update(struct cc_node *node, const struct cc_key *key,
 	cc_table_move(&node->hints, &hint->entry, CC_HINT_HISTORY);
 }
 
-static void tell_home(struct cc_node *node, const struct cc_peer *home,
-		      const struct cc_key *key, const struct cc_peer *holder,
-		      bool holds)
+static void apply_update(struct cc_node *node, const struct cc_key *key,
+			 const struct cc_peer *holder, enum cc_hint_news news)
+{
+	if (news == CC_HINT_DECIDED)
+		cc_succession_learn(node, key, holder);
+	else if (holder && news == CC_HINT_OFFERS)
+		cc_succession_decide(node, key, holder);
+	else if (holder && news == CC_HINT_HOLDS)
+		set_holder(node, key, holder, CC_HINT_HOME);
+	else if (holder && news == CC_HINT_LACKS)
+		note_lack(node, key, holder);
+}
+
+void cc_hints_tell(struct cc_node *node, const struct cc_peer *to,
+		   const struct cc_key *key, const struct cc_peer *holder,
+		   enum cc_hint_news news)
 {
 	struct cc_hint_outbox *outbox = node->outbox;
 
-	if (home->number == CC_SELF) {
-		apply_update(node, key, holder, holds);
+	if (to->number == CC_SELF) {
+		apply_update(node, key, holder, news);
 		return;
 	}
 	if (outbox->queued == CC_HINT_OUTBOX)
@@ -146,11 +152,19 @@ static void tell_home(struct cc_node *node, const struct cc_peer *home,
 	outbox->updates[outbox->queued] = (struct cc_hint_update){
 		.key = *key,
 		.holder = holder->info.id,
-		.home = home->number,
+		.to = to->number,
 		.order = (uint16_t)outbox->queued,
-		.holds = holds,
+		.news = news,
 	};
 	outbox->queued++;
+}
+
+void cc_hint_known_at(const struct cc_node *node, struct cc_slot *slot,
+		      uint64_t id)
+{
+	const struct cc_peer *home = cc_peer_by_id(node, id);
+
+	slot->home = home ? home->term : 0;
 }
 
 void cc_hint_publish(struct cc_node *node, struct cc_slot *slot)
@@ -160,23 +174,59 @@ void cc_hint_publish(struct cc_node *node, struct cc_slot *slot)
 	if (!slot->master)
 		return;
 	home = cc_home_of(node, &slot->entry.key);
-	if (slot->home == (uint32_t)home->info.id)
+	if (slot->home == home->term)
 		return;
-	slot->home = (uint32_t)home->info.id;
-	tell_home(node, home, &slot->entry.key, cc_self(node), true);
+	slot->home = home->term;
+	cc_hints_tell(node, home, &slot->entry.key, cc_self(node),
+		      CC_HINT_HOLDS);
 }
 
 void cc_hint_retract(struct cc_node *node, const struct cc_key *key,
 		     const struct cc_peer *holder)
 {
-	tell_home(node, cc_home_of(node, key), key, holder, false);
+	cc_hints_tell(node, cc_home_of(node, key), key, holder, CC_HINT_LACKS);
 }
 
-static int by_home(const void *left, const void *right)
+static int by_peer(const void *left, const void *right)
 {
 	const struct cc_hint_update *a = left, *b = right;
 
-	return a->home != b->home ? a->home - b->home : a->order - b->order;
+	return a->to != b->to ? a->to - b->to : a->order - b->order;
+}
+
+/* To lose the other kinds costs a hop, and not a read of storage. */
+static void send_again_later(struct cc_node *node,
+			     const struct cc_hint_update *update)
+{
+	struct cc_slot *slot = cc_table_find_exact(&node->store.table,
+						   &update->key);
+
+	if (!slot || !cc_slot_cached(slot) ||
+	    update->news != (slot->master ? CC_HINT_HOLDS : CC_HINT_OFFERS))
+		return;
+	slot->home = 0;
+	cc_sweep_retry(node, slot);
+}
+
+/* Sends the updates from @first on that go to one peer; returns the next. */
+static const struct cc_hint_update *
+send_updates(struct cc_node *node, const struct cc_hint_update *first,
+	     const struct cc_hint_update *end)
+{
+	struct cc_peer *to = cc_peer_if_up(node, first->to);
+	struct cc_msg msg = { .type = CC_MSG_HINTS };
+	struct cc_packer p = cc_scratch(node);
+	const struct cc_hint_update *next;
+
+	for (next = first; next < end && next->to == first->to; next++) {
+		cc_pack_key(&p, &next->key);
+		cc_pack(&p, next->holder, 8);
+		cc_pack(&p, next->news, 1);
+	}
+	if (to && !cc_send_packed(node, to, &msg, &p))
+		while (first < next)
+			send_again_later(node, first++);
+	return next;
 }
 
 void cc_hints_flush(struct cc_node *node)
@@ -185,23 +235,10 @@ void cc_hints_flush(struct cc_node *node)
 	const struct cc_hint_update *end = update + node->outbox->queued;
 
 	qsort(node->outbox->updates, node->outbox->queued, sizeof(*update),
-	      by_home);
+	      by_peer);
 	node->outbox->queued = 0;
-	while (update < end) {
-		struct cc_msg msg = { .type = CC_MSG_HINTS };
-		struct cc_packer p = cc_scratch(node);
-		uint16_t number = update->home;
-		struct cc_peer *home = cc_peer_if_up(node, number);
-
-		for (; update < end && update->home == number; update++) {
-			cc_pack_key(&p, &update->key);
-			cc_pack(&p, update->holder, 8);
-			cc_pack(&p, update->holds, 1);
-		}
-		cc_pack_finish(&p, &msg);
-		if (home)
-			cc_send(node, home, &msg);
-	}
+	while (update < end)
+		update = send_updates(node, update, end);
 }
 
 bool cc_hints_receive(struct cc_node *node, struct cc_peer *from,
@@ -212,13 +249,13 @@ bool cc_hints_receive(struct cc_node *node, struct cc_peer *from,
 	while (cc_unpack_more(&u)) {
 		const struct cc_peer *holder;
 		struct cc_key key;
-		bool holds;
+		enum cc_hint_news news;
 
 		cc_unpack_key(&u, &key);
 		holder = cc_peer_by_id(node, cc_unpack(&u, 8));
-		holds = cc_unpack(&u, 1);
-		if (!u.bad && holder)
-			apply_update(node, &key, holder, holds);
+		news = (enum cc_hint_news)cc_unpack(&u, 1);
+		if (!u.bad)
+			apply_update(node, &key, holder, news);
 	}
 	return !u.bad;
 }

@@ -10,8 +10,18 @@ enum {
 };
 
 struct cc_homes {
-	bool valid; /* cleared when the members or their weights change */
 	uint16_t of_bucket[CC_HOME_BUCKETS]; /* CC_NO_PEER until asked for */
+	uint32_t elected;
 };
+
+void cc_homes_init(struct cc_node *node);
+/* Both have the masters swept whose home may change. */
+void cc_homes_take_from(struct cc_node *node, const struct cc_peer *peer);
+void cc_homes_give_to(struct cc_node *node, const struct cc_peer *peer);
+
+static inline uint16_t cc_bucket_of(const struct cc_key *key)
+{
+	return cc_hash_chunk(key) % CC_HOME_BUCKETS;
+}
 
 #endif

@@ -11,6 +11,7 @@
 #include "core/heartbeat.h"
 #include "core/homes.h"
 #include "core/publish.h"
+#include "core/succession.h"
 
 /* A peer that keeps failing is shunned for twice as long each time. */
 #define FIRST_SHUN (500 * CC_MSEC)
@@ -45,6 +46,7 @@ static struct cc_peer *add_peer(struct cc_node *node, uint64_t id)
 	*peer = (struct cc_peer){
 		.info = { .id = id, .state = CC_PEER_NEW },
 		.number = (uint16_t)number,
+		.life = peer->life + 1,
 		.chain = *bucket_of(node, id),
 		.heard = node->now,
 		.patience = 4 * node->config.heartbeat,
@@ -71,6 +73,8 @@ int cc_members_init(struct cc_node *node)
 	memcpy(self->info.name, config->name, sizeof(self->info.name));
 	self->info.state = CC_PEER_UP;
 	self->info.server = config->server;
+	self->term = ++members->last_term;
+	self->takes_offers = true;
 	/* A home's hints are only as good as its table is large. */
 	self->weight = config->server ? 0 : config->hints;
 	members->server = config->server ? CC_SELF : CC_NO_PEER;
@@ -136,6 +140,34 @@ struct cc_peer *cc_peer_with_room(struct cc_node *node)
 	return NULL;
 }
 
+void cc_members_note_room(struct cc_node *node, const struct cc_peer *peer)
+{
+	struct cc_members *members = &node->members;
+	const struct cc_peer *roomiest = &members->peers[members->roomiest];
+
+	if (peer != roomiest && peer->pool.room <= roomiest->pool.room)
+		return;
+	members->roomiest = peer->number;
+	members->most_room = MAX(members->most_room, peer->pool.room);
+}
+
+struct cc_peer *cc_peer_roomiest(struct cc_node *node)
+{
+	struct cc_members *members = &node->members;
+	struct cc_peer *best = &members->peers[members->roomiest];
+
+	if (!cc_peer_up(best) ||
+	    2 * (uint64_t)best->pool.room < members->most_room) {
+		members->roomiest = CC_SELF;
+		members->most_room = 0;
+		for (uint32_t i = 0; i < members->up_count; i++)
+			cc_members_note_room(node,
+					     &members->peers[members->up[i]]);
+		best = &members->peers[members->roomiest];
+	}
+	return best->pool.room ? best : NULL;
+}
+
 static void list_up(struct cc_members *members, const struct cc_peer *peer)
 {
 	members->up[members->up_count++] = peer->number;
@@ -154,6 +186,22 @@ static void unlist_up(struct cc_members *members, const struct cc_peer *peer)
 		members->server = CC_NO_PEER;
 }
 
+static void move_homes(struct cc_node *node, const struct cc_peer *peer)
+{
+	cc_homes_take_from(node, peer);
+	if (cc_peer_up(peer))
+		cc_homes_give_to(node, peer);
+	if (node->policy->sweep && !node->policy->sweeps_by_home)
+		cc_sweep_start(node);
+}
+
+void cc_members_begin_term(struct cc_node *node, struct cc_peer *peer)
+{
+	peer->term = ++node->members.last_term;
+	peer->met_again = false;
+	move_homes(node, peer);
+}
+
 static void set_state(struct cc_node *node, struct cc_peer *peer,
 		      enum cc_peer_state state)
 {
@@ -170,12 +218,12 @@ static void set_state(struct cc_node *node, struct cc_peer *peer,
 	else
 		list_up(members, peer);
 	members->digest ^= peer->info.id;
-	node->homes->valid = false;
+	cc_members_begin_term(node, peer);
+	cc_succession_peer_changed(node, peer);
 	if (node->policy->peer_changed)
 		node->policy->peer_changed(node, peer);
 	if (was_up)
 		cc_fetch_peer_lost(node, peer);
-	cc_sweep_start(node);
 }
 
 void cc_members_set_weight(struct cc_node *node, struct cc_peer *peer,
@@ -184,8 +232,8 @@ void cc_members_set_weight(struct cc_node *node, struct cc_peer *peer,
 	if (peer->weight == weight)
 		return;
 	peer->weight = weight;
-	node->homes->valid = false;
-	cc_sweep_start(node);
+	if (cc_peer_up(peer))
+		move_homes(node, peer);
 }
 
 bool cc_members_hear(const struct cc_node *node, const struct cc_peer *peer)
@@ -252,10 +300,12 @@ void cc_node_meet(struct cc_node *node, uint64_t id, const struct cc_addr *addr,
 	}
 	if (peer) {
 		peer->info.addr = *addr;
+		peer->met_again = cc_peer_up(peer);
 		/* A reverted peer has a new link, and its list's serial has
 		 * fallen. */
 		peer->volumes_seen = 0;
 		peer->volumes_announced = 0;
+		peer->round_asked = 0;
 		cc_heartbeat_send(node, peer);
 	} else if (node->env->forget) {
 		node->env->forget(node->config.net_context, id);

@@ -12,6 +12,10 @@ void cc_members_forget(struct cc_node *node, struct cc_peer *peer);
 void cc_members_review(struct cc_node *node, struct cc_peer *peer);
 void cc_members_set_weight(struct cc_node *node, struct cc_peer *peer,
 			   uint32_t weight);
+/* Has the peer, as a home, told of our masters anew. */
+void cc_members_begin_term(struct cc_node *node, struct cc_peer *peer);
+/* The peer has sent a report of its pool. */
+void cc_members_note_room(struct cc_node *node, const struct cc_peer *peer);
 bool cc_members_hear(const struct cc_node *node, const struct cc_peer *peer);
 
 /* Whether the peer is up, or would be if it were not slow. */

@@ -5,10 +5,12 @@
 #include <stdlib.h>
 
 #include "core/claims.h"
+#include "core/departures.h"
 #include "core/fetch.h"
 #include "core/heartbeat.h"
 #include "core/hints.h"
 #include "core/homes.h"
+#include "core/listing.h"
 #include "core/members.h"
 #include "core/resize.h"
 #include "core/serve.h"
@@ -59,6 +61,9 @@ struct whole_node {
 	struct cc_fetches fetches;
 	struct cc_streams streams;
 	struct cc_volumes volumes;
+	struct cc_listing listing;
+	struct cc_records records;
+	struct cc_departures departures;
 	struct cc_heartbeats heartbeats;
 	struct cc_homes homes;
 	struct cc_hint_outbox outbox;
@@ -86,6 +91,9 @@ struct cc_node *cc_node_create(const struct cc_config *config, uint64_t now)
 		.fetches = &whole->fetches,
 		.streams = &whole->streams,
 		.volumes = &whole->volumes,
+		.listing = &whole->listing,
+		.records = &whole->records,
+		.departures = &whole->departures,
 		.heartbeats = &whole->heartbeats,
 		.homes = &whole->homes,
 		.outbox = &whole->outbox,
@@ -93,7 +101,9 @@ struct cc_node *cc_node_create(const struct cc_config *config, uint64_t now)
 		.verify = &whole->verify,
 	};
 	node->config.net_context = config->net_context ?: config->context;
-	if (cc_table_init(&node->store.table, config->slots,
+	cc_homes_init(node);
+	if (cc_sweep_fit(node, config->slots) ||
+	    cc_table_init(&node->store.table, config->slots,
 			  sizeof(struct cc_slot)) ||
 	    cc_table_init(&node->hints, config->hints,
 			  sizeof(struct cc_hint)) ||
@@ -120,6 +130,7 @@ void cc_node_destroy(struct cc_node *node)
 	cc_volumes_exit(node);
 	cc_members_exit(node);
 	cc_fetches_exit(node);
+	cc_sweep_exit(node);
 	cc_table_exit(&node->hints);
 	cc_table_exit(&node->store.table);
 	free(node);
@@ -186,7 +197,9 @@ void cc_node_tick(struct cc_node *node, uint64_t now)
 	cc_heartbeat_tick(node, overslept);
 	cc_fetches_tick(node, overslept);
 	cc_streams_tick(node);
+	cc_claims_tick(node);
 	cc_volumes_settle(node);
+	cc_listing_run(node);
 	cc_verify_tick(node);
 	cc_sweep_tick(node);
 	if (node->policy->tick)
@@ -242,6 +255,7 @@ static bool receive_caching(struct cc_node *node, struct cc_peer *from,
 		cc_store_find(node, &msg->outdated.newest);
 		return true;
 	case CC_MSG_RELABEL:
+		cc_departure_cancel(node, msg->relabel.from);
 		cc_sweep_relabel(node, msg->relabel.from, msg->relabel.to);
 		return true;
 	case CC_MSG_MEMBERS:
@@ -270,7 +284,8 @@ static bool receive(struct cc_node *node, struct cc_peer *from,
 		cc_members_forget(node, from);
 		return true;
 	case CC_MSG_VOLUMES_ASK:
-		return cc_claims_answer(node, from, msg);
+		cc_listing_asked(node, from, msg);
+		return true;
 	case CC_MSG_VOLUMES:
 		return cc_claims_receive(node, from, msg);
 	default:
@@ -289,6 +304,7 @@ void cc_node_receive(struct cc_node *node, uint64_t from,
 	peer->heard = node->now;
 	peer->pool = msg->pool;
 	peer->reported_at = node->now;
+	cc_members_note_room(node, peer);
 	if (!receive(node, peer, msg))
 		node->stats.bad_messages++;
 	cc_event_end(node);

@@ -10,12 +10,9 @@
 #include "core/fill.h"
 
 #define LEAST_WAIT (100 * CC_MSEC)
-/* How long a fill in lane 0 tells what the next would take. */
-#define SPAN_LASTS (10 * CC_SEC)
 
 enum {
-	SPANS_TO_WAIT = 4,
-	SPAN_DECAY = 16,
+	SPANS_TO_WAIT = 4
 };
 
 static bool holds_up_others(const struct cc_fetch *fetch)
@@ -31,10 +28,11 @@ static bool is_due(const struct cc_node *node, const struct cc_fetch *fetch)
 	const struct cc_overtaking *overtaking = &node->fetches->overtaking;
 	uint64_t waited = node->now - fetch->started;
 
-	if (node->now >= overtaking->known_until)
+	if (!cc_span_is_known(node, &overtaking->unthrottled))
 		return waited >= LEAST_WAIT &&
 		       node->now >= overtaking->next_probe;
-	return waited >= MAX(SPANS_TO_WAIT * overtaking->span, LEAST_WAIT);
+	return waited >=
+	       MAX(SPANS_TO_WAIT * overtaking->unthrottled.span, LEAST_WAIT);
 }
 
 void cc_overtake_if_due(struct cc_node *node, struct cc_fetch *fetch)
@@ -44,7 +42,7 @@ void cc_overtake_if_due(struct cc_node *node, struct cc_fetch *fetch)
 	if (fetch->entry.list != CC_FETCH_FILLING || !fetch->lane ||
 	    !is_due(node, fetch) || !holds_up_others(fetch))
 		return;
-	fetches->overtaking.next_probe = node->now + SPAN_LASTS;
+	fetches->overtaking.next_probe = node->now + CC_SPAN_LASTS;
 	cc_fill_abandon(node, fetch->slot);
 	fetch->slot = NULL;
 	fetch->lane = 0;
@@ -57,14 +55,7 @@ void cc_overtake_if_due(struct cc_node *node, struct cc_fetch *fetch)
 
 void cc_overtake_note_fill(struct cc_node *node, const struct cc_fetch *fetch)
 {
-	struct cc_overtaking *overtaking = &node->fetches->overtaking;
-	uint64_t before = node->now < overtaking->known_until ?
-				  overtaking->span :
-				  0;
-
-	if (fetch->lane)
-		return;
-	overtaking->span = MAX(node->now - fetch->started,
-			       before - before / SPAN_DECAY);
-	overtaking->known_until = node->now + SPAN_LASTS;
+	if (!fetch->lane)
+		cc_span_note(node, &node->fetches->overtaking.unthrottled,
+			     node->now - fetch->started);
 }

@@ -77,6 +77,7 @@ static int grow(struct cc_node *node, uint32_t slots)
 	uintptr_t old = (uintptr_t)node->store.table.entries;
 
 	if (grow_hints(node, cc_hints_for(slots)) ||
+	    cc_sweep_fit(node, slots) ||
 	    cc_table_grow(&node->store.table, slots))
 		return -ENOMEM;
 	for (uint32_t i = 0; i < fetches->size; i++) {
@@ -169,10 +170,9 @@ static void move_down(struct cc_node *node, struct cc_slot *top)
 		revoke_next_slots(node);
 	if (fetches_have_all_spare_slots(node))
 		node->policy->evict(node);
-	/* The chunk may move to a slot that the sweep has already passed. */
-	if (cc_slot_cached(top) && cc_store_move(node, top) &&
-	    node->sweep->remaining)
-		cc_sweep_start(node);
+	cc_sweep_catch_up(node, top);
+	if (cc_slot_cached(top))
+		cc_store_move(node, top);
 }
 
 /* Its reads go to the backing device, where they need no slot. */

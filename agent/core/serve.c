@@ -16,23 +16,33 @@ static struct cc_msg reply_to(const struct cc_get *get, enum cc_msg_type type)
 	};
 }
 
-void cc_get_answer(struct cc_node *node, const struct cc_get *get,
-		   enum cc_msg_type type, uint8_t verdict)
+static void answer(struct cc_node *node, struct cc_msg *msg)
 {
-	struct cc_peer *origin = cc_peer_by_id(node, get->origin);
-	struct cc_msg answer = reply_to(get, type);
+	struct cc_peer *origin = cc_peer_by_id(node, msg->reply.origin);
 
-	answer.reply.verdict = verdict;
 	if (origin == cc_self(node))
-		cc_fetch_reply(node, origin, &answer);
+		cc_fetch_reply(node, origin, msg);
 	else if (origin)
-		cc_send(node, origin, &answer);
+		cc_send(node, origin, msg);
 }
 
 void cc_get_miss(struct cc_node *node, const struct cc_get *get,
 		 uint8_t verdict)
 {
-	cc_get_answer(node, get, CC_MSG_MISS, verdict);
+	struct cc_msg miss = reply_to(get, CC_MSG_MISS);
+
+	miss.reply.verdict = verdict;
+	answer(node, &miss);
+}
+
+void cc_get_hold(struct cc_node *node, const struct cc_get *get,
+		 struct cc_hold_up hold_up)
+{
+	struct cc_msg wait = reply_to(get, CC_MSG_WAIT);
+
+	wait.reply.flags |= hold_up.flags;
+	wait.reply.fills = hold_up.fills;
+	answer(node, &wait);
 }
 
 void cc_get_serve(struct cc_node *node, struct cc_slot *slot,

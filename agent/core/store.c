@@ -5,6 +5,7 @@
 
 #include "core/audit.h"
 #include "core/publish.h"
+#include "core/sweep.h"
 
 /* Of 2^64: its multiples spread evenly. */
 #define GOLDEN_RATIO UINT64_C(0x9e3779b97f4a7c15)
@@ -120,12 +121,20 @@ void cc_store_unpin(struct cc_node *node, struct cc_slot *slot)
 	free_if_unused(node, slot);
 }
 
+static void tag(struct cc_node *node, const struct cc_slot *slot)
+{
+	*cc_tag_of(node, slot) = slot->master && node->policy->sweeps_by_home ?
+					 cc_bucket_of(&slot->entry.key) :
+					 CC_TAG_NONE;
+}
+
 void cc_store_set_master(struct cc_node *node, struct cc_slot *slot,
 			 bool master)
 {
 	if (cc_slot_cached(slot))
 		node->store.masters += (uint32_t)master - slot->master;
 	slot->master = master;
+	tag(node, slot);
 }
 
 void cc_store_touch(struct cc_node *node, struct cc_slot *slot,
@@ -189,7 +198,9 @@ void cc_store_keep(struct cc_node *node, struct cc_slot *slot,
 	cc_table_index(table, &slot->entry);
 	cc_store_touch(node, slot, list);
 	slot->master = master;
+	tag(node, slot);
 	node->store.cached++;
+	node->store.has_shed |= node->store.cached >= node->store.capacity;
 	node->store.masters += master;
 }
 
@@ -255,11 +266,13 @@ void cc_store_set_aside(struct cc_node *node, struct cc_slot *slot)
 
 void cc_store_trim(struct cc_node *node)
 {
-	while (node->store.cached > node->store.capacity)
+	while (node->store.cached > node->store.capacity) {
+		node->store.has_shed = true;
 		node->policy->evict(node);
+	}
 }
 
-bool cc_store_move(struct cc_node *node, struct cc_slot *slot)
+void cc_store_move(struct cc_node *node, struct cc_slot *slot)
 {
 	struct cc_table *table = &node->store.table;
 	struct cc_slot *copy = cc_table_take(table, &slot->entry.key);
@@ -267,13 +280,14 @@ bool cc_store_move(struct cc_node *node, struct cc_slot *slot)
 
 	cc_assert(cc_slot_cached(slot));
 	if (!copy)
-		return false;
+		return;
 	entry = copy->entry;
 	*copy = *slot;
 	copy->entry = entry;
 	copy->pins = 0;
 	copy->published = false;
 	copy->revoking = false;
+	*cc_tag_of(node, copy) = *cc_tag_of(node, slot);
 	if (node->config.pool)
 		memcpy(cc_slot_data(node, copy), cc_slot_data(node, slot),
 		       slot->bytes);
@@ -284,7 +298,6 @@ bool cc_store_move(struct cc_node *node, struct cc_slot *slot)
 	cc_table_unindex(table, &slot->entry);
 	cc_table_index(table, &copy->entry);
 	free_if_unused(node, slot);
-	return true;
 }
 
 bool cc_store_forward(struct cc_node *node, struct cc_slot *slot,
@@ -298,6 +311,7 @@ bool cc_store_forward(struct cc_node *node, struct cc_slot *slot,
 	 * is sent after the PUT could overtake it.
 	 */
 	uncache(node, slot);
+	node->store.has_shed = true;
 	msg.put.key = slot->entry.key;
 	msg.put.length = slot->bytes;
 	if (node->store.hurry ||

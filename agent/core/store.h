@@ -10,8 +10,8 @@ struct cc_slot *cc_store_take(struct cc_node *node, const struct cc_key *key,
 			      uint32_t bytes);
 /* Has the policy evict until the store is within its capacity. */
 void cc_store_trim(struct cc_node *node);
-/* Copies a cached chunk to a free slot, in its place; false if none is free. */
-bool cc_store_move(struct cc_node *node, struct cc_slot *slot);
+/* Copies a cached chunk to a free slot, in its place, if one is free. */
+void cc_store_move(struct cc_node *node, struct cc_slot *slot);
 
 /* NULL unless there is such a slot, and it has a pin. */
 struct cc_slot *cc_slot_if_pinned(const struct cc_node *node, uint32_t number);

@@ -7,13 +7,14 @@
 #include <stdlib.h>
 
 #include "core/claims.h"
+#include "core/departures.h"
+#include "core/generations.h"
 #include "core/heartbeat.h"
+#include "core/listing.h"
 #include "core/sweep.h"
 
 /* An agent that has just started has yet to meet its peers. */
 #define DISCOVERY CC_SEC
-#define JOIN_BOUND (3 * CC_SEC)
-#define JOIN_TICK (50 * CC_MSEC)
 
 /* Where the volume with this id is, or would be. */
 static uint32_t position_of(const struct cc_volumes *volumes, uint32_t id)
@@ -115,19 +116,12 @@ static void set_state(struct cc_node *node, struct cc_volume *volume,
 	volume->info.spec.memo.state = state;
 }
 
-/* Gives the generation's chunks to @to, here and at peers, or drops them. */
+/* A proposal has no chunks. */
 static void hand_on_chunks(struct cc_node *node, const struct cc_volume *volume,
 			   uint64_t to)
 {
-	struct cc_msg msg = {
-		.type = CC_MSG_RELABEL,
-		.relabel = { volume->claim.generation, to },
-	};
-
-	if (!volume->claim.established)
-		return;
-	cc_sweep_relabel(node, volume->claim.generation, to);
-	cc_broadcast(node, &msg);
+	if (volume->claim.established)
+		cc_generation_hand_on(node, volume->claim.generation, to);
 }
 
 void cc_volume_propose(struct cc_node *node, struct cc_volume *volume)
@@ -169,45 +163,42 @@ void cc_volume_stop(struct cc_node *node, struct cc_volume *volume,
 	report_change(node, volume);
 }
 
+/* Peers need not hurry to hear of a volume that is only joining. */
 static void start_round(struct cc_node *node, struct cc_volume *volume)
 {
 	volume->round = ++node->volumes->round;
-	announce(node);
-	cc_for_each_peer(peer, node)
-		cc_claims_ask(node, peer);
+	node->volumes->serial++;
+	cc_claims_ask_all(node);
 }
 
 static void join(struct cc_node *node, struct cc_volume *volume)
 {
 	set_state(node, volume, CC_VOLUME_JOINING);
-	volume->join_deadline = node->now + JOIN_BOUND;
+	volume->join_deadline = node->now + CC_ROUND_BOUND;
 	start_round(node, volume);
 	cc_volumes_settle(node);
 }
 
-static bool all_have_answered(const struct cc_node *node,
-			      const struct cc_volume *volume)
+static bool has_heard_enough(struct cc_node *node,
+			     const struct cc_volume *volume)
 {
+	if (node->now >= volume->join_deadline)
+		return true;
 	if (node->config.heartbeat && node->now - node->started < DISCOVERY)
 		return false;
-	cc_for_each_peer(peer, node) {
-		if (peer->info.state != CC_PEER_DOWN &&
-		    peer->round_answered < volume->round)
-			return false;
-	}
-	return true;
+	return cc_claims_all_answered(node, volume->round);
 }
 
 void cc_volumes_settle(struct cc_node *node)
 {
+	cc_departures_settle(node);
 	if (!node->volumes->joining)
 		return;
 	cc_for_each_volume(volume, node) {
 		if (cc_volume_state(volume) != CC_VOLUME_JOINING)
 			continue;
-		if (node->now < volume->join_deadline &&
-		    !all_have_answered(node, volume)) {
-			cc_tick_by(node, node->now + JOIN_TICK);
+		if (!has_heard_enough(node, volume)) {
+			cc_tick_by(node, node->now + CC_ROUND_TICK);
 			continue;
 		}
 		volume->claim.established = true;
@@ -274,6 +265,7 @@ int cc_node_attach(struct cc_node *node, const struct cc_volume_spec *spec,
 		.state = CC_VOLUME_ENDED,
 		.fingerprint = spec->memo.fingerprint,
 	};
+	node->listing->unchecked = true;
 	resume(node, volume, &spec->memo);
 	cc_event_end(node);
 	return 0;
@@ -287,8 +279,9 @@ void cc_node_detach(struct cc_node *node, uint32_t id, uint64_t now)
 	if (!volume)
 		return;
 	cc_event_begin(node, now);
-	/* The last node to detach frees the chunks; safety does not need it. */
-	if (cc_volume_caching(volume) && !volume->sharers)
+	if (cc_volume_caching(volume) && volume->sharers)
+		cc_departure_begin(node, volume->claim.generation);
+	else if (cc_volume_caching(volume))
 		hand_on_chunks(node, volume, 0);
 	set_state(node, volume, CC_VOLUME_ENDED);
 	for (uint32_t i = position_of(volumes, id) + 1; i < volumes->count; i++)

@@ -30,6 +30,7 @@ struct cc_volume {
 	struct cc_claim claim;
 	bool tentative; /* newly attached, so it can still be refused */
 	bool warming;
+	bool listed; /* the kernel had it at the last check; see listing.c */
 	uint32_t round; /* answers to earlier rounds prove nothing */
 	uint64_t join_deadline;
 	uint64_t wary_until; /* see cc_generation_outdated() */
@@ -45,6 +46,9 @@ struct cc_volumes {
 	uint32_t serial; /* rises whenever peers should look again */
 	uint32_t round; /* rises whenever we must look again */
 	uint32_t joining;
+	uint32_t
+		laggard; /* the peer that was last found not to have answered */
+	uint64_t reminder_due;
 };
 
 #define cc_for_each_volume(volume, node)                               \
@@ -72,7 +76,7 @@ void cc_volume_adopt(struct cc_node *node, struct cc_volume *volume,
 /* Ends the generation and enters @state, on account of the node @other. */
 void cc_volume_stop(struct cc_node *node, struct cc_volume *volume,
 		    enum cc_volume_state state, const char *other);
-/* Ends the joining of those volumes that have heard enough. */
+/* Ends the joinings and the departures that have heard enough. */
 void cc_volumes_settle(struct cc_node *node);
 void cc_volumes_exit(struct cc_node *node);
 

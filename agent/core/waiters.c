@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* The local reads and the peers' GETs that wait for a fetch. */
 #include "core/waiters.h"
+#include "core/outrun.h"
 #include "core/overtake.h"
 #include "core/read.h"
 #include "core/serve.h"
@@ -46,6 +47,8 @@ bool cc_waiters_add(struct cc_node *node, struct cc_fetch *fetch,
 	++*count_of(fetches, read);
 	fetches->free_waiters = waiter->next;
 	waiter->local = read;
+	waiter->warned = false;
+	fetch->has_unwarned |= !read;
 	if (read)
 		waiter->read = *read;
 	else
@@ -58,6 +61,7 @@ bool cc_waiters_add(struct cc_node *node, struct cc_fetch *fetch,
 		node->stats.used_ahead++;
 	}
 	cc_overtake_if_due(node, fetch);
+	cc_outrun_warn_if_due(node, fetch);
 	return true;
 }
 
@@ -140,9 +144,18 @@ void cc_waiters_fail(struct cc_node *node, struct cc_fetch *fetch,
 		cc_read_pass(node, cc_waiters_take_read(node, fetch), reason);
 }
 
-void cc_waiters_reassure(struct cc_node *node, const struct cc_fetch *fetch)
+void cc_waiters_reassure(struct cc_node *node, struct cc_fetch *fetch,
+			 uint8_t flags)
 {
-	for (const struct cc_waiter *w = fetch->waiters; w; w = w->next)
-		if (!w->local)
-			cc_get_answer(node, &w->get, CC_MSG_WAIT, 0);
+	struct cc_hold_up hold_up = cc_outrun_describe(node, fetch);
+	bool early = flags & CC_MSG_EARLY;
+
+	hold_up.flags |= flags;
+	fetch->has_unwarned &= !early;
+	for (struct cc_waiter *w = fetch->waiters; w; w = w->next) {
+		if (w->local || (early && w->warned))
+			continue;
+		w->warned |= early;
+		cc_get_hold(node, &w->get, hold_up);
+	}
 }

@@ -14,6 +14,8 @@ void cc_waiters_answer(struct cc_node *node, struct cc_fetch *fetch);
 void cc_waiters_miss(struct cc_node *node, struct cc_fetch *fetch);
 void cc_waiters_fail(struct cc_node *node, struct cc_fetch *fetch,
 		     enum cc_pass_reason reason);
-void cc_waiters_reassure(struct cc_node *node, const struct cc_fetch *fetch);
+/* Sends WAITs: to all GETs or, with CC_MSG_EARLY, once to each. */
+void cc_waiters_reassure(struct cc_node *node, struct cc_fetch *fetch,
+			 uint8_t flags);
 
 #endif

@@ -41,7 +41,7 @@ static const struct place places[CC_MSG_TYPES][MAX_PLACES + 1] = {
 			 AT(count, get.ticket) },
 	[CC_MSG_DATA] = { REPLY },
 	[CC_MSG_MISS] = { REPLY },
-	[CC_MSG_WAIT] = { REPLY },
+	[CC_MSG_WAIT] = { REPLY, AT(count, reply.fills) },
 	[CC_MSG_PUT] = { CHUNK(put), AT(node, put.replaced_generation),
 			 AT(policy_flags, put.rank), AT(policy_flags, put.replaces),
 			 AT(age, put.age), AT(age, put.replaced_chunk),

@@ -180,8 +180,8 @@ TEST_F(pair, storage_that_is_slow_for_all_is_soon_read_once)
 		rig->hold_fills = false;
 		rig_settle(rig);
 	}
-	/* One fill in 10 s finds out that it still is. */
-	EXPECT_EQ(12U, rig->fills);
+	/* On each node, one fill in 10 s finds out that it still is. */
+	EXPECT_EQ(14U, rig->fills);
 }
 
 static void note_chunk(void *context, const struct cc_fill *fill)

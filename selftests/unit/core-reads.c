@@ -65,31 +65,41 @@ TEST_F(trio, one_fill_for_all_who_ask_at_once)
 		EXPECT_NE(RIG_PENDING, rig->reads[i].outcome);
 }
 
+/* Each other node takes one fill to find that its own path is no better. */
 TEST_F(trio, slow_storage_is_still_read_once)
 {
 	struct rig *rig = self->rig;
 	struct rig_read *last = NULL;
 
 	rig->hold_fills = true;
-	for (unsigned int n = 0; n < 3; n++)
-		last = rig_submit_chunk(rig, n, 1);
+	for (unsigned int n = 0; n < 3; n++) {
+		for (uint64_t chunk = 0; chunk < 40; chunk++)
+			last = rig_submit_chunk(rig, n, chunk);
+		rig_settle(rig);
+	}
 	rig_pass(rig, 10 * CC_SEC);
 	EXPECT_EQ(RIG_PENDING, last->outcome);
 	rig->hold_fills = false;
 	rig_settle(rig);
 	EXPECT_NE(RIG_PENDING, last->outcome);
-	EXPECT_EQ(1U, rig->fills);
+	EXPECT_EQ(40U + 2, rig->fills);
 }
 
+/* The second node's own storage hangs too, which is no reason to wait for ever.
+ */
 TEST_F(trio, a_peers_hung_fill_is_waited_for_only_so_long)
 {
 	struct rig *rig = self->rig;
 
 	rig->hold_fills = true;
+	rig_read(rig, 1, 0);
+	rig_pass(rig, 10 * CC_SEC);
 	rig_read(rig, 0, 1);
 	rig_read(rig, 1, 1);
-	rig_pass(rig, CC_FETCH_BOUND + CC_SEC);
+	rig_pass(rig, CC_FETCH_BOUND - CC_SEC);
 	EXPECT_EQ(1U, rig->nodes[1].fills);
+	rig_pass(rig, 2 * CC_SEC);
+	EXPECT_EQ(2U, rig->nodes[1].fills);
 	rig->hold_fills = false;
 	rig_settle(rig);
 }

@@ -6,12 +6,9 @@
 #ifndef CC_CORE_API_HINTS_H
 #define CC_CORE_API_HINTS_H
 
+#include "core/api/peers.h"
 #include "core/base/table.h"
 
-struct cc_get;
-struct cc_node;
-struct cc_peer;
-struct cc_reply;
 struct cc_slot;
 
 enum cc_hint_list {
@@ -23,12 +20,20 @@ enum cc_hint_list {
 struct cc_hint {
 	struct cc_entry entry;
 	uint16_t holder; /* a peer's number, or CC_NO_PEER */
+	uint8_t holders_life;
 	/* The rest are the policy's; a new version resets them. */
-	uint16_t source;
+	uint8_t served;
+	uint16_t source; /* also set to a node that offers a replica */
 	uint32_t ticket;
 	uint32_t source_until;
-	uint8_t served;
 };
+
+static inline void cc_hint_set_holder(struct cc_hint *hint,
+				      const struct cc_peer *holder)
+{
+	hint->holder = holder->number;
+	hint->holders_life = holder->life;
+}
 
 struct cc_hint *cc_hint_find(struct cc_node *node, const struct cc_key *key);
 /* The node that the hint for @key names, if there is one and it is up. */
@@ -44,7 +49,7 @@ struct cc_hint *cc_hint_get(struct cc_node *node, const struct cc_key *key,
 /* Remembers where the master is, as its home or in passing. */
 void cc_hint_note(struct cc_node *node, const struct cc_key *key,
 		  const struct cc_peer *holder);
-/* Lets the asker note where the master is, if it is in @slot. */
+/* Tells the asker where @slot's master is, if this node knows. */
 void cc_hint_name_master(const struct cc_node *node, const struct cc_slot *slot,
 			 struct cc_reply *data);
 void cc_hint_forget(struct cc_node *node, const struct cc_key *key);
@@ -54,8 +59,18 @@ void cc_hint_forget(struct cc_node *node, const struct cc_key *key);
  * hook it follows the homes when the members change.
  */
 void cc_hint_publish(struct cc_node *node, struct cc_slot *slot);
-/* Tells it that the master, which it believes @holder to have, is gone. */
+/* The node with this @id has heard of the master in another way. */
+void cc_hint_known_at(const struct cc_node *node, struct cc_slot *slot,
+		      uint64_t id);
+/* Tells the home that the master, which it believes @holder to have, is gone.
+ */
 void cc_hint_retract(struct cc_node *node, const struct cc_key *key,
 		     const struct cc_peer *holder);
+/*
+ * Lets a replica, which came in @data, take its master's place if that one's
+ * node goes. It needs cc_policy.promote.
+ */
+void cc_replica_follow(struct cc_node *node, const struct cc_slot *replica,
+		       const struct cc_reply *data);
 
 #endif

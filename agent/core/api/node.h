@@ -39,6 +39,9 @@ struct cc_node {
 	struct cc_fetches *fetches;
 	struct cc_streams *streams;
 	struct cc_volumes *volumes;
+	struct cc_listing *listing;
+	struct cc_records *records; /* the list that is being read */
+	struct cc_departures *departures;
 	struct cc_heartbeats *heartbeats;
 	struct cc_homes *homes;
 	struct cc_hint_outbox *outbox;

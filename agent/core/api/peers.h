@@ -17,6 +17,7 @@ enum {
 struct cc_peer {
 	struct cc_peer_info info; /* the id is 0 if the entry is unused */
 	uint16_t number;
+	uint8_t life; /* tells it from those that had its number before */
 
 	/* As last reported. A policy counts down the room that it uses. */
 	struct cc_pool_report pool;
@@ -25,10 +26,15 @@ struct cc_peer {
 	/* The rest is the core's. */
 	uint16_t chain;
 	uint32_t weight; /* its share of the homes */
+	/* Not 0, and new whenever it may have lost what we told it as a home.
+	 */
+	uint32_t term;
 
 	bool known; /* it has sent a heartbeat that we accept */
 	bool hears_us;
 	bool slow;
+	bool met_again; /* since its term began */
+	bool keeps_masters, takes_offers; /* see succession.c */
 	uint8_t strikes; /* times that it was unreachable, lately */
 	uint64_t heard, patience; /* silent for longer than that, it is down */
 	uint64_t struck, shunned_until, slow_since;
@@ -39,6 +45,13 @@ struct cc_peer {
 	uint32_t volumes_announced, volumes_seen;
 	uint32_t round_asked, round_answered;
 	uint64_t asked_at;
+
+	/* Its question for ours; see listing.c. */
+	bool owed;
+	uint8_t owed_flags;
+	uint32_t owed_round;
+	uint64_t owed_since_check;
+	struct cc_peer *next_owed;
 };
 
 struct cc_members {
@@ -49,6 +62,10 @@ struct cc_members {
 	uint16_t *up;
 	uint32_t up_count;
 	uint16_t server;
+	uint16_t roomiest;
+	uint32_t most_room; /* that it has had since it became so */
+	uint32_t last_term;
+	uint64_t lost_at; /* when a peer last went */
 	uint64_t digest; /* the ids of this node and all that are up, xored */
 };
 
@@ -66,6 +83,8 @@ struct cc_peer *cc_peer_if_up(const struct cc_node *node, uint32_t number);
 struct cc_peer *cc_peer_random(struct cc_node *node);
 /* Any peer that is up and last said that it had room, or NULL. */
 struct cc_peer *cc_peer_with_room(struct cc_node *node);
+/* The same, but in O(1), and one that has at least half as much as any. */
+struct cc_peer *cc_peer_roomiest(struct cc_node *node);
 
 /* The node that keeps track of the chunk's master, which may be this one. */
 struct cc_peer *cc_home_of(struct cc_node *node, const struct cc_key *key);

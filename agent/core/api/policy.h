@@ -34,6 +34,8 @@ struct cc_policy {
 	 * leaves no fill to a GET with CC_MSG_PEEK.
 	 */
 	bool reads_ahead;
+	/* Set if a change of members concerns only masters whose home moves. */
+	bool sweeps_by_home;
 
 	/* A local read found a cached slot. */
 	void (*hit)(struct cc_node *node, struct cc_slot *slot);
@@ -87,10 +89,12 @@ struct cc_policy {
 	void (*discarded)(struct cc_node *node, struct cc_slot *slot);
 	/* A new master was read to warm the cluster: it may live anywhere. */
 	void (*spread)(struct cc_node *node, struct cc_slot *slot);
+	/* A replica is to be the master from now on. */
+	void (*promote)(struct cc_node *node, struct cc_slot *replica);
 	/* A peer has come up, or is up no longer. */
 	void (*peer_changed)(struct cc_node *node, struct cc_peer *peer);
 	/*
-	 * Visits every cached slot some time after the members, or the slot's
+	 * Visits the cached slots some time after the members, or their
 	 * generation, have changed.
 	 */
 	void (*sweep)(struct cc_node *node, struct cc_slot *slot);

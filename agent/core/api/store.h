@@ -27,7 +27,7 @@ struct cc_slot {
 			*/
 	uint32_t bytes; /* less than a chunk at the end of a volume */
 	uint32_t pins;
-	uint32_t home; /* the low half of the id of the home that knows of it */
+	uint32_t home; /* the term of the home that knows of it */
 	bool master;
 	bool published : 1; /* it may be in the caller's index */
 	bool revoking : 1; /* on its way out of the index, which has a pin */
@@ -49,6 +49,7 @@ struct cc_store {
 	bool draining; /* evicting to free memory, not for want of use */
 	bool hurry; /* then masters are dropped, not forwarded */
 	bool handing_over;
+	bool has_shed; /* it may have forwarded or evicted a master */
 };
 
 /* Drops an older version of the chunk if it finds one. */

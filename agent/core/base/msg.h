@@ -57,6 +57,9 @@ enum cc_msg_flags {
 	CC_MSG_FILLED = 1 << 2, /* the sender read storage for this answer */
 	CC_MSG_DETOUR = 1 << 3, /* a hint was wrong on the way; only counted */
 	CC_MSG_PEEK = 1 << 4, /* after a MISS, the origin will not fill */
+	CC_MSG_IN_TRANSIT = 1
+			    << 5, /* a WAIT for the network, not for storage */
+	CC_MSG_EARLY = 1 << 6, /* a WAIT for a fill that may well end soon */
 };
 
 enum cc_volumes_flags {
@@ -101,7 +104,9 @@ struct cc_reply {
 	uint8_t hops;
 	uint8_t flags;
 	uint8_t verdict; /* the policy's flags on a MISS */
-	uint64_t master_at; /* DATA's sender, if it has the master */
+	uint32_t fills; /* under way where a WAIT's GET is held, or 0 */
+	uint64_t master_at; /* the node with the master, if DATA's sender knows
+			     */
 };
 
 struct cc_put {

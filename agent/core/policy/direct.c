@@ -182,7 +182,7 @@ static void overflow(struct cc_node *node, struct cc_slot *slot,
 		return;
 	hint = cc_hint_get(node, &key, CC_HINT_LOCAL);
 	if (hint)
-		hint->holder = helper->number;
+		cc_hint_set_holder(hint, helper);
 	if (cc_table_count(hints, CC_HINT_LOCAL) > offered)
 		cc_table_free(hints, cc_table_oldest(hints, CC_HINT_LOCAL));
 }

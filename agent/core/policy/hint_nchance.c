@@ -19,10 +19,12 @@ static void fetched(struct cc_node *node, struct cc_slot *slot,
 		    const struct cc_arrival *arrival)
 {
 	cc_trial_keep(node, slot, arrival);
-	if (arrival->from)
-		cc_home_received(node, arrival);
-	else
+	if (!arrival->from) {
 		cc_home_filled(node, slot, arrival);
+		return;
+	}
+	cc_home_received(node, arrival);
+	cc_replica_follow(node, slot, arrival->reply);
 }
 
 static void serve(struct cc_node *node, struct cc_slot *slot,
@@ -49,6 +51,7 @@ const struct cc_policy cc_policy_hint_nchance = {
 	},
 	.state_bytes = sizeof(struct cc_home_directory),
 	.reads_ahead = true,
+	.sweeps_by_home = true,
 	.init = init,
 	.fetched = fetched,
 	.serve = serve,
@@ -63,5 +66,6 @@ const struct cc_policy cc_policy_hint_nchance = {
 	.advertise = cc_trial_advertise,
 	.discarded = cc_trial_discarded,
 	.spread = cc_trial_spread,
+	.promote = cc_trial_promote,
 	.tick = cc_trial_tick,
 };

@@ -39,7 +39,7 @@ static void link_to(struct cc_node *node, const struct cc_key *key,
 	struct cc_hint *hint = cc_hint_get(node, key, CC_HINT_HOME);
 
 	if (hint) {
-		hint->holder = holder->number;
+		cc_hint_set_holder(hint, holder);
 		hint->ticket = ticket;
 	}
 }
@@ -128,7 +128,7 @@ void cc_ccm_fetched(struct cc_node *node, struct cc_slot *slot,
 	}
 	cc_hint_forget(node, key);
 	cc_store_keep(node, slot, CC_CCM_MASTER, true);
-	slot->home = (uint32_t)arrival->replier;
+	cc_hint_known_at(node, slot, arrival->replier);
 	cc_hint_publish(node, slot);
 }
 

@@ -45,6 +45,6 @@ void cc_ccm_tick(struct cc_node *node);
 	.missed = cc_ccm_missed, .fetched = cc_ccm_fetched,                  \
 	.route = cc_ccm_route, .evict = cc_ccm_evict, .serve = cc_ccm_serve, \
 	.receive = cc_ccm_receive, .advertise = cc_ccm_advertise,            \
-	.sweep = cc_hint_publish, .tick = cc_ccm_tick
+	.sweep = cc_hint_publish, .sweeps_by_home = true, .tick = cc_ccm_tick
 
 #endif

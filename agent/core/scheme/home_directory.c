@@ -36,7 +36,7 @@ void cc_home_filled(struct cc_node *node, struct cc_slot *slot,
 		    const struct cc_arrival *arrival)
 {
 	if (arrival->reply->verdict & GRANTED)
-		slot->home = (uint32_t)arrival->replier;
+		cc_hint_known_at(node, slot, arrival->replier);
 	cc_hint_publish(node, slot);
 }
 
@@ -130,11 +130,29 @@ static bool is_in_history(struct cc_node *node, const struct cc_key *key)
 	return hint && hint->entry.list == CC_HINT_HISTORY;
 }
 
+/* The source may well have a replica, and stands in for a holder that is gone.
+ */
+static struct cc_peer *holder_or_source(struct cc_node *node,
+					const struct cc_key *key)
+{
+	struct cc_peer *holder = cc_hint_holder(node, key);
+	struct cc_hint *hint = holder ? NULL : cc_hint_find(node, key);
+
+	if (!hint || hint->source == hint->holder)
+		return holder;
+	holder = cc_peer_if_up(node, hint->source);
+	if (holder) {
+		cc_hint_set_holder(hint, holder);
+		hint->source = CC_NO_PEER;
+	}
+	return holder;
+}
+
 /* NULL if the hint names the asker, or a node just found to lack the chunk. */
 static struct cc_peer *usable_holder(struct cc_node *node,
 				     const struct cc_get *get)
 {
-	struct cc_peer *holder = cc_hint_holder(node, &get->key);
+	struct cc_peer *holder = holder_or_source(node, &get->key);
 
 	if (!holder || holder->info.id == get->origin ||
 	    (get->route & NOT_THERE && holder->info.id == get->holder))
@@ -159,7 +177,7 @@ static void act_as_home(struct cc_node *node, struct cc_get *get)
 		send_to_source(node, hint, holder, origin, get);
 		return;
 	}
-	hint->holder = origin->number;
+	cc_hint_set_holder(hint, origin);
 	name_source(node, hint, origin, get);
 	cc_get_miss(node, get, GRANTED | (remembered ? REMEMBERED : 0));
 }

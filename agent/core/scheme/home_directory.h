@@ -14,10 +14,11 @@
  *   holder, source   it is DIRECTED to the source   it becomes history
  *
  * A source that is down, has expired or is the asker gives way to the holder,
- * with no ticket. A holder counts as none if it is down, is the asker, or has
- * sent the GET back. Word from a master's node makes that node the holder. A
- * peek is never told to fill. A home that has the chunk serves two GETs itself,
- * like any source, and then routes the rest.
+ * with no ticket, and a holder that is down gives way to the source. A holder
+ * counts as none if it is the asker, or has sent the GET back. Word from a
+ * master's node makes that node the holder. A peek is never told to fill. A
+ * home that has the chunk serves two GETs itself, like any source, and then
+ * routes the rest.
  *
  * A GET's route is a set of flags. At a node that does not serve it, the first
  * row that fits decides:

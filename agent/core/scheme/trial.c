@@ -127,6 +127,9 @@ static struct survey take_survey(struct cc_node *node)
 	uint32_t next = count > CANDIDATES ? cc_random(node) % count : 0;
 	struct survey survey = { .trial_percent = trial_percent(node) };
 
+	/* One donor among hundreds of nodes would seldom be in the sample. */
+	if (count > CANDIDATES)
+		survey.roomiest = cc_peer_roomiest(node);
 	for (uint32_t i = 0; i < MIN(count, CANDIDATES); i++) {
 		struct cc_peer *peer = &members->peers[members->up[next]];
 		uint32_t percent = peer->pool.trial_percent;
@@ -256,6 +259,14 @@ static void take_master(struct cc_node *node, struct cc_peer *from,
 	slot->chances = (uint8_t)MIN(msg->put.chances,
 				     cc_param(node, CC_TRIAL_CHANCES));
 	cc_home_master_came(node, slot);
+}
+
+void cc_trial_promote(struct cc_node *node, struct cc_slot *replica)
+{
+	cc_store_set_master(node, replica, true);
+	cc_store_touch(node, replica, TRIAL);
+	replica->chances = (uint8_t)cc_param(node, CC_TRIAL_CHANCES);
+	cc_home_master_came(node, replica);
 }
 
 bool cc_trial_receive(struct cc_node *node, struct cc_peer *from,

@@ -30,6 +30,7 @@ bool cc_trial_receive(struct cc_node *node, struct cc_peer *from,
 void cc_trial_advertise(struct cc_node *node, struct cc_pool_report *pool);
 void cc_trial_discarded(struct cc_node *node, struct cc_slot *slot);
 void cc_trial_spread(struct cc_node *node, struct cc_slot *slot);
+void cc_trial_promote(struct cc_node *node, struct cc_slot *replica);
 void cc_trial_tick(struct cc_node *node);
 
 #endif

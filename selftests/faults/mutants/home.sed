@@ -1,4 +1,4 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
 # agent/core/homes.c
 # Homes are never worked out again.
-s/if (!homes->valid)/if (!homes->valid \&\& node->now - node->started < 2 * CC_SEC)/
+s/homes->elected &&/node->now - node->started < 2 * CC_SEC \&\&/

@@ -1,4 +1,4 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
-# agent/core/claims.c
+# agent/core/listing.c
 # A generation is offered although its volume has been detached.
 s/cc_volume_is_attached(node, volume)/true/

@@ -136,8 +136,11 @@ static bool on_send(void *context, uint64_t to, const struct cc_msg *msg)
 {
 	struct rig_node *node = context;
 	size_t copied = msg->slot == CC_NO_SLOT ? msg->payload_bytes : 0;
-	struct rig_event *event = queue(node, EVENT_MESSAGE, copied);
+	struct rig_event *event;
 
+	if (msg->type == node->rig->refused_type)
+		return false;
+	event = queue(node, EVENT_MESSAGE, copied);
 	require(msg->payload_bytes <= CC_MAX_PAYLOAD_BYTES,
 		"a payload is too large");
 	event->to = to;

@@ -65,6 +65,7 @@ struct rig {
 	/* Faults, for the test to set. */
 	bool cut[RIG_MAX_NODES][RIG_MAX_NODES]; /* from, to: lost */
 	bool held[RIG_MAX_NODES][RIG_MAX_NODES]; /* from, to: delayed */
+	enum cc_msg_type refused_type; /* the transport does not take it */
 	uint64_t data_gap; /* each DATA waits until so long after the last */
 	uint64_t next_data;
 	bool hold_fills;

@@ -1,0 +1,139 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * One node's slow path to storage must not set the pace of the others. A node
+ * that holds a GET behind a fill says so, and how many fills it has under way.
+ * The asker waits a few times as long as its own storage would take for as
+ * many, and then fills the chunk itself.
+ *
+ * Storage that is slow for all must still be read once. So a node begins with
+ * one such fill, whose age lengthens the other waits, and goes on to more only
+ * as those end. One that has not read storage lately finds out in the same way,
+ * once its waits have added up.
+ */
+#include "core/outrun.h"
+#include "core/waiters.h"
+
+/* Most fills end sooner, and cost no message. */
+#define WARN_AFTER (5 * CC_MSEC)
+/* By then a fill that is only throttled has been overtaken at its node. */
+#define PROBE_AFTER (250 * CC_MSEC)
+/* Neither a peer's queue nor an outdated span excuses a longer wait. */
+#define LONGEST_EXCUSE CC_SEC
+#define STREAK_ENDS_AFTER CC_SEC
+/* Timers fall due together, as each tick looks at every fetch. */
+#define GRAIN CC_MSEC
+
+enum {
+	SPANS_TO_WAIT = 4
+};
+
+static bool is_due(struct cc_node *node, uint64_t when)
+{
+	if (node->now < when)
+		cc_tick_by(node, roundup(when, GRAIN));
+	return node->now >= when;
+}
+
+struct cc_hold_up cc_outrun_describe(const struct cc_node *node,
+				     const struct cc_fetch *fetch)
+{
+	if (fetch->for_peer || fetch->overtakes ||
+	    fetch->entry.list >= CC_FETCH_FILLING)
+		return (struct cc_hold_up){ .fills = MAX(node->store.filling,
+							 1) };
+	if (fetch->held_since)
+		return (struct cc_hold_up){ .fills = fetch->held_behind };
+	return (struct cc_hold_up){ .flags = CC_MSG_IN_TRANSIT };
+}
+
+/* A server fills for its clients by design, so it gives no early word. */
+void cc_outrun_warn_if_due(struct cc_node *node, struct cc_fetch *fetch)
+{
+	if (fetch->has_unwarned && !fetch->for_peer &&
+	    fetch->entry.list >= CC_FETCH_FILLING &&
+	    is_due(node, fetch->slot->used + WARN_AFTER))
+		cc_waiters_reassure(node, fetch, CC_MSG_EARLY);
+}
+
+void cc_outrun_heard(struct cc_node *node, struct cc_fetch *fetch,
+		     const struct cc_peer *from, const struct cc_reply *wait)
+{
+	if (wait->flags & CC_MSG_IN_TRANSIT || fetch->held_since)
+		return;
+	fetch->held_since = node->now;
+	fetch->held_behind = wait->fills;
+	fetch->held_slack = MIN(2 * from->info.round_trip, LONGEST_EXCUSE / 4);
+	cc_tick_by(node, roundup(node->now, GRAIN));
+}
+
+/* Of this node's oldest fill that a fetch waits for; 0 if there is none. */
+static uint64_t age_of_fills(const struct cc_node *node)
+{
+	const struct cc_table *table = &node->fetches->table;
+	const struct cc_fetch *fill = cc_table_oldest(table, CC_FETCH_FILLING);
+	const struct cc_fetch *audit = cc_table_oldest(table,
+						       CC_FETCH_AUDITING);
+
+	return MAX(fill ? cc_age_of(node, fill->slot) : 0,
+		   audit ? cc_age_of(node, audit->audit_slot) : 0);
+}
+
+static uint64_t patience_of(const struct cc_node *node,
+			    const struct cc_fetch *fetch)
+{
+	const struct cc_outrunning *outrunning = &node->fetches->outrunning;
+	uint64_t span = MAX(outrunning->own.span, age_of_fills(node));
+	uint64_t wait = SPANS_TO_WAIT * span, excuse;
+
+	if (!cc_span_is_known(node, &outrunning->own)) {
+		excuse = MAX(wait, PROBE_AFTER);
+		excuse -= MIN(outrunning->waited, excuse);
+		wait = SPANS_TO_WAIT * age_of_fills(node);
+	} else if (fetch->held_behind) {
+		excuse = MIN(span, LONGEST_EXCUSE) * fetch->held_behind /
+			 (node->store.filling + 1);
+	} else {
+		/* The first release does not say how deep its queue is. */
+		excuse = LONGEST_EXCUSE;
+	}
+	return wait + MIN(excuse, LONGEST_EXCUSE) + fetch->held_slack;
+}
+
+bool cc_outrun_if_due(struct cc_node *node, struct cc_fetch *fetch)
+{
+	struct cc_outrunning *outrunning = &node->fetches->outrunning;
+
+	if (!fetch->held_since || (fetch->peek && fetch->ahead) ||
+	    !is_due(node, fetch->held_since + patience_of(node, fetch)))
+		return false;
+	if (node->now - outrunning->last_end > STREAK_ENDS_AFTER)
+		outrunning->streak = 0;
+	if (outrunning->running > outrunning->streak) {
+		outrunning->held_back = true;
+		return false;
+	}
+	fetch->reply = (struct cc_reply){ 0 };
+	cc_fetch_fill(node, fetch);
+	fetch->outruns = true;
+	outrunning->running++;
+	node->stats.outrun++;
+	return true;
+}
+
+void cc_outrun_end(struct cc_node *node, struct cc_fetch *fetch)
+{
+	struct cc_outrunning *outrunning = &node->fetches->outrunning;
+
+	if (fetch->held_since)
+		outrunning->waited += node->now - fetch->held_since;
+	fetch->held_since = 0;
+	if (!fetch->outruns)
+		return;
+	fetch->outruns = false;
+	outrunning->running--;
+	outrunning->streak++;
+	outrunning->last_end = node->now;
+	if (outrunning->held_back)
+		cc_tick_by(node, roundup(node->now, GRAIN));
+	outrunning->held_back = false;
+}
