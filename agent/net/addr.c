@@ -6,12 +6,20 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "core/base/hash.h"
+
 static const uint8_t ipv4_prefix[12] = { [10] = 0xff, [11] = 0xff };
 
 bool cc_addr_equal(const struct cc_addr *a, const struct cc_addr *b)
 {
 	return a->port == b->port && a->scope == b->scope &&
 	       !memcmp(a->ip, b->ip, sizeof(a->ip));
+}
+
+uint64_t cc_addr_hash(const struct cc_addr *addr)
+{
+	return cc_hash_pair(XXH3_64bits(addr->ip, sizeof(addr->ip)),
+			    (uint64_t)addr->scope << 16 | addr->port);
 }
 
 bool cc_addr_is_ipv4(const struct cc_addr *addr)

@@ -18,6 +18,7 @@ struct cc_path {
 };
 
 bool cc_addr_equal(const struct cc_addr *a, const struct cc_addr *b);
+uint64_t cc_addr_hash(const struct cc_addr *addr);
 bool cc_addr_is_ipv4(const struct cc_addr *addr);
 bool cc_addr_is_loopback(const struct cc_addr *addr);
 bool cc_ip_is_link_local(const uint8_t ip[16]);

@@ -3,8 +3,8 @@
 #include "net/dial.h"
 
 #include <errno.h>
-#include <stdlib.h>
 
+#include "net/dial_table.h"
 #include "net/handshake.h"
 #include "net/link.h"
 
@@ -22,40 +22,23 @@ enum {
 	BURST = 16, /* handshakes take CPU time that reads may need */
 };
 
-static struct cc_dial *find(const struct cc_transport *net,
-			    const struct cc_addr *addr)
-{
-	struct cc_dial *dial;
-
-	TAILQ_FOREACH(dial, &net->dials, entry)
-		if (cc_addr_equal(&dial->addr, addr))
-			return dial;
-	return NULL;
-}
-
 static struct cc_dial *find_or_add(struct cc_transport *net,
 				   const struct cc_addr *addr)
 {
-	struct cc_dial *dial = find(net, addr);
+	struct cc_dial *dial = cc_dial_find(net, addr);
 
 	if (dial)
 		return dial;
-	dial = calloc(1, sizeof(*dial));
-	if (!dial)
-		return NULL;
-	dial->addr = *addr;
-	TAILQ_INSERT_TAIL(&net->dials, dial, entry);
-	net->dial_count++;
-	cc_dial_schedule(net, dial, 0);
+	dial = cc_dial_create(net, addr);
+	if (dial)
+		cc_dial_schedule(net, dial, 0);
 	return dial;
 }
 
 static void destroy(struct cc_transport *net, struct cc_dial *dial)
 {
 	cc_handshake_abandon(net, dial);
-	TAILQ_REMOVE(&net->dials, dial, entry);
-	net->dial_count--;
-	free(dial);
+	cc_dial_free(net, dial);
 }
 
 void cc_dial_schedule(struct cc_transport *net, struct cc_dial *dial,
@@ -88,9 +71,10 @@ void cc_dial_done(struct cc_transport *net, struct cc_dial *dial)
 	cc_dial_schedule(net, dial, REDIAL_GAP);
 }
 
-static void note_answer(struct cc_dial *dial, uint64_t peer)
+static void note_answer(struct cc_transport *net, struct cc_dial *dial,
+			uint64_t peer)
 {
-	dial->peer = peer;
+	cc_dial_set_peer(net, dial, peer);
 	dial->self = false;
 	dial->incompatible = false;
 }
@@ -98,23 +82,23 @@ static void note_answer(struct cc_dial *dial, uint64_t peer)
 void cc_dials_found(struct cc_transport *net, uint64_t peer,
 		    const struct cc_addr *addr)
 {
-	struct cc_dial *dial = find(net, addr);
+	struct cc_dial *dial = cc_dial_find(net, addr);
 	struct cc_addr unscoped = *addr;
 
 	if (dial)
-		note_answer(dial, peer);
+		note_answer(net, dial, peer);
 	/* A dial that names no interface is content with a node on any. */
 	unscoped.scope = 0;
-	dial = addr->scope ? find(net, &unscoped) : NULL;
+	dial = addr->scope ? cc_dial_find(net, &unscoped) : NULL;
 	if (dial)
-		note_answer(dial, peer);
+		note_answer(net, dial, peer);
 }
 
 void cc_dials_lost(struct cc_transport *net, uint64_t peer)
 {
 	struct cc_dial *dial;
 
-	TAILQ_FOREACH(dial, &net->dials, entry)
+	LIST_FOREACH(dial, cc_dials_near(net, peer), peer_bucket)
 		if (dial->peer == peer && dial->due == CC_NET_NEVER)
 			cc_dial_schedule(net, dial, REDIAL_GAP);
 }
@@ -200,13 +184,13 @@ int cc_transport_set_seeds(struct cc_transport *net,
 		if (!find_or_add(net, &seeds[i]))
 			return -ENOMEM;
 
-	TAILQ_FOREACH(dial, &net->dials, entry) {
+	TAILQ_FOREACH(dial, &net->dials, entry)
 		dial->seed = false;
-		for (size_t i = 0; i < count && !dial->seed; i++)
-			dial->seed = cc_addr_equal(&dial->addr, &seeds[i]);
+	for (size_t i = 0; i < count; i++)
+		cc_dial_find(net, &seeds[i])->seed = true;
+	TAILQ_FOREACH(dial, &net->dials, entry)
 		if (!dial->seed && dial->due == CC_NET_NEVER)
 			cc_dial_schedule(net, dial, 0);
-	}
 	return 0;
 }
 
@@ -228,7 +212,7 @@ void cc_transport_dial(struct cc_transport *net, uint64_t id,
 bool cc_transport_seed(const struct cc_transport *net,
 		       const struct cc_addr *addr, struct cc_seed_info *info)
 {
-	const struct cc_dial *dial = find(net, addr);
+	const struct cc_dial *dial = cc_dial_find(net, addr);
 
 	if (!dial || !dial->seed)
 		return false;

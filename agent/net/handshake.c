@@ -12,6 +12,7 @@
 #include <stdlib.h>
 
 #include "net/dial.h"
+#include "net/dial_table.h"
 #include "net/link.h"
 #include "net/session.h"
 
@@ -371,7 +372,7 @@ static void take_own_init(struct cc_transport *net, const struct cc_path *path,
 	dial->self = true;
 	if (path->remote.port == dial->addr.port &&
 	    !memcmp(path->local, dial->addr.ip, sizeof(path->local))) {
-		dial->peer = net->config.id;
+		cc_dial_set_peer(net, dial, net->config.id);
 		cc_dial_done(net, dial);
 	} else {
 		cc_net_drop(net, CC_DROP_REFLECTED);

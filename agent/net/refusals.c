@@ -28,10 +28,9 @@ void cc_refusals_exit(struct cc_refusals *refusals)
 	cc_refusals_init(refusals);
 }
 
-/* A cluster's addresses differ in their last bytes, or in the port. */
 static unsigned int bucket_of(const struct cc_addr *to)
 {
-	return (to->ip[14] + to->ip[15] + to->port) % CC_REFUSAL_BUCKETS;
+	return cc_addr_hash(to) % CC_REFUSAL_BUCKETS;
 }
 
 static struct cc_refusal *find(const struct cc_refusals *refusals,

@@ -65,13 +65,14 @@ struct cc_half_open {
 
 struct cc_dial {
 	TAILQ_ENTRY(cc_dial) entry;
+	LIST_ENTRY(cc_dial) addr_bucket, peer_bucket;
 	struct cc_addr addr;
 	bool seed;
 	bool once; /* a handshake is wanted even if the seed is up */
 	bool self, incompatible;
 	uint32_t tries, hellos;
 	uint64_t due;
-	uint64_t peer; /* who last answered */
+	uint64_t peer; /* who last answered; see cc_dial_set_peer() */
 	struct cc_session *session;
 	struct cc_ephemeral ephemeral;
 	struct cc_wire_greeting greeting;
@@ -189,6 +190,8 @@ struct cc_transport {
 	TAILQ_HEAD(, cc_half_open) half_open; /* oldest first */
 
 	TAILQ_HEAD(, cc_dial) dials;
+	LIST_HEAD(cc_dials, cc_dial) dials_by_addr[CC_NET_BUCKETS];
+	struct cc_dials dials_by_peer[CC_NET_BUCKETS];
 	uint32_t dial_count;
 	uint64_t dials_due;
 
