@@ -48,7 +48,8 @@ void cc_dial_schedule(struct cc_transport *net, struct cc_dial *dial,
 	net->dials_due = MIN(net->dials_due, dial->due);
 }
 
-void cc_dial_once(struct cc_transport *net, const struct cc_addr *addr)
+void cc_dial_seek(struct cc_transport *net, const struct cc_addr *addr,
+		  uint64_t peer)
 {
 	struct cc_dial *dial;
 
@@ -56,12 +57,18 @@ void cc_dial_once(struct cc_transport *net, const struct cc_addr *addr)
 	    net->dial_count >= CC_MAX_SEEDS + net->config.max_nodes)
 		return;
 	dial = find_or_add(net, addr);
-	if (!dial || dial->once)
+	if (!dial || (dial->once && !dial->sought))
 		return;
 	dial->once = true;
+	dial->sought = peer;
 	/* A seed that is being dialled already keeps its pace. */
 	if (dial->due == CC_NET_NEVER)
 		cc_dial_schedule(net, dial, 0);
+}
+
+void cc_dial_once(struct cc_transport *net, const struct cc_addr *addr)
+{
+	cc_dial_seek(net, addr, 0);
 }
 
 void cc_dial_done(struct cc_transport *net, struct cc_dial *dial)
@@ -116,8 +123,16 @@ static bool is_wanted(const struct cc_transport *net,
 	/* The other side may be sending on this session already. */
 	if (dial->session && dial->session->state == CC_SESSION_GREETING)
 		return true;
-	return dial->once || (dial->seed && dial->peer != net->config.id &&
-			      !is_up(net, dial->peer));
+	if (dial->once && !is_up(net, dial->sought))
+		return true;
+	return dial->seed && dial->peer != net->config.id &&
+	       !is_up(net, dial->peer);
+}
+
+bool cc_dial_has_lapsed(const struct cc_transport *net,
+			const struct cc_dial *dial)
+{
+	return dial->once && !is_wanted(net, dial);
 }
 
 static void attempt(struct cc_transport *net, struct cc_dial *dial)
@@ -134,6 +149,7 @@ static void attempt(struct cc_transport *net, struct cc_dial *dial)
 static void rest(struct cc_transport *net, struct cc_dial *dial)
 {
 	cc_handshake_abandon(net, dial);
+	dial->once = false;
 	dial->due = CC_NET_NEVER;
 	dial->tries = 0;
 }
@@ -205,7 +221,7 @@ void cc_transport_dial(struct cc_transport *net, uint64_t id,
 		link->meet_again = true;
 		cc_link_wake(net, link);
 	} else {
-		cc_dial_once(net, addr);
+		cc_dial_seek(net, addr, id);
 	}
 }
 

@@ -4,7 +4,14 @@
 
 #include "net/state.h"
 
+/* Asks for one handshake with @addr, whoever is up. */
 void cc_dial_once(struct cc_transport *net, const struct cc_addr *addr);
+/* Likewise, but only for as long as @peer is not up. */
+void cc_dial_seek(struct cc_transport *net, const struct cc_addr *addr,
+		  uint64_t peer);
+/* Whether the node that @dial seeks has come up without it. */
+bool cc_dial_has_lapsed(const struct cc_transport *net,
+			const struct cc_dial *dial);
 void cc_dial_schedule(struct cc_transport *net, struct cc_dial *dial,
 		      uint64_t span);
 void cc_dial_done(struct cc_transport *net, struct cc_dial *dial);

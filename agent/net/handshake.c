@@ -21,6 +21,7 @@
 #define HALF_OPEN_GRACE (200 * CC_MSEC)
 #define EPHEMERAL_LIFE (60 * CC_SEC)
 #define HELLO_GAP (100 * CC_MSEC)
+#define LONGEST_HELLO_GAP (HALF_OPEN_LIFE / MAX_HELLOS)
 #define RETRY_REFUSED (2 * CC_SEC)
 
 enum {
@@ -164,10 +165,17 @@ static bool write_init(struct cc_transport *net, const struct cc_dial *dial,
 			       dial->session->index, init);
 }
 
+/*
+ * A peer that was slow to respond will be as slow to welcome. To give it up any
+ * sooner would cost both sides a new handshake, which would fare no better.
+ */
 static void send_hello(struct cc_transport *net, struct cc_dial *dial)
 {
+	uint64_t least = MIN(dial->response_span / 2, LONGEST_HELLO_GAP);
+
+	dial->hellos++;
 	send_greeting(net, dial->session, CC_FRAME_HELLO, &dial->greeting);
-	cc_dial_schedule(net, dial, ++dial->hellos * HELLO_GAP);
+	cc_dial_schedule(net, dial, MAX(dial->hellos * HELLO_GAP, least));
 }
 
 void cc_handshake_send(struct cc_transport *net, struct cc_dial *dial)
@@ -214,6 +222,7 @@ static void start_greeting(struct cc_transport *net, struct cc_dial *dial,
 	dial->greeting.epoch = htole64(link->epoch);
 	dial->greeting.serial = htole32(++link->serial);
 	dial->hellos = 0;
+	dial->response_span = net->now - session->born;
 	session->state = CC_SESSION_GREETING;
 	session->rank = rank_of(&dial->greeting, session->index);
 	send_hello(net, dial);
@@ -231,6 +240,11 @@ static void take_response(struct cc_transport *net, const struct cc_path *path,
 
 	if (!session || session->state != CC_SESSION_DIALLING) {
 		cc_net_drop(net, CC_DROP_REPLAYED);
+		return;
+	}
+	/* The peer has been heard meanwhile, or its own handshake has won. */
+	if (cc_dial_has_lapsed(net, session->dial)) {
+		cc_handshake_abandon(net, session->dial);
 		return;
 	}
 	write_init(net, session->dial, credential, &noise, &init);

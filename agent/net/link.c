@@ -17,6 +17,8 @@
 #define REKEY_STAGGER (60 * CC_SEC)
 #define PREVIOUS_SESSION_LIFE (10 * CC_SEC)
 #define UNANSWERED_STEP (400 * CC_MSEC)
+#define LONGEST_GRACE (4 * CC_SEC)
+#define GRACE_LIFE (30 * CC_SEC)
 
 enum unanswered_step {
 	ANSWERED,
@@ -135,6 +137,13 @@ static bool follow_session(struct cc_transport *net, struct cc_link *link)
 	return true;
 }
 
+static void trust(struct cc_link *link)
+{
+	link->suspect = false;
+	link->unanswered = ANSWERED;
+	link->doubted_at = 0;
+}
+
 void cc_link_establish(struct cc_transport *net, struct cc_link *link,
 		       struct cc_session *session, uint64_t remote_epoch)
 {
@@ -152,12 +161,24 @@ void cc_link_establish(struct cc_transport *net, struct cc_link *link,
 		start_afresh(net, link);
 	link->remote_epoch = remote_epoch;
 	link->serial = MAX(link->serial, (uint32_t)(session->rank >> 32));
-	link->suspect = false;
-	link->unanswered = ANSWERED;
+	trust(link);
 	keep_best_two(net, link, session);
 	cc_link_wake(net, link);
 	if (follow_session(net, link) || fresh)
 		announce(net, link);
+}
+
+static uint64_t grace_of(const struct cc_link *link, uint64_t now)
+{
+	return now < link->grace_until ? link->grace : 0;
+}
+
+static void extend_grace(struct cc_link *link, uint64_t now)
+{
+	uint64_t needed = MIN(2 * (now - link->doubted_at), LONGEST_GRACE);
+
+	link->grace = MAX(grace_of(link, now), needed);
+	link->grace_until = now + GRACE_LIFE;
 }
 
 void cc_link_heard(struct cc_transport *net, struct cc_session *session)
@@ -168,22 +189,37 @@ void cc_link_heard(struct cc_transport *net, struct cc_session *session)
 	/* A peer that stays with the old session may not have the new one. */
 	if (settled && session != link->session)
 		return;
-	link->suspect = false;
-	link->unanswered = ANSWERED;
+	if (link->doubted_at)
+		extend_grace(link, net->now);
+	trust(link);
 	if (settled && link->previous)
 		end_session(net, &link->previous);
 }
 
 /*
  * The peer may be dead. Or it may have lost its keys, and then it cannot tell
- * us, since to it we are a stranger: only a new handshake will show.
+ * us, since to it we are a stranger: only a new handshake will show. Or it may
+ * be merely slow, so the dial lapses as soon as the peer is heard.
  */
-void cc_link_suspect(struct cc_transport *net, struct cc_link *link)
+static void suspect(struct cc_transport *net, struct cc_link *link)
 {
 	if (!link->suspect)
 		cc_dials_lost(net, link->id);
 	link->suspect = true;
-	cc_dial_once(net, &link->addr);
+	cc_dial_seek(net, &link->addr, link->id);
+}
+
+/*
+ * A handshake costs a peer as much as dozens of datagrams, and one that is only
+ * slow can least afford it. So a peer that has lately answered after being
+ * doubted gets twice as long as it took then.
+ */
+void cc_link_doubt(struct cc_transport *net, struct cc_link *link)
+{
+	if (!link->doubted_at)
+		link->doubted_at = net->now;
+	if (net->now >= link->doubted_at + grace_of(link, net->now))
+		suspect(net, link);
 }
 
 /* Heartbeats get no answer, so only a run of them with nothing back tells. */
@@ -194,7 +230,7 @@ void cc_link_beat(struct cc_transport *net, struct cc_link *link)
 		return;
 	link->unanswered_at = net->now;
 	if (link->unanswered == PING_SENT)
-		cc_link_suspect(net, link);
+		cc_link_doubt(net, link);
 	else if (++link->unanswered == PING_SENT)
 		cc_link_signal(net, link,
 			       (struct cc_wire_frame){ .kind = CC_FRAME_PING },
@@ -221,7 +257,7 @@ void cc_link_check_credentials(struct cc_transport *net, struct cc_link *link)
 
 	end_session(net, &link->session);
 	end_session(net, &link->previous);
-	cc_link_suspect(net, link);
+	suspect(net, link);
 }
 
 void cc_link_wake(struct cc_transport *net, struct cc_link *link)

@@ -12,7 +12,8 @@ void cc_link_establish(struct cc_transport *net, struct cc_link *link,
 		       struct cc_session *session, uint64_t remote_epoch);
 void cc_link_heard(struct cc_transport *net, struct cc_session *session);
 void cc_link_beat(struct cc_transport *net, struct cc_link *link);
-void cc_link_suspect(struct cc_transport *net, struct cc_link *link);
+/* An answer is overdue. Call it again for as long as that lasts. */
+void cc_link_doubt(struct cc_transport *net, struct cc_link *link);
 void cc_link_check_credentials(struct cc_transport *net, struct cc_link *link);
 /* Has the next run look at the link, or the first at or after @due. */
 void cc_link_wake(struct cc_transport *net, struct cc_link *link);

@@ -77,13 +77,14 @@ static void try_mtu(struct cc_transport *net, struct cc_link *link,
 			       bytes - CC_WIRE_OVERHEAD_BYTES);
 }
 
-void cc_mtu_probe(struct cc_transport *net, struct cc_link *link)
+/* Returns false if no round is due, or none is needed. */
+static bool try_route(struct cc_transport *net, struct cc_link *link)
 {
 	struct cc_mtu *mtu = &link->mtu;
 	uint32_t route;
 
 	if (net->now < mtu->probe_due)
-		return;
+		return false;
 	mtu->probes = (mtu->probes + 1) % PROBES;
 	mtu->probe_due = net->now + (mtu->probes ? PROBE_GAP : SEARCH_GAP);
 
@@ -92,20 +93,37 @@ void cc_mtu_probe(struct cc_transport *net, struct cc_link *link)
 		mtu->witnesses = 0;
 	mtu->route = route;
 	if (!is_below_route(link))
-		return;
+		return false;
 	cc_link_signal(net, link,
 		       (struct cc_wire_frame){ .kind = CC_FRAME_PING },
 		       WITNESS_PADDING_BYTES);
 	try_mtu(net, link, route);
+	return true;
+}
+
+static void try_common(struct cc_transport *net, struct cc_link *link)
+{
 	for (size_t i = 0; i < sizeof(common_mtus) / sizeof(*common_mtus); i++)
-		if (common_mtus[i] < route)
+		if (common_mtus[i] < link->mtu.route)
 			try_mtu(net, link, common_mtus[i]);
 }
 
+void cc_mtu_probe(struct cc_transport *net, struct cc_link *link)
+{
+	if (try_route(net, link))
+		try_common(net, link);
+}
+
+/*
+ * Most paths take the route's size, and an idle link is in no hurry. So it
+ * tries the others only once a witness has come back without that probe.
+ */
 void cc_mtu_beat(struct cc_transport *net, struct cc_link *link)
 {
-	if (!link->suspect && (!link->mtu.route || is_below_route(link)))
-		cc_mtu_probe(net, link);
+	if (link->suspect || (link->mtu.route && !is_below_route(link)))
+		return;
+	if (try_route(net, link) && link->mtu.witnesses)
+		try_common(net, link);
 }
 
 void cc_mtu_confirm(struct cc_link *link, uint32_t bytes)

@@ -14,7 +14,8 @@
 #define FIRST_TIMEOUT (30 * CC_MSEC)
 #define MIN_TIMEOUT (5 * CC_MSEC)
 #define MAX_TIMEOUT (125 * CC_MSEC)
-#define SUSPECT_AFTER (300 * CC_MSEC)
+#define MAX_SLOW_TIMEOUT (500 * CC_MSEC)
+#define DOUBT_AFTER (300 * CC_MSEC)
 #define GIVE_UP_AFTER CC_SEC
 /* A timer this late means that we were stopped, with the answer unread. */
 #define LATE (10 * CC_MSEC)
@@ -53,7 +54,9 @@ static uint64_t timeout_span(const struct cc_recovery *recovery)
 		span = recovery->round_trip + 4 * recovery->variation +
 		       CC_ACK_DELAY;
 	span = MAX(span, MIN_TIMEOUT) << recovery->backoff;
-	return MIN(span, MAX_TIMEOUT);
+	/* Repeats within a round trip only add to a slow peer's backlog. */
+	return MAX(MIN(span, MAX_TIMEOUT),
+		   MIN(recovery->round_trip, MAX_SLOW_TIMEOUT));
 }
 
 /*
@@ -316,8 +319,8 @@ static void time_out(struct cc_transport *net, struct cc_link *link)
 		}
 		recovery->excused = true;
 	}
-	if (recovery->silence >= SUSPECT_AFTER + recovery->round_trip)
-		cc_link_suspect(net, link);
+	if (recovery->silence >= DOUBT_AFTER + recovery->round_trip)
+		cc_link_doubt(net, link);
 	if (recovery->backoff < MAX_BACKOFF)
 		recovery->backoff++;
 	repeat_newest(net, link);

@@ -72,8 +72,10 @@ struct cc_dial {
 	bool self, incompatible;
 	uint32_t tries, hellos;
 	uint64_t due;
+	uint64_t sought; /* @once lapses when this node is up; 0 if never */
 	uint64_t peer; /* who last answered; see cc_dial_set_peer() */
 	struct cc_session *session;
+	uint64_t response_span; /* from the first INIT to the RESPONSE */
 	struct cc_ephemeral ephemeral;
 	struct cc_wire_greeting greeting;
 };
@@ -165,6 +167,8 @@ struct cc_link {
 	bool suspect; /* it has stopped answering */
 	uint8_t unanswered; /* steps of cc_link_beat() since it was heard */
 	uint64_t unanswered_at;
+	uint64_t doubted_at; /* 0 if it has been heard since */
+	uint64_t grace, grace_until; /* from doubt to suspicion */
 	uint64_t id;
 	/* Tell this link, and the peer's, from earlier ones between us. */
 	uint64_t epoch, remote_epoch;
