@@ -2,14 +2,18 @@
 /* coopctl doctor: each check says what it found and, if need be, what to do. */
 #include <inttypes.h>
 #include <string.h>
+#include <sys/socket.h>
 
 #include "ctl/client.h"
+#include "ctl/neighbours.h"
 #include "ctl/output.h"
 #include "config/keyfile.h"
 #include "host/module.h"
 
 enum {
-	GOOD_BUFFER_BYTES = 4 << 20
+	GOOD_BUFFER_BYTES = 4 << 20,
+	/* Entries for the largest cluster, and as many for other hosts. */
+	GOOD_NEIGHBOURS = 2 * CC_MAX_NODES,
 };
 
 enum verdict {
@@ -196,6 +200,34 @@ static void check_mtu(struct doctor *d, json_object *peers)
 		       untried ? "; larger packets are yet to be tried" : "");
 }
 
+static void check_neighbours(struct doctor *d, json_object *peers, int family)
+{
+	int version = family == AF_INET ? 4 : 6;
+	struct cc_neighbours table;
+	uint32_t room, soft;
+
+	if (cc_neighbours_survey(&table, peers, family)) {
+		report(d, "neigh", WARN,
+		       "cannot ask the kernel about its IPv%d neighbour table: %m; see \"ip ntable\"",
+		       version);
+		return;
+	}
+	if (!table.peers)
+		return;
+	/* Routers, storage and containers need entries too. */
+	room = MIN(table.soft_limit, table.hard_limit - table.hard_limit / 4);
+	soft = MAX(table.soft_limit, MAX(2 * table.peers, GOOD_NEIGHBOURS));
+	if (table.peers <= room)
+		report(d, "neigh", OK,
+		       "peers take %u of %u entries in the IPv%d neighbour table",
+		       table.peers, table.hard_limit, version);
+	else
+		report(d, "neigh", WARN,
+		       "peers take %u entries in the IPv%d neighbour table, which the kernel purges beyond %u, and which loses packets beyond %u: run \"sysctl net.ipv%d.neigh.default.gc_thresh2=%u net.ipv%d.neigh.default.gc_thresh3=%u\" on the host, outside any container",
+		       table.peers, version, table.soft_limit, table.hard_limit,
+		       version, soft, version, MAX(table.hard_limit, 2 * soft));
+}
+
 static void check_buffers(struct doctor *d)
 {
 	uint64_t bytes = cc_json_number(cc_json_member(d->status, "network"),
@@ -240,6 +272,8 @@ static void check_agent(struct doctor *d, json_object *volumes)
 	report_problem(d, "network", WARN);
 	check_peers(d, peers);
 	check_mtu(d, peers);
+	check_neighbours(d, peers, AF_INET);
+	check_neighbours(d, peers, AF_INET6);
 	check_buffers(d);
 	if (volumes)
 		check_volumes(d, volumes);

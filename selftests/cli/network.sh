@@ -136,6 +136,33 @@ spare_family() {
 	status_is dual '.network.send_errors > 0 and .network.problem == null'
 }
 
+# neighbours_of NAME HOST [LIBRARY]: what doctor says of them there.
+neighbours_of() {
+	local coopctl=coopctl
+
+	# The sanitizers allow no library before their own.
+	[ $# -eq 2 ] || coopctl=$O/bin/coopctl
+	inside "$2" env LD_PRELOAD="${3:-}" "$coopctl" --socket "$1.sock" \
+		--config "$1.conf" doctor 2>&1 | grep ' neigh ' || :
+}
+
+neighbours_counted() {
+	local most
+
+	most=$(inside crowd ip -4 ntable show name arp_cache | grep -oP 'thresh3 \K\d+')
+	eventually crowded '.peers | length == 16'
+	prints "^ok +neigh +peers take 3 of $most entries in the IPv4.*take 4 of .* IPv6" \
+		neighbours_of crowded crowd
+	equal "$(neighbours_of unrouted alone)" ''
+}
+
+neighbours_overflow() {
+	local name=net.ipv6.neigh.default.gc_thresh
+
+	prints "^ok .*3 of 8 .*IPv4.*warn +neigh +peers take 4 .*beyond 3.*beyond 8: run .sysctl ${name}2=4096 ${name}3=8192" \
+		neighbours_of crowded crowd "$O/selftests/cli/small-tables.so"
+}
+
 hostname myhost
 printf '%s\n' '127.0.1.1 myhost.example myhost alias' '127.0.0.1 own' '127.0.0.9 dead' \
 	'192.0.2.2 both' '2001:db8::2 both' >hosts
@@ -143,7 +170,7 @@ mount --bind hosts /etc/hosts
 
 ip link add name switch up type bridge
 ip link add name side up type bridge
-for host in one two three four alone; do
+for host in one two three four alone crowd; do
 	make_host $host
 done
 # The link that host two has first is not the one that leads to its peers.
@@ -153,6 +180,12 @@ plug one eth0 switch 192.0.2.1 fe80::1
 plug two ens3 switch 192.0.2.2 fe80::2
 plug three eth0 switch 192.0.2.3 fe80::3
 ip link set three-eth0 mtu 1400
+ip link add name stub up type bridge
+plug crowd eth0 stub 192.0.2.100 2001:db8::100 fe80::100
+inside crowd ip route add 198.51.100.0/24 via 192.0.2.101
+inside crowd ip route add 2001:db8:1::/64 via 2001:db8::101
+plug crowd tunnel stub 203.0.113.100
+inside crowd ip link set tunnel arp off
 
 start wide1 one 7001 192.0.2.2
 start wide2 two 7001 192.0.2.1
@@ -168,6 +201,8 @@ start own one 192.0.2.1:7008 'myhost myhost.example alias own dead 192.0.2.2'
 start other two 7008 192.0.2.1
 start dual one 7009 both
 start dual2 two 7009 192.0.2.2
+# Entries are for the first three and the next four, and none of the rest.
+start crowded crowd 7011 '192.0.2.[101-103] 2001:db8::[101-103] fe80::101%eth0 192.0.2.101:1 192.0.2.100:1 127.0.0.[2-3]:1 198.51.100.[1-2] 2001:db8:1::1 203.0.113.[1-2]'
 check 'doctor finds no fault with the MTU of an idle cluster' healthy_path
 check 'but finds a switch that drops large packets' black_hole
 check 'a missing route is shown' send_error unrouted 'cannot send to 198.51.100.1:7001: Network is unreachable'
@@ -178,6 +213,8 @@ check 'a forbidden send to a live peer is shown while it lasts' error_comes_and_
 check 'a lasting error is logged once' log_is_quiet
 check "a peer's second address raises no alarm" spare_family
 check "the node's own names at the loopback are no peers" own_names
+check "doctor counts the peers on this node's links" neighbours_counted
+check 'and warns when they outgrow a neighbour table' neighbours_overflow
 
 ip link set three-eth0 mtu 1500
 # Nobody names bare1 and bare3 to each other: bare2 must tell of them.
