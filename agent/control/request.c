@@ -32,6 +32,8 @@ json_object *cc_request_to_json(const struct cc_request *request)
 	json_object *object = json_object_new_object();
 
 	cc_json_put_text(object, "command", command_names[request->command]);
+	if (request->brief)
+		cc_json_put_flag(object, "brief", true);
 	if (takes_volume(request->command))
 		cc_json_put_text(object, "volume", request->volume);
 	if (request->command == CC_COMMAND_RESIZE)
@@ -66,6 +68,7 @@ static int take_fields(struct cc_request *request, json_object *object,
 
 	if (take_command(request, cc_json_text(object, "command"), error))
 		return -1;
+	request->brief = cc_json_flag(object, "brief");
 	if (snprintf(request->size, sizeof(request->size), "%s",
 		     cc_json_text(object, "size")) > CC_MAX_SIZE_BYTES)
 		return cc_fail(error, "a size has at most %d characters",

@@ -47,6 +47,7 @@ struct cc_request {
 	char device[PATH_MAX]; /* for attach, like @writable */
 	bool writable;
 	char size[CC_MAX_SIZE_BYTES + 1]; /* for resize, as it was typed */
+	bool brief; /* a status may leave out each volume's "peers" */
 };
 
 struct json_object;

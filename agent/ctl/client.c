@@ -105,11 +105,14 @@ static int read_more(struct cc_call *call, struct cc_dialog *dialog)
 static int read_reply(struct cc_call *call, struct cc_dialog *dialog,
 		      json_object **reply)
 {
+	size_t searched = 0;
 	char *end = NULL;
 	int result;
 
-	while (!dialog->length ||
-	       !(end = memchr(dialog->buffer, '\n', dialog->length))) {
+	while (dialog->length == searched ||
+	       !(end = memchr(dialog->buffer + searched, '\n',
+			      dialog->length - searched))) {
+		searched = dialog->length;
 		result = read_more(call, dialog);
 		if (result)
 			return result;
@@ -177,6 +180,14 @@ int cc_ask(struct cc_call *call, const struct cc_request *request,
 }
 
 int cc_ask_status(struct cc_call *call, json_object **status)
+{
+	const struct cc_request request = { .command = CC_COMMAND_STATUS,
+					    .brief = true };
+
+	return cc_ask(call, &request, NULL, status);
+}
+
+int cc_ask_full_status(struct cc_call *call, json_object **status)
 {
 	const struct cc_request request = { .command = CC_COMMAND_STATUS };
 

@@ -29,6 +29,8 @@ struct cc_request cc_request_for(const struct cc_call *call,
 /* A whole dialog. @progress and @result may be NULL. */
 int cc_ask(struct cc_call *call, const struct cc_request *request,
 	   cc_progress_handler progress, json_object **result);
+/* Without the volumes' "peers", which are most of a large cluster's status. */
 int cc_ask_status(struct cc_call *call, json_object **status);
+int cc_ask_full_status(struct cc_call *call, json_object **status);
 
 #endif

@@ -102,7 +102,7 @@ int cc_do_status(struct cc_call *call)
 {
 	json_object *status;
 
-	if (cc_ask_status(call, &status))
+	if (cc_ask_full_status(call, &status))
 		return -1;
 	if (call->json)
 		cc_print_json(status);

@@ -203,6 +203,7 @@ static int run(struct warm *w)
 	struct cc_request request = cc_request_for(call, CC_COMMAND_WARM);
 	json_object *status;
 
+	request.brief = true;
 	if (cc_mapper_require(request.volume, &w->volume, &call->error) ||
 	    plan(w) || cc_dialog_open(call, &w->dialog, &request) ||
 	    cc_dialog_next(call, &w->dialog, &status) < 0)

@@ -12,6 +12,7 @@
 #include "daemon/module/channel.h"
 #include "daemon/peers/discovery.h"
 #include "daemon/peers/send_errors.h"
+#include "daemon/peers/unmet.h"
 #include "daemon/reload.h"
 #include "daemon/volumes/inventory.h"
 #include "uapi/linux/coopcache.h"
@@ -81,6 +82,7 @@ static void tick(struct loop *loop, uint64_t now)
 	cc_node_set_wall_offset(agent->node, cc_clock_wall_offset());
 	cc_channel_heartbeat(agent);
 	cc_discovery_tick(agent);
+	cc_unmet_tick(agent);
 	cc_send_errors_tick(agent);
 	cc_inventory_tick(agent);
 	cc_endpoint_tick(agent);

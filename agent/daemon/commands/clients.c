@@ -15,6 +15,7 @@
 #include <unistd.h>
 
 #include "daemon/commands/commands.h"
+#include "daemon/commands/status_writer.h"
 #include "util/files.h"
 
 #define KEEP_ALIVE CC_SEC
@@ -22,7 +23,7 @@
 enum {
 	MAX_CLIENTS = 2 * CC_MAX_VOLUMES,
 	MAX_UNREAD_BYTES = 64 << 10,
-	/* Of all clients together. One status can take megabytes. */
+	/* Of all clients together. */
 	MAX_TOTAL_UNREAD_BYTES = 4 << 20,
 	CLIENT_TIMEOUT_SEC = 30,
 };
@@ -32,6 +33,7 @@ static void drop(struct cc_client *client)
 	if (client->cancel)
 		client->cancel(client);
 	TAILQ_REMOVE(&client->agent->control->clients, client, list);
+	cc_status_writer_destroy(client->status);
 	bufferevent_free(client->stream);
 	free(client);
 }
@@ -66,7 +68,7 @@ static size_t total_unread_bytes(const struct cc_agent *agent)
 
 static bool is_behind(const struct cc_client *client)
 {
-	return unread_bytes(client) > MAX_UNREAD_BYTES ||
+	return client->status || unread_bytes(client) > MAX_UNREAD_BYTES ||
 	       (unread_bytes(client) &&
 		total_unread_bytes(client->agent) > MAX_TOTAL_UNREAD_BYTES);
 }
@@ -79,13 +81,18 @@ void cc_client_progress(struct cc_client *client, json_object *object)
 		send_reply(client, "progress", object);
 }
 
+static void end_request(struct cc_client *client)
+{
+	client->answered = true;
+	client->poll = NULL;
+	client->cancel = NULL;
+}
+
 static void conclude(struct cc_client *client, const char *key,
 		     json_object *value)
 {
 	send_reply(client, key, value);
-	client->answered = true;
-	client->poll = NULL;
-	client->cancel = NULL;
+	end_request(client);
 }
 
 void cc_client_succeed(struct cc_client *client, json_object *object)
@@ -102,6 +109,45 @@ void cc_client_fail(struct cc_client *client, const char *format, ...)
 	vsnprintf(error.text, sizeof(error.text), format, arguments);
 	va_end(arguments);
 	conclude(client, "error", json_object_new_string(error.text));
+}
+
+static void continue_status(struct cc_client *client)
+{
+	struct evbuffer *out = bufferevent_get_output(client->stream);
+
+	client->spoken_to = cc_clock_now();
+	if (!cc_status_writer_step(client->status, out))
+		return;
+	evbuffer_add_printf(out, "}\n");
+	cc_status_writer_destroy(client->status);
+	client->status = NULL;
+}
+
+static void begin_status(struct cc_client *client, const char *key)
+{
+	client->status = cc_status_writer_create(
+		client->agent,
+		client->request.brief ? CC_DETAIL_BRIEF : CC_DETAIL_FULL);
+	if (!client->status) {
+		if (client->cancel)
+			client->cancel(client);
+		cc_client_fail(client, "the agent is out of memory");
+		return;
+	}
+	evbuffer_add_printf(bufferevent_get_output(client->stream),
+			    "{\"%s\":", key);
+	continue_status(client);
+}
+
+void cc_client_progress_with_status(struct cc_client *client)
+{
+	begin_status(client, "progress");
+}
+
+void cc_client_succeed_with_status(struct cc_client *client)
+{
+	begin_status(client, "result");
+	end_request(client);
 }
 
 static void on_readable(struct bufferevent *stream, void *context)
@@ -142,7 +188,9 @@ static void on_written(struct bufferevent *stream, void *context)
 {
 	struct cc_client *client = context;
 
-	if (client->answered)
+	if (client->status)
+		continue_status(client);
+	else if (client->answered)
 		drop(client);
 }
 

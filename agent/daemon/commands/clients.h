@@ -11,6 +11,7 @@ struct cc_client {
 	struct bufferevent *stream;
 	struct cc_request request;
 	bool asked, answered;
+	struct cc_status_writer *status; /* while its line is unfinished */
 	uint32_t volume; /* the id that the request came to mean */
 	uint64_t since, spoken_to;
 	/* While it waits: the first is called often, the second at its end. */
@@ -34,5 +35,9 @@ void cc_client_progress(struct cc_client *client, json_object *object);
 void cc_client_succeed(struct cc_client *client, json_object *object);
 void cc_client_fail(struct cc_client *client, const char *format, ...)
 	CC_PRINTF(2, 3);
+/* The status goes out as fast as the client reads. No reply may follow these.
+ */
+void cc_client_progress_with_status(struct cc_client *client);
+void cc_client_succeed_with_status(struct cc_client *client);
 
 #endif

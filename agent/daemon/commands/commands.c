@@ -4,7 +4,6 @@
 
 #include <string.h>
 
-#include "daemon/commands/status.h"
 #include "daemon/memory/pool.h"
 #include "daemon/memory/pressure.h"
 #include "daemon/volumes/attach.h"
@@ -25,7 +24,7 @@ static bool progress_is_due(const struct cc_client *client)
 
 static void start_status(struct cc_client *client)
 {
-	cc_client_succeed(client, cc_status(client->agent));
+	cc_client_succeed_with_status(client);
 }
 
 static void start_attach(struct cc_client *client)
@@ -53,7 +52,8 @@ void cc_command_attach_ended(struct cc_agent *agent, const char *name,
 			cc_client_fail(client, "%s", failure);
 			continue;
 		}
-		result = volume ? cc_volume_describe(agent, volume) :
+		result = volume ? cc_volume_describe(agent, volume,
+						     CC_DETAIL_FULL) :
 				  json_object_new_object();
 		cc_json_put_flag(result, "already", already);
 		cc_client_succeed(client, result);
@@ -69,7 +69,8 @@ static void poll_await(struct cc_client *client)
 	if (volume) {
 		if (cc_joining_is_over(agent, volume) || *volume->problem.text)
 			cc_client_succeed(client,
-					  cc_volume_describe(agent, volume));
+					  cc_volume_describe(agent, volume,
+							     CC_DETAIL_FULL));
 	} else if (!TAILQ_EMPTY(&agent->inventory->all) ||
 		   (!agent->channel && !agent->inventory->pinning)) {
 		cc_client_succeed(client, NULL);
@@ -132,7 +133,7 @@ static void poll_invalidate(struct cc_client *client)
 		return;
 	if (info.lagging && cc_clock_now() < client->since + CONFIRM_BOUND)
 		return;
-	result = cc_volume_describe(agent, volume);
+	result = cc_volume_describe(agent, volume, CC_DETAIL_FULL);
 	cc_json_put_number(result, "lagging", info.lagging);
 	cc_client_succeed(client, result);
 }
@@ -214,7 +215,7 @@ static bool require_caching(struct cc_client *client)
 
 	if (!volume)
 		return false;
-	status = cc_volume_describe(client->agent, volume);
+	status = cc_volume_describe(client->agent, volume, CC_DETAIL_BRIEF);
 	caching = !strcmp(cc_json_text(status, "state"), "caching");
 	if (!caching && cc_json_member(status, "problem"))
 		cc_client_fail(client, "volume %s is not caching: %s",
@@ -255,7 +256,7 @@ static void start_warm(struct cc_client *client)
 		return;
 	cc_node_warm(client->agent->node, client->volume, true);
 	client->cancel = cancel_warm;
-	cc_client_progress(client, cc_status(client->agent));
+	cc_client_progress_with_status(client);
 }
 
 static void poll_resize(struct cc_client *client)

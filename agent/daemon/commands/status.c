@@ -1,16 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* The agent's state as JSON. docs/commands.md describes the fields. */
 #include "daemon/commands/status.h"
+
+#include <string.h>
+
 #include "daemon/memory/pool.h"
 #include "daemon/memory/pressure.h"
-#include "daemon/peers/discovery.h"
 #include "daemon/peers/send_errors.h"
 #include "daemon/volumes/attach.h"
-#include "daemon/volumes/describe.h"
 #include "host/counters.h"
 #include "util/names.h"
 
-static void put_volumes(const struct cc_agent *agent, json_object *volumes)
+static void outline_volumes(const struct cc_agent *agent, json_object *volumes)
 {
 	const struct cc_attached *volume;
 
@@ -31,38 +32,79 @@ static void put_volumes(const struct cc_agent *agent, json_object *volumes)
 	}
 	TAILQ_FOREACH(volume, &agent->inventory->all, list) {
 		if (!volume->hidden)
-			cc_json_put(volumes, volume->name,
-				    cc_volume_describe(agent, volume));
+			cc_json_put(volumes, volume->name, NULL);
 	}
 }
 
-static void put_peer(const struct cc_agent *agent, json_object *object,
-		     const struct cc_peer_info *peer)
+json_object *cc_status_volume(const struct cc_agent *agent, const char *name,
+			      json_object *outlined, enum cc_detail detail)
 {
-	static const char *const states[][2] = {
-		[CC_PEER_UP] = { "up", "" },
-		[CC_PEER_NEW] = { "new", "" },
-		[CC_PEER_DOWN] = { "down",
-				   "it has stopped answering: check its agent and the network" },
-		[CC_PEER_SLOW] = { "slow",
-				   "it answers more slowly than the storage, so it is skipped: check its load and the network" },
-		[CC_PEER_REFUSED] = { "refused", "" },
+	const struct cc_attached *volume, *newest = NULL;
+
+	if (outlined)
+		return json_object_get(outlined);
+	TAILQ_FOREACH(volume, &agent->inventory->all, list) {
+		if (!volume->hidden && !strcmp(volume->name, name))
+			newest = volume;
+	}
+	return newest ? cc_volume_describe(agent, newest, detail) : NULL;
+}
+
+const char *cc_peer_state_name(enum cc_peer_state state)
+{
+	static const char *const names[] = {
+		[CC_PEER_UP] = "up",	       [CC_PEER_NEW] = "new",
+		[CC_PEER_DOWN] = "down",       [CC_PEER_SLOW] = "slow",
+		[CC_PEER_REFUSED] = "refused",
 	};
-	struct cc_net_io io = cc_udp_io(agent->udp);
-	struct cc_link_info link = { 0 };
-	struct cc_addr_text at = cc_addr_format(&peer->addr);
+
+	return names[state];
+}
+
+const char *cc_unmet_state_name(enum cc_unmet_state state)
+{
+	static const char *const names[] = {
+		[CC_UNMET_DIALLING] = "dialling",
+		[CC_UNMET_SILENT] = "silent",
+		[CC_UNMET_INCOMPATIBLE] = "incompatible",
+		[CC_UNMET_UNRESOLVED] = "unresolved",
+	};
+
+	return names[state];
+}
+
+static void put_peer_problem(const struct cc_agent *agent, json_object *object,
+			     const struct cc_peer_info *peer)
+{
 	struct cc_error problem;
 
-	cc_transport_link(agent->net, peer->id, &link);
-	cc_json_put_text(object, "name", *peer->name ? peer->name : at.text);
-	cc_json_put_text(object, "address", at.text);
-	cc_json_put_text(object, "state", states[peer->state][0]);
 	if (peer->state == CC_PEER_REFUSED)
 		cc_json_put_problem(object, peer->refusal);
 	else if (cc_send_error_describe(agent, &peer->addr, &problem))
 		cc_json_put_problem(object, problem.text);
-	else
-		cc_json_put_problem(object, states[peer->state][1]);
+	else if (peer->state == CC_PEER_DOWN)
+		cc_json_put_problem(
+			object,
+			"it has stopped answering: check its agent and the network");
+	else if (peer->state == CC_PEER_SLOW)
+		cc_json_put_problem(
+			object,
+			"it answers more slowly than the storage, so it is skipped: check its load and the network");
+}
+
+json_object *cc_status_peer(const struct cc_agent *agent,
+			    const struct cc_peer_info *peer)
+{
+	json_object *object = json_object_new_object();
+	struct cc_net_io io = cc_udp_io(agent->udp);
+	struct cc_link_info link = { 0 };
+	struct cc_addr_text at = cc_addr_format(&peer->addr);
+
+	cc_transport_link(agent->net, peer->id, &link);
+	cc_json_put_text(object, "name", *peer->name ? peer->name : at.text);
+	cc_json_put_text(object, "address", at.text);
+	cc_json_put_text(object, "state", cc_peer_state_name(peer->state));
+	put_peer_problem(agent, object, peer);
 	cc_json_put_number(object, "round_trip_ns", link.round_trip);
 	CC_JSON_PUT_FIELD(object, &link, mtu);
 	cc_json_put_flag(object, "mtu_limited", link.mtu_limited);
@@ -74,15 +116,23 @@ static void put_peer(const struct cc_agent *agent, json_object *object,
 			   cc_pool_bytes(agent, peer->cached));
 	cc_json_put_number(object, "sent_bytes", link.bytes_out);
 	cc_json_put_number(object, "received_bytes", link.bytes_in);
+	return object;
 }
 
-static void put_peers(const struct cc_agent *agent, json_object *peers)
+json_object *cc_status_unmet(const struct cc_agent *agent,
+			     const struct cc_unmet *peer)
 {
-	struct cc_peer_info peer;
+	json_object *object = json_object_new_object();
+	struct cc_error problem = { 0 };
 
-	for (uint32_t cursor = 0; cc_node_peer(agent->node, &cursor, &peer);)
-		put_peer(agent, cc_json_put_object(peers, NULL), &peer);
-	cc_discovery_describe(agent, peers);
+	cc_unmet_describe(agent, peer, &problem);
+	cc_json_put_text(object, "name", peer->name->host->name);
+	cc_json_put_text(object, "state", cc_unmet_state_name(peer->state));
+	cc_json_put_problem(object, problem.text);
+	if (peer->addr)
+		cc_json_put_text(object, "address",
+				 cc_addr_format(peer->addr).text);
+	return object;
 }
 
 static void put_pool(const struct cc_agent *agent, json_object *object,
@@ -165,7 +215,7 @@ static void put_part(json_object *status, const char *name, bool in_use,
 	cc_json_put_problem(object, problem->text);
 }
 
-json_object *cc_status(const struct cc_agent *agent)
+json_object *cc_status_outline(const struct cc_agent *agent)
 {
 	const struct cc_settings *settings = agent->settings;
 	json_object *status = json_object_new_object();
@@ -186,8 +236,8 @@ json_object *cc_status(const struct cc_agent *agent)
 	put_part(status, "metrics", agent->serves_metrics,
 		 &agent->metrics_problem);
 	put_part(status, "config", true, &agent->config_problem);
-	put_peers(agent, cc_json_put_array(status, "peers"));
-	put_volumes(agent, cc_json_put_object(status, "volumes"));
+	cc_json_put_array(status, "peers");
+	outline_volumes(agent, cc_json_put_object(status, "volumes"));
 	put_cache(cc_json_put_object(status, "cache"), &stats);
 	put_network(agent, cc_json_put_object(status, "network"));
 	return status;

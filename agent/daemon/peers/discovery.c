@@ -12,7 +12,6 @@
 #include <string.h>
 
 #include "daemon/base/jobs.h"
-#include "daemon/peers/send_errors.h"
 
 #define REFRESH (10 * CC_SEC)
 #define FIRST_RETRY CC_SEC
@@ -24,16 +23,6 @@ enum {
 	MAX_LOOKUPS = 4,
 	/* A long list is refreshed more slowly. */
 	NAMES_PER_REFRESH = 64,
-	DEBIAN_HOST_ADDRESS = 0x7f000101,
-};
-
-struct cc_name {
-	const struct cc_host *host;
-	struct cc_addr *addrs;
-	size_t count;
-	uint64_t due, retry;
-	int failure; /* getaddrinfo()'s */
-	bool tried, silence_logged;
 };
 
 struct lookup {
@@ -102,7 +91,8 @@ static void look_up(struct cc_job *job)
 	job->result = getaddrinfo(lookup->name, NULL, &hints, &lookup->found);
 }
 
-static void describe_failure(const struct cc_name *name, struct cc_error *error)
+void cc_name_describe_failure(const struct cc_name *name,
+			      struct cc_error *error)
 {
 	const char *interface = cc_host_interface(name->host);
 
@@ -134,7 +124,7 @@ static void take_result(struct cc_discovery *discovery, struct cc_name *name,
 	if (!name->failure)
 		discovery->changed |= take_addresses(name, lookup->found);
 	if (news) {
-		describe_failure(name, &error);
+		cc_name_describe_failure(name, &error);
 		cc_log("%s", error.text);
 	}
 }
@@ -249,198 +239,9 @@ bool cc_discovery_is_done(const struct cc_agent *agent)
 	return cc_clock_now() >= agent->discovery->done_at;
 }
 
-static enum cc_seed_state seed_state(const struct cc_agent *agent,
-				     const struct cc_addr *addr)
-{
-	struct cc_seed_info info = { .state = CC_SEED_DIALLING };
-	struct cc_link_info link;
-
-	cc_transport_seed(agent->net, addr, &info);
-	/* The core reports on a peer that it has met and not yet forgotten. */
-	if (info.state == CC_SEED_SILENT && info.id &&
-	    cc_transport_link(agent->net, info.id, &link))
-		return CC_SEED_UP;
-	return info.state;
-}
-
-static bool is_reached(enum cc_seed_state state)
-{
-	return state == CC_SEED_UP || state == CC_SEED_SELF;
-}
-
-static bool same_first_label(const char *a, const char *b)
-{
-	size_t length = strcspn(a, ".");
-
-	return length == strcspn(b, ".") && !strncasecmp(a, b, length);
-}
-
-/* Whether @host has this node's name and port, whatever its domain. */
-static bool is_named_like_us(const struct cc_agent *agent,
-			     const struct cc_host *host)
-{
-	return !host->literal &&
-	       host->addr.port == cc_udp_info(agent->udp)->addr.port &&
-	       (same_first_label(host->name, agent->machine.host_name) ||
-		same_first_label(host->name, agent->settings->name));
-}
-
-/*
- * A host's own name often resolves, on that host alone, to a loopback address
- * or to all of its addresses. An agent that listens at one address does not
- * hear itself at those. Debian keeps 127.0.1.1 for the host's names.
- */
-static bool is_own_name(const struct cc_agent *agent,
-			const struct cc_name *name)
-{
-	const struct cc_addr *listen = &cc_udp_info(agent->udp)->addr;
-	bool alike = is_named_like_us(agent, name->host);
-	struct cc_addr debian = { .port = listen->port };
-
-	if (name->host->literal)
-		return false;
-	cc_addr_map_ipv4(debian.ip,
-			 &(struct in_addr){ htonl(DEBIAN_HOST_ADDRESS) });
-	for (size_t i = 0; i < name->count; i++) {
-		const struct cc_addr *addr = &name->addrs[i];
-
-		if (cc_addr_equal(addr, &debian) ||
-		    (alike && (cc_addr_is_loopback(addr) ||
-			       seed_state(agent, addr) == CC_SEED_SELF)))
-			return true;
-	}
-	return false;
-}
-
-/* A node with addresses of both families needs to answer at only one. */
-static enum cc_seed_state state_of(const struct cc_agent *agent,
-				   const struct cc_name *name,
-				   const struct cc_addr *addr)
-{
-	enum cc_seed_state state = seed_state(agent, addr);
-
-	if (!is_reached(state) && is_own_name(agent, name))
-		return CC_SEED_SELF;
-	for (size_t i = 0; !is_reached(state) && i < name->count; i++) {
-		const struct cc_addr *other = &name->addrs[i];
-
-		if (cc_addr_is_ipv4(other) != cc_addr_is_ipv4(addr) &&
-		    is_reached(seed_state(agent, other)))
-			return CC_SEED_UP;
-	}
-	return state;
-}
-
-bool cc_discovery_is_spare(const struct cc_agent *agent,
-			   const struct cc_addr *addr)
-{
-	for (size_t i = 0; i < agent->discovery->count; i++) {
-		const struct cc_name *name = &agent->discovery->names[i];
-
-		for (size_t k = 0; k < name->count; k++) {
-			if (cc_addr_equal(&name->addrs[k], addr))
-				return !is_reached(seed_state(agent, addr)) &&
-				       is_reached(state_of(agent, name, addr));
-		}
-	}
-	return false;
-}
-
-static void describe_silence(const struct cc_agent *agent,
-			     const struct cc_addr *addr, struct cc_error *error)
-{
-	if (cc_send_error_describe(agent, addr, error))
-		return;
-	cc_error_set(
-		error,
-		"no answer from %s: check that its agent runs, that it has the same key, and that UDP port %u is open",
-		cc_addr_format(addr).text, addr->port);
-	if (cc_ip_is_link_local(addr->ip))
-		cc_error_set(
-			error,
-			"%s; a link-local address answers only on its own link, and never through a router",
-			error->text);
-}
-
-static void log_silence(const struct cc_agent *agent, struct cc_name *name)
-{
-	struct cc_error error;
-
-	for (size_t i = 0; i < name->count; i++) {
-		if (state_of(agent, name, &name->addrs[i]) != CC_SEED_SILENT)
-			continue;
-		describe_silence(agent, &name->addrs[i], &error);
-		if (!name->silence_logged)
-			cc_log("peer %s: %s", name->host->name, error.text);
-		name->silence_logged = true;
-		return;
-	}
-	name->silence_logged = false;
-}
-
 void cc_discovery_tick(struct cc_agent *agent)
 {
-	struct cc_discovery *discovery = agent->discovery;
-
-	if (discovery->changed)
+	if (agent->discovery->changed)
 		give_seeds(agent);
 	start_lookups(agent);
-	/* A few at a time, so that a large cluster costs no more when idle. */
-	for (size_t i = 0; i < MIN(discovery->count, MAX_LOOKUPS); i++)
-		log_silence(agent, &discovery->names[discovery->watched++ %
-						     discovery->count]);
-}
-
-static json_object *add_peer(json_object *peers, const struct cc_name *name,
-			     const char *state, const struct cc_error *problem)
-{
-	json_object *peer = cc_json_put_object(peers, NULL);
-
-	cc_json_put_text(peer, "name", name->host->name);
-	cc_json_put_text(peer, "state", state);
-	if (problem)
-		cc_json_put_text(peer, "problem", problem->text);
-	return peer;
-}
-
-static void describe_address(const struct cc_agent *agent, json_object *peers,
-			     const struct cc_name *name,
-			     const struct cc_addr *addr)
-{
-	struct cc_error problem;
-	json_object *peer;
-
-	switch (state_of(agent, name, addr)) {
-	case CC_SEED_DIALLING:
-		peer = add_peer(peers, name, "dialling", NULL);
-		break;
-	case CC_SEED_SILENT:
-		describe_silence(agent, addr, &problem);
-		peer = add_peer(peers, name, "silent", &problem);
-		break;
-	case CC_SEED_INCOMPATIBLE:
-		cc_error_set(
-			&problem,
-			"it speaks no version of the wire protocol that this node does: upgrade the older one");
-		peer = add_peer(peers, name, "incompatible", &problem);
-		break;
-	default:
-		return;
-	}
-	cc_json_put_text(peer, "address", cc_addr_format(addr).text);
-}
-
-void cc_discovery_describe(const struct cc_agent *agent, json_object *peers)
-{
-	for (size_t i = 0; i < agent->discovery->count; i++) {
-		const struct cc_name *name = &agent->discovery->names[i];
-		struct cc_error problem;
-
-		if (!name->count && name->failure) {
-			describe_failure(name, &problem);
-			add_peer(peers, name, "unresolved", &problem);
-		}
-		for (size_t k = 0; k < name->count; k++)
-			describe_address(agent, peers, name, &name->addrs[k]);
-	}
 }

@@ -3,7 +3,16 @@
 #define CC_DAEMON_PEERS_DISCOVERY_H
 
 #include "daemon/base/agent.h"
-#include "control/json.h"
+
+/* A peer of the config, and the addresses that it stands for. */
+struct cc_name {
+	const struct cc_host *host;
+	struct cc_addr *addrs;
+	size_t count;
+	uint64_t due, retry;
+	int failure; /* getaddrinfo()'s */
+	bool tried, silence_logged;
+};
 
 struct cc_discovery {
 	struct cc_name *names; /* one for each of settings->peers */
@@ -21,10 +30,7 @@ int cc_discovery_configure(struct cc_agent *agent,
 void cc_discovery_tick(struct cc_agent *agent);
 /* Whether the config's peers have had their chance to be found. */
 bool cc_discovery_is_done(const struct cc_agent *agent);
-/* Adds to @peers those of the config that have not been met. */
-void cc_discovery_describe(const struct cc_agent *agent, json_object *peers);
-/* Whether @addr is of a peer in the config that is reached without it. */
-bool cc_discovery_is_spare(const struct cc_agent *agent,
-			   const struct cc_addr *addr);
+void cc_name_describe_failure(const struct cc_name *name,
+			      struct cc_error *error);
 
 #endif

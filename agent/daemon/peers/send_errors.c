@@ -5,7 +5,7 @@
 #include <errno.h>
 #include <string.h>
 
-#include "daemon/peers/discovery.h"
+#include "daemon/peers/unmet.h"
 
 #define LOG_GAP (600 * CC_SEC)
 
@@ -77,7 +77,7 @@ bool cc_send_errors_describe(const struct cc_agent *agent,
 {
 	const struct cc_addr *to = &agent->send_errors->latest;
 
-	return !cc_discovery_is_spare(agent, to) &&
+	return !cc_unmet_is_spare(agent, to) &&
 	       cc_send_error_describe(agent, to, problem);
 }
 
@@ -94,7 +94,7 @@ void cc_send_errors_tick(struct cc_agent *agent)
 		int error = cc_refusals_visit(refusals, &to, now);
 		uint64_t *log_due = &errors->log_due[cause_of(error)];
 
-		if (!error || cc_discovery_is_spare(agent, &to))
+		if (!error || cc_unmet_is_spare(agent, &to))
 			continue;
 		errors->latest = to;
 		if (now < *log_due ||

@@ -20,30 +20,54 @@ static const struct relation {
 	[CC_RELATION_WRITER] = { "writer", NULL },
 };
 
-/* Also says in @problem if some peer's disk of this name is another one. */
-static void put_relations(const struct cc_agent *agent, json_object *object,
-			  uint32_t id, struct cc_error *problem)
+static const struct relation *relation_with(const struct cc_agent *agent,
+					    const struct cc_attached *volume,
+					    const struct cc_peer_info *peer)
 {
-	json_object *peers = cc_json_put_object(object, "peers");
+	return &relations[cc_node_relation(agent->node, volume->target.id,
+					   peer->id)];
+}
+
+static void put_relations(const struct cc_agent *agent, json_object *peers,
+			  const struct cc_attached *volume)
+{
 	struct cc_peer_info peer;
 
 	for (uint32_t cursor = 0; cc_node_peer(agent->node, &cursor, &peer);) {
-		const struct relation *relation =
-			&relations[cc_node_relation(agent->node, id, peer.id)];
+		const char *name = relation_with(agent, volume, &peer)->name;
 
-		if (relation->name)
-			cc_json_put_text(peers, peer.name, relation->name);
-		if (relation->difference)
-			cc_error_set(
-				problem,
-				"the disk that %s has under this name differs in %s, so the two are cached apart; check that both are the same disk",
-				peer.name, relation->difference);
+		if (name)
+			cc_json_put_text(peers, peer.name, name);
 	}
 }
 
-static const char *describe_state(const struct cc_attached *volume,
-				  const struct cc_volume_info *info,
-				  struct cc_error *problem)
+/* Says in @problem if some peer's disk of this name is another one. */
+static void describe_difference(const struct cc_agent *agent,
+				const struct cc_attached *volume,
+				struct cc_error *problem)
+{
+	struct cc_peer_info peer, other;
+	const char *difference = NULL;
+
+	for (uint32_t cursor = 0; cc_node_peer(agent->node, &cursor, &peer);) {
+		const struct relation *relation = relation_with(agent, volume,
+								&peer);
+
+		if (relation->difference) {
+			difference = relation->difference;
+			other = peer;
+		}
+	}
+	if (difference)
+		cc_error_set(
+			problem,
+			"the disk that %s has under this name differs in %s, so the two are cached apart; check that both are the same disk",
+			other.name, difference);
+}
+
+static const char *state_in_core(const struct cc_attached *volume,
+				 const struct cc_volume_info *info,
+				 struct cc_error *problem)
 {
 	const char *other = *info->other ? info->other : "another node";
 
@@ -76,36 +100,24 @@ static const char *describe_state(const struct cc_attached *volume,
 	}
 }
 
-json_object *cc_volume_describe(const struct cc_agent *agent,
-				const struct cc_attached *volume)
+static void put_state(const struct cc_agent *agent, json_object *object,
+		      const struct cc_attached *volume,
+		      const struct cc_volume_info *info, enum cc_detail detail)
 {
-	const struct cc_mapping *mapping = &volume->target.mapping;
-	json_object *object = json_object_new_object();
-	struct cc_volume_info info = { 0 };
+	uint32_t chunk_bytes = volume->target.mapping.chunk_bytes;
 	struct cc_error problem = { 0 };
-	char generation[17];
-	const char *state;
+	const char *state = state_in_core(volume, info, &problem);
 
-	cc_node_volume(agent->node, volume->target.id, &info);
-	cc_json_put_text(object, "device",
-			 cc_block_path(mapping->backing).text);
-	cc_json_put_text(object, "mode", cc_mode_name(mapping->writable));
-	CC_JSON_PUT_FIELD(object, mapping, bytes);
-	snprintf(generation, sizeof(generation), "%016" PRIx64,
-		 info.spec.memo.generation);
-	cc_json_put_text(object, "generation", generation);
-	CC_JSON_PUT_FIELD(object, &info, audits);
-	CC_JSON_PUT_FIELD(object, &info, mismatches);
-	put_relations(agent, object, volume->target.id, &problem);
-
-	state = describe_state(volume, &info, &problem);
-	if (mapping->chunk_bytes != agent->settings->chunk_bytes) {
+	/* A difference bears on the state only by hiding a suspension. */
+	if (info->spec.memo.state == CC_VOLUME_CACHING &&
+	    (detail >= CC_DETAIL_BRIEF || volume->target.suspended))
+		describe_difference(agent, volume, &problem);
+	if (chunk_bytes != agent->settings->chunk_bytes) {
 		state = "unusable";
 		cc_error_set(
 			&problem,
 			"it was attached with chunks of %s, which is not the agent's size; run \"coopctl refresh %s\"",
-			cc_size_format(mapping->chunk_bytes).text,
-			volume->name);
+			cc_size_format(chunk_bytes).text, volume->name);
 	} else if (volume->target.suspended && !*problem.text) {
 		state = "suspended";
 		cc_error_set(&problem,
@@ -113,6 +125,33 @@ json_object *cc_volume_describe(const struct cc_agent *agent,
 			     volume->name);
 	}
 	cc_json_put_text(object, "state", state);
-	cc_json_put_problem(object, problem.text);
+	if (detail >= CC_DETAIL_BRIEF)
+		cc_json_put_problem(object, problem.text);
+}
+
+json_object *cc_volume_describe(const struct cc_agent *agent,
+				const struct cc_attached *volume,
+				enum cc_detail detail)
+{
+	const struct cc_mapping *mapping = &volume->target.mapping;
+	json_object *object = json_object_new_object();
+	struct cc_volume_info info = { 0 };
+	char generation[17];
+
+	cc_node_volume(agent->node, volume->target.id, &info);
+	if (detail >= CC_DETAIL_BRIEF)
+		cc_json_put_text(object, "device",
+				 cc_block_path(mapping->backing).text);
+	cc_json_put_text(object, "mode", cc_mode_name(mapping->writable));
+	CC_JSON_PUT_FIELD(object, mapping, bytes);
+	snprintf(generation, sizeof(generation), "%016" PRIx64,
+		 info.spec.memo.generation);
+	cc_json_put_text(object, "generation", generation);
+	CC_JSON_PUT_FIELD(object, &info, audits);
+	CC_JSON_PUT_FIELD(object, &info, mismatches);
+	if (detail == CC_DETAIL_FULL)
+		put_relations(agent, cc_json_put_object(object, "peers"),
+			      volume);
+	put_state(agent, object, volume, &info, detail);
 	return object;
 }

@@ -172,7 +172,7 @@ static void save_memo(struct cc_agent *agent, struct cc_attached *volume,
 			    &info->spec.memo))
 		return;
 	volume->memo_unsaved = false;
-	status = cc_volume_describe(agent, volume);
+	status = cc_volume_describe(agent, volume, CC_DETAIL_BRIEF);
 	cc_log("volume %s: %s%s%s", volume->name, cc_json_text(status, "state"),
 	       cc_json_member(status, "problem") ? ": " : "",
 	       cc_json_text(status, "problem"));
