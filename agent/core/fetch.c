@@ -102,6 +102,7 @@ struct cc_fetch *cc_fetch_get(struct cc_node *node,
 	fetch->started = node->now;
 	fetch->bound = node->now + CC_FETCH_BOUND;
 	fetch->reassured = node->now;
+	cc_pace_start_clock(node, fetch);
 	widen(fetch);
 	set_state(node, fetch, CC_FETCH_QUEUED);
 	cc_tick_by(node, node->now + TICK);
@@ -169,6 +170,7 @@ static void spread_if_warming(struct cc_node *node, struct cc_fetch *fetch)
 void cc_fetch_finish(struct cc_node *node, struct cc_fetch *fetch)
 {
 	cc_assert(fetch->slot && !fetch->in_window);
+	node->fetches->pace.progress += fetch->length;
 	if (fetch->ahead)
 		fetch->slot->source = cc_fetch_source(fetch);
 	cc_streams_fetched(node, fetch);
@@ -439,12 +441,20 @@ static bool storage_is_busy(const struct cc_node *node)
 		node->now - fetches->last_wait < CC_FETCH_PATIENCE);
 }
 
+/* Each wait has its own deadline, but one can follow another. */
+static bool is_overdue(const struct cc_node *node, const struct cc_fetch *fetch)
+{
+	return node->now >= MIN(fetch->deadline, fetch->bound) ||
+	       (node->now >= fetch->overdue_at && cc_storage_is_quick(node));
+}
+
 static void check_deadlines(struct cc_node *node, struct cc_fetch *fetch,
 			    uint64_t overslept)
 {
 	enum cc_fetch_state state = fetch->entry.list;
 
 	fetch->deadline += overslept;
+	fetch->overdue_at += overslept;
 	if (fetch->held_since)
 		fetch->held_since = MIN(fetch->held_since + overslept,
 					node->now);
@@ -460,13 +470,13 @@ static void check_deadlines(struct cc_node *node, struct cc_fetch *fetch,
 		cc_overtake_if_due(node, fetch);
 		return;
 	}
-	if (cc_outrun_if_due(node, fetch) ||
-	    node->now < MIN(fetch->deadline, fetch->bound))
+	if (state > CC_FETCH_ASKING || cc_outrun_if_due(node, fetch) ||
+	    !is_overdue(node, fetch))
 		return;
 
 	if (state == CC_FETCH_QUEUED) {
 		cc_fetch_fail(node, fetch, CC_PASS_BUSY);
-	} else if (state <= CC_FETCH_ASKING) {
+	} else {
 		node->stats.timeouts++;
 		give_up_asking(node, fetch);
 	}

@@ -14,7 +14,9 @@ struct cc_volume;
  */
 #define CC_FETCH_PATIENCE (1500 * CC_MSEC)
 #define CC_REASSURE_EVERY (400 * CC_MSEC)
-/* The longest wait for a peer, or in a queue that stands still. */
+/* All of a fetch's waits together, while this node's storage is quick. */
+#define CC_READ_BOUND (1700 * CC_MSEC)
+/* Otherwise, the longest wait for a peer, or in a queue that stands still. */
 #define CC_FETCH_BOUND (20 * CC_SEC)
 
 /* A fetch's state is the list that it is on. */
@@ -47,6 +49,7 @@ struct cc_fetch {
 	bool overtakes; /* it goes there in place of a throttled fill */
 	bool outruns; /* or in place of a peer's slow one */
 	bool has_unwarned; /* among its waiters */
+	bool excused; /* it has waited in a queue that moved */
 	bool whole; /* a part will not do */
 	bool ahead; /* of a stream, and no read has come for it yet */
 	bool peek; /* it asks for a copy, and not for leave to fill */
@@ -62,6 +65,8 @@ struct cc_fetch {
 	uint64_t held_slack; /* for that peer's answer to travel */
 	uint32_t held_behind; /* the fills under way there, or 0 if unknown */
 	uint64_t bound; /* when it is given up, whatever it has been told */
+	uint64_t overdue_at; /* the same, while this node's storage is quick */
+	uint64_t progress_then; /* the pace's, when that was set */
 	uint64_t started, deadline, reassured;
 	struct cc_slot *slot, *audit_slot;
 	struct cc_waiter *waiters, **last_waiter;
@@ -70,10 +75,11 @@ struct cc_fetch {
 	uint64_t replier;
 };
 
-/* See pace.c. The first two are in bytes. */
+/* See pace.c. The first three are in bytes. */
 struct cc_pace {
 	uint64_t window;
 	uint64_t asked; /* by the GETs that are under way */
+	uint64_t progress; /* all that has come, from peers or from storage */
 	uint64_t last_answer; /* when any GET got one */
 	uint64_t last_delivery; /* when that was DATA */
 };

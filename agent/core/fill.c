@@ -51,17 +51,16 @@ void cc_fill_write_off(struct cc_node *node, struct cc_slot *slot)
 	tell_owner(node, slot, CC_FILL_ERROR);
 }
 
-/* A node whose storage fails does well to wait for its peers. */
+/* How soon a fill fails says nothing of how soon one would succeed. */
 static void note_span(struct cc_node *node, const struct cc_slot *slot,
 		      enum cc_fill_result result)
 {
 	struct cc_outrunning *outrunning = &node->fetches->outrunning;
 
-	if (result == CC_FILL_STALE)
-		return;
-	cc_span_note(node, &outrunning->own,
-		     result == CC_FILL_OK ? cc_age_of(node, slot) :
-					    CC_FETCH_BOUND);
+	if (result == CC_FILL_OK)
+		cc_span_note(node, &outrunning->own, cc_age_of(node, slot));
+	else if (result == CC_FILL_ERROR)
+		outrunning->own.known_until = 0;
 	outrunning->waited = 0;
 }
 

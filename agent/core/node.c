@@ -36,6 +36,7 @@ void cc_config_defaults(struct cc_config *config, uint32_t slots)
 		.max_nodes = CC_MAX_NODES,
 		.audit_ppm = 10000,
 		.first_window = 1 << 20,
+		.least_progress = 128 << 10,
 		.heartbeat = 500 * CC_MSEC,
 		.slow_floor = 200 * CC_MSEC,
 	};

@@ -19,6 +19,7 @@
 #define PROBE_AFTER (250 * CC_MSEC)
 /* Neither a peer's queue nor an outdated span excuses a longer wait. */
 #define LONGEST_EXCUSE CC_SEC
+#define QUICK (100 * CC_MSEC)
 #define STREAK_ENDS_AFTER CC_SEC
 /* Timers fall due together, as each tick looks at every fetch. */
 #define GRAIN CC_MSEC
@@ -76,6 +77,16 @@ static uint64_t age_of_fills(const struct cc_node *node)
 
 	return MAX(fill ? cc_age_of(node, fill->slot) : 0,
 		   audit ? cc_age_of(node, audit->audit_slot) : 0);
+}
+
+/* A span that is just outdated holds until a probe has had time to begin. */
+bool cc_storage_is_quick(const struct cc_node *node)
+{
+	const struct cc_span *own = &node->fetches->outrunning.own;
+
+	return age_of_fills(node) < QUICK &&
+	       (own->span < QUICK ||
+		node->now >= own->known_until + CC_FETCH_PATIENCE);
 }
 
 static uint64_t patience_of(const struct cc_node *node,

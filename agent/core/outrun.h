@@ -4,6 +4,9 @@
 
 #include "core/fetch.h"
 
+/* Whether nothing shows this node's own storage to be slow. */
+bool cc_storage_is_quick(const struct cc_node *node);
+
 /* The filler's side: tells GETs that have not yet heard of the fill. */
 void cc_outrun_warn_if_due(struct cc_node *node, struct cc_fetch *fetch);
 /* What a WAIT says of the fetch that its GET is held behind. */

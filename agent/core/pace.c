@@ -52,12 +52,30 @@ bool cc_pace_is_first_of_lane(const struct cc_node *node,
 	       !has_lane_of(&node->fetches->table, CC_FETCH_ASKING, fetch);
 }
 
+void cc_pace_start_clock(const struct cc_node *node, struct cc_fetch *fetch)
+{
+	fetch->overdue_at = node->now + CC_READ_BOUND;
+	fetch->progress_then = node->fetches->pace.progress;
+}
+
+/* Time in a queue does not count against a fetch, as long as the queue moves.
+ */
+static void excuse_if_moving(const struct cc_node *node, struct cc_fetch *fetch)
+{
+	if (node->fetches->pace.progress - fetch->progress_then <
+	    node->config.least_progress)
+		return;
+	fetch->excused = true;
+	cc_pace_start_clock(node, fetch);
+}
+
 void cc_pace_watch(struct cc_node *node, struct cc_fetch *fetch)
 {
 	const struct cc_pace *pace = &node->fetches->pace;
 
 	/* While the fetches ahead of this one move, its turn will come. */
 	if (fetch->entry.list < CC_FETCH_ASKING) {
+		excuse_if_moving(node, fetch);
 		fetch->deadline = MAX(fetch->deadline,
 				      pace->last_answer + CC_FETCH_PATIENCE);
 		fetch->bound = MAX(fetch->bound,
@@ -77,6 +95,10 @@ void cc_pace_release(struct cc_node *node, struct cc_fetch *fetch)
 
 void cc_pace_asked(struct cc_node *node, struct cc_fetch *fetch)
 {
+	if (fetch->asks == 1)
+		excuse_if_moving(node, fetch);
+	if (fetch->asks == 1 && fetch->excused)
+		cc_pace_start_clock(node, fetch);
 	cc_pace_release(node, fetch);
 	fetch->in_window = fetch->length;
 	fetch->asked_at = node->now;
@@ -87,8 +109,10 @@ void cc_pace_asked(struct cc_node *node, struct cc_fetch *fetch)
 /* A peer that delivers is not silent: later GETs may be in its queue. */
 static void excuse_later_gets(struct cc_node *node, struct cc_fetch *fetch)
 {
-	while ((fetch = cc_table_newer(&node->fetches->table, &fetch->entry)))
+	while ((fetch = cc_table_newer(&node->fetches->table, &fetch->entry))) {
 		fetch->deadline = node->now + CC_FETCH_PATIENCE;
+		excuse_if_moving(node, fetch);
+	}
 }
 
 /* Only DATA shows what the link can take. A MISS restores the first window. */

@@ -16,5 +16,7 @@ void cc_pace_answered(struct cc_node *node, struct cc_fetch *fetch,
 		      enum cc_msg_type answer);
 /* The fetch expects nothing more from its GET. */
 void cc_pace_release(struct cc_node *node, struct cc_fetch *fetch);
+/* Gives the fetch CC_READ_BOUND from now. */
+void cc_pace_start_clock(const struct cc_node *node, struct cc_fetch *fetch);
 
 #endif

@@ -115,6 +115,7 @@ static void count(const struct host *host)
 	tally.fills += core->fills;
 	tally.passes += core->passes;
 	tally.used_ahead += core->used_ahead;
+	tally.outrun += core->outrun;
 	tally.forwarded += core->forwarded;
 	tally.timeouts += core->timeouts;
 	tally.hop_limits += core->hop_limits;

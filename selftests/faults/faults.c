@@ -32,7 +32,8 @@ static void afflict(enum reach reach, size_t offset, uint64_t amount,
 {
 	uint64_t first = below(world.count);
 	uint64_t second = (first + 1 + below(world.count - 1)) % world.count;
-	uint64_t from = 1U << first, to = 1U << second;
+	uint64_t from = UINT64_C(1) << first, to = UINT64_C(1) << second;
+	uint64_t all = (UINT64_C(1) << world.count) - 1;
 
 	if (reach == EVERYWHERE) {
 		from = to = UINT64_MAX;
@@ -40,8 +41,10 @@ static void afflict(enum reach reach, size_t offset, uint64_t amount,
 		from |= draw() & ~to;
 		to = ~from;
 	}
-	say(NULL, "  reach %d from %#x to %#x, amount %" PRIu64 ", for %.3f s",
-	    reach, (uint8_t)from, (uint8_t)to, amount, (double)span / CC_SEC);
+	say(NULL,
+	    "  reach %d from %#" PRIx64 " to %#" PRIx64 ", amount %" PRIu64
+	    ", for %.3f s",
+	    reach, from & all, to & all, amount, (double)span / CC_SEC);
 
 	for (unsigned int a = 0; a < world.count; a++) {
 		for (unsigned int b = 0; b < world.count; b++) {
@@ -208,6 +211,14 @@ static void slow_storage(struct host *host)
 		}
 }
 
+/* One host's path to storage stays slow, and the others' stay healthy. */
+static void slow_path(struct host *host)
+{
+	host->slow_storage = (struct trouble){
+		world.faults_end, span_between(50 * CC_MSEC, 16 * CC_SEC)
+	};
+}
+
 static void resize_later(struct event *event)
 {
 	resize(event->host);
@@ -361,6 +372,7 @@ static const struct fault {
 	FAULT(resize),
 	FAULT(new_keys),
 	FAULT(slow_storage),
+	FAULT(slow_path),
 	FAULT(shortage),
 	FAULT(failing_storage),
 	FAULT(attach),
@@ -374,6 +386,7 @@ static const struct fault {
 	FAULT(rogue_write),
 	FAULT(late_offers),
 	FAULT(hidden_writer),
+	FAULT(pause_machine),
 	FAULT(revert_idle_writer),
 	FAULT(revert_attached_writer),
 };

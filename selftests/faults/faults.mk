@@ -8,6 +8,9 @@ FIRST_SEED ?= 1
 FAULTS_SOURCES := $(wildcard selftests/faults/*.c) $(CORE_SOURCES) \
 	$(NET_SOURCES) $(UTIL_SOURCES) $(patsubst %,agent/sim/%.c,base clock heap)
 
+QUICK_SOURCES := selftests/faults/quick/crypto.c \
+	$(filter-out agent/net/cipher.c agent/net/primitives.c,$(FAULTS_SOURCES))
+
 LONG_TEST_TOOLS += $(O)/faults/sanitized $(O)/faults/soak
 
 $(O)/faults/%: LDLIBS += $(CORE_LIBS) $(NET_LIBS) \
@@ -16,7 +19,7 @@ $(O)/faults/%: LDLIBS += $(CORE_LIBS) $(NET_LIBS) \
 $(O)/faults/sanitized: $(call sanitized,$(FAULTS_SOURCES))
 	$(call link,$(SANITIZE))
 
-$(O)/faults/soak: $(call checked,$(FAULTS_SOURCES))
+$(O)/faults/soak: $(call checked,$(QUICK_SOURCES))
 	$(call link)
 
 .PHONY: soak
@@ -40,7 +43,7 @@ $(O)/obj/mutants/$(1).o: $(O)/obj/mutants/$(1).c
 	$$(call compile,-w)
 
 $(O)/faults/mutant-$(1): $(O)/obj/mutants/$(1).o \
-		$(call objects,$(filter-out $(2),$(FAULTS_SOURCES)))
+		$(call objects,$(filter-out $(2),$(QUICK_SOURCES)))
 	$$(call link)
 endef
 

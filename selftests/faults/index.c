@@ -39,7 +39,7 @@ bool index_serve(struct host *host, const struct pending_read *pending)
 	uint64_t span = span_between(CC_USEC, LONGEST_COPY);
 	const struct cc_read *read = &pending->read;
 
-	for (uint32_t slot = 0; label && slot < MAX_SLOTS; slot++) {
+	for (uint32_t slot = 0; label && slot < host->slots; slot++) {
 		struct slot_use *use = &host->uses[slot];
 		struct event *event;
 

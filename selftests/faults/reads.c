@@ -4,7 +4,9 @@
 #include "world.h"
 
 #define SLOWEST_HEALTHY_STORAGE (4 * CC_MSEC)
-/* While storage is healthy, only time-outs hold a read up. */
+/* For a node whose own storage is healthy, whatever else is wrong. */
+#define HEALTHY_BOUND (2 * CC_SEC)
+/* For any other, beyond what slow storage takes. */
 #define USUAL_BOUND (8 * CC_SEC)
 /* In a slot while it is being filled. */
 #define POISON UINT64_C(0xdeadbeefdeadbeef)
@@ -21,13 +23,16 @@ static uint32_t bytes_of(unsigned int disk, uint64_t chunk)
 			     world.chunk_bytes);
 }
 
-uint64_t storage_span(const struct host *host)
+uint64_t storage_span(struct host *host)
 {
 	uint64_t span = span_between(100 * CC_USEC, SLOWEST_HEALTHY_STORAGE) +
 			amount_of(&host->slow_storage);
 
 	if (span > SLOWEST_HEALTHY_STORAGE)
 		world.storage_slow_until = MAX(world.storage_slow_until,
+					       now() + span);
+	if (span > SLOWEST_HEALTHY_STORAGE || amount_of(&host->failing_storage))
+		host->storage_sick_until = MAX(host->storage_sick_until,
 					       now() + span);
 	return span;
 }
@@ -64,6 +69,7 @@ void read_submit(struct host *host, unsigned int disk, uint64_t chunk,
 		.disk = disk,
 		.stamp = world.disks[disk].stamps[chunk],
 		.began = now(),
+		.progress_then = host->node->fetches->pace.progress,
 		.breaches = world.disks[disk].breaches,
 		.sound = volume_is_sound(host, disk),
 	};
@@ -78,21 +84,42 @@ void read_submit(struct host *host, unsigned int disk, uint64_t chunk,
 	agent_run(host);
 }
 
+/* A node goes by what its storage has done lately. */
+static bool trusts_its_storage(const struct host *host, uint64_t since)
+{
+	return !host->storage_sick_until ||
+	       host->storage_sick_until + CC_SPAN_LASTS + CC_FETCH_PATIENCE <
+		       since;
+}
+
+/* It is rare here, with chunks so small. */
+static bool was_in_moving_queue(const struct host *host,
+				const struct pending_read *read)
+{
+	return host->node->fetches->pace.progress - read->progress_then >=
+	       host->config.least_progress;
+}
+
 /*
- * A read may wait for peers up to the core's bound, and then for storage. What
- * it waits for while its agent is stopped is the module's business.
+ * A node whose own storage is sick may wait for peers up to the core's bound,
+ * and then for storage. What a read waits for while its agent is stopped is the
+ * module's business.
  */
 static void check_age(const struct host *host, const struct pending_read *read)
 {
 	uint64_t since = MAX(read->began, host->stopped_until);
 	uint64_t due = since + USUAL_BOUND;
 
-	if (world.storage_slow_until > read->began)
+	if (trusts_its_storage(host, since) &&
+	    !was_in_moving_queue(host, read)) {
+		due = since + HEALTHY_BOUND;
+		if (now() > since)
+			tally.longest_read_ms = MAX(tally.longest_read_ms,
+						    (now() - since) / CC_MSEC);
+	} else if (world.storage_slow_until > read->began) {
 		due = MAX(since + CC_FETCH_BOUND, host->fills_end) +
 		      USUAL_BOUND;
-	else if (now() > since)
-		tally.longest_read_ms = MAX(tally.longest_read_ms,
-					    (now() - since) / CC_MSEC);
+	}
 	if (now() > due)
 		fail(host,
 		     "a read of chunk %" PRIu64 " is overdue after %.3f s",

@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "core/resize.h"
 #include "world.h"
 
 #define WATCH_EVERY (500 * CC_MSEC)
@@ -14,7 +15,9 @@
 enum {
 	PROBE_TRIES = 4,
 	PROBE_CHUNKS = FRESH_CHUNKS / PROBE_TRIES,
-	PROBE_SLOTS = (MAX_SLOTS - USUAL_SLOTS) / PROBE_TRIES,
+	PROBE_SLOTS = EXTRA_SLOTS / PROBE_TRIES,
+	/* A prime, so that every policy gets its turn. */
+	SEEDS_FOR_A_CROWD = 353,
 	/* Policies draw lots, so two healthy clusters differ a little. */
 	PROBE_SLACK_FILLS = 2,
 	NOT_PROBED = UINT32_MAX,
@@ -42,7 +45,8 @@ static struct cc_policy_choice choose_params(const struct cc_policy_info *info)
 
 		while (param->words && param->words[words])
 			words++;
-		if (chance(70))
+		/* Gossip at its fastest would keep a crowd busy for minutes. */
+		if (world.count == MAX_HOSTS || chance(70))
 			choice.values[i] = param->fallback;
 		else
 			choice.values[i] = words ? below(words) :
@@ -61,7 +65,9 @@ static void make_host(struct host *host, const struct cc_policy_choice *policy,
 	memset(host, 0, offsetof(struct host, pool));
 	host->number = number;
 	host->donor = number > 1 && chance(20);
-	host->seeds = chance(15) ? ~0U : number ? 1U << below(number) : 0;
+	host->seeds = chance(15) ? UINT64_MAX :
+		      number	 ? UINT64_C(1) << below(number) :
+				   0;
 	/* Just booted, or just before milliseconds overflow 32 bits. */
 	host->clock_offset = ANY_OF(0, below(1000000 * CC_SEC),
 				    (CC_MSEC << 32) - below(8 * CC_SEC));
@@ -74,11 +80,31 @@ static void make_host(struct host *host, const struct cc_policy_choice *policy,
 	config->chunk_bytes = world.chunk_bytes;
 	config->max_reads = (uint32_t)ANY_OF(4, 32, 32, 32, 32);
 	config->hints = (uint32_t)ANY_OF(16, 64, 128);
-	config->max_nodes = MAX_HOSTS;
+	config->max_nodes = MAX(world.count, USUAL_HOSTS);
 	config->audit_ppm = audit_ppm;
 	config->read_ahead = world.chunk_bytes * (uint32_t)ANY_OF(0, 2, 4, 4);
 	config->wall_offset = 1000000000 * CC_SEC - host->clock_offset +
 			      ANY_OF(0, 0, below(10 * CC_SEC));
+}
+
+static void set_slots(struct cc_config *config, uint32_t slots)
+{
+	config->slots = slots;
+	config->spare_slots = cc_spare_slots_for(slots);
+}
+
+/* One pool is a hundred times another, and has as large a share of the homes.
+ */
+static void make_pools_uneven(void)
+{
+	uint64_t big = below(world.count);
+	struct cc_config *small = &world.hosts[(big + 1) % world.count].config;
+
+	set_slots(small, CC_MIN_SLOTS);
+	small->hints = 2 * CC_MIN_SLOTS;
+	set_slots(&world.hosts[big].config, BIG_SLOTS);
+	world.hosts[big].config.hints = 2 * BIG_SLOTS;
+	tally.big_pools++;
 }
 
 static void watch(struct event *event)
@@ -102,7 +128,11 @@ static void make_world(uint64_t seed, const struct cc_policy_info *info)
 	uint32_t audit_ppm;
 
 	world = (struct world){ .seed = seed, .hosts = hosts };
-	world.count = (unsigned int)ANY_OF(2, 3, 3, 3, 4, 4, 4, 5, MAX_HOSTS);
+	world.count = (unsigned int)ANY_OF(2, 3, 3, 3, 4, 4, 4, 5, USUAL_HOSTS);
+	if (seed % SEEDS_FOR_A_CROWD == 0) {
+		world.count = MAX_HOSTS;
+		tally.crowds++;
+	}
 	world.chunk_bytes = (uint32_t)ANY_OF(256, 256, 1280, MAX_CHUNK_BYTES);
 	world.mtu = (uint32_t)ANY_OF(1280, 1500, 1500, 9000);
 	world.latency = span_between(20 * CC_USEC, 2 * CC_MSEC);
@@ -122,6 +152,8 @@ static void make_world(uint64_t seed, const struct cc_policy_info *info)
 	for_each_host(host) {
 		make_host(host, &policy, audit_ppm);
 	}
+	if (chance(10))
+		make_pools_uneven();
 	after(WATCH_EVERY, NULL, watch, 0);
 }
 

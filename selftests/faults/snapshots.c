@@ -17,6 +17,33 @@ static void cut_off(const struct host *host, uint64_t span)
 	}
 }
 
+static void restart(struct event *event)
+{
+	if (now() > world.faults_end)
+		return;
+	agent_kill(event->host);
+	agent_start(event->host);
+}
+
+/*
+ * Unlike a frozen agent, it never gets what is sent meanwhile. Just before it
+ * wakes a newcomer turns up, who may take its number where it has been
+ * forgotten.
+ */
+void pause_machine(struct host *host)
+{
+	uint64_t span = world.long_outages ? LONG_OUTAGE :
+					     span_between(CC_SEC, 5 * CC_SEC);
+
+	if (!agent_awake(host) || now() + span > world.faults_end)
+		return;
+	cut_off(host, span);
+	host->stopped_until = now() + span;
+	after(span - CC_SEC, &world.hosts[(host->number + 1) % world.count],
+	      restart, 0);
+	tally.pauses++;
+}
+
 static void read_used_chunks(struct host *host, unsigned int disk)
 {
 	for (uint64_t chunk = FRESH_CHUNKS; chunk < CHUNKS; chunk++)

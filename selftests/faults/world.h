@@ -15,14 +15,17 @@
 #include "sim/clock.h"
 
 enum {
-	MAX_HOSTS = 6,
+	USUAL_HOSTS = 6, /* at most */
+	MAX_HOSTS = 40,
 	DISKS = 2,
 	CHUNKS = 64,
 	FRESH_CHUNKS = 24, /* the first ones: not read until all has healed */
 	SECTOR_BYTES = 64,
 	MAX_CHUNK_BYTES = 4096,
 	USUAL_SLOTS = 48, /* at most, until all has healed */
-	MAX_SLOTS = 128,
+	BIG_SLOTS = 100 * CC_MIN_SLOTS, /* now and then, on one host */
+	EXTRA_SLOTS = 80, /* for the examination */
+	MAX_SLOTS = BIG_SLOTS + EXTRA_SLOTS,
 	MAX_READS = 256, /* under way on one host */
 };
 
@@ -65,6 +68,7 @@ struct pending_read {
 	struct cc_read read;
 	unsigned int disk;
 	uint64_t stamp, began;
+	uint64_t progress_then; /* the bytes that its node had fetched */
 	unsigned int breaches; /* the disk's, when it began */
 	bool sound; /* else no promise covers it */
 };
@@ -85,7 +89,7 @@ struct host {
 	bool donor;
 	bool reverts; /* to one snapshot, before each attach */
 	bool has_index; /* as a module of the first release has not */
-	unsigned int seeds; /* a bit for each host that it dials */
+	uint64_t seeds; /* a bit for each host that it dials */
 	uint32_t slots; /* as last seen */
 	uint64_t clock_offset;
 	struct cc_config config;
@@ -103,6 +107,8 @@ struct host {
 	struct trouble slow_storage; /* a span */
 	struct trouble failing_storage; /* percent */
 	uint64_t fills_end; /* of those that have begun */
+	uint64_t storage_sick_until; /* the end of its last slow or failed read
+				      */
 
 	struct pending_read reads[MAX_READS];
 	unsigned int read_count;
@@ -119,6 +125,7 @@ struct host {
 	X(datagrams) X(retransmits) X(given_up) X(mtu_fallbacks) X(replayed) \
 	X(forged) X(used_ahead) X(fills_ahead) X(index_hits) X(revoked) \
 	X(paced) X(overtaken) X(reverts) X(sleepers) X(stranded) \
+	X(outrun) X(crowds) X(big_pools) X(pauses) \
 	X(longest_read_ms) X(longest_healing_ms)
 /* clang-format on */
 
@@ -246,7 +253,7 @@ void on_verified(void *context, const struct cc_verify_report *report);
 /* With @part, of random sectors; else of the whole chunk. */
 void read_submit(struct host *host, unsigned int disk, uint64_t chunk,
 		 bool part);
-uint64_t storage_span(const struct host *host);
+uint64_t storage_span(struct host *host);
 void reads_check_age(const struct host *host);
 void read_check_bytes(struct host *host, const struct pending_read *pending,
 		      uint32_t slot);
@@ -282,7 +289,8 @@ static inline uint64_t *slot_words(struct host *host, uint32_t slot)
 }
 
 /* snapshots.c */
-/* These two are faults. */
+/* These three are faults. */
+void pause_machine(struct host *host);
 void revert_idle_writer(struct host *host);
 void revert_attached_writer(struct host *host);
 /* Needs a cluster that has healed. */

@@ -52,6 +52,9 @@ struct cc_config {
 	uint32_t read_ahead; /* the most bytes ahead of one sequential reader */
 	/* The bytes asked of peers at once, until their pace is known. */
 	uint32_t first_window;
+	/* The bytes that must come in CC_READ_BOUND for a queue to be moving.
+	 */
+	uint32_t least_progress;
 	/* With 0, a peer is dropped only by cc_node_unreachable(). */
 	uint64_t heartbeat;
 	/* A round trip below this never counts as slower than storage. */

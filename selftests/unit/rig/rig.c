@@ -341,6 +341,7 @@ struct rig *rig_create(const char *policy, unsigned int count,
 		config->max_reads = 128;
 		config->max_nodes = RIG_MAX_NODES;
 		config->audit_ppm = 0;
+		config->least_progress = 4 * RIG_CHUNK_BYTES;
 		config->env = &env;
 		config->context = &rig->nodes[n];
 	}
