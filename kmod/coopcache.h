@@ -38,19 +38,24 @@ extern struct workqueue_struct *cc_copy_queue; /* for copies, and ending reads *
 
 struct cc_version_table {
 	struct cc_version *entries;
-	unsigned int bits;
+	unsigned int bits; /* of the number of entries */
+	unsigned int shift; /* from a sector to its chunk or region */
 };
 
 /* An ro volume has no entries. */
 struct cc_versions {
 	struct cc_version_table chunks;
 	struct cc_version_table regions;
+	struct cc_stream *streams; /* NULL unless chunks share entries */
 };
 
-int cc_versions_init(struct cc_versions *versions, u64 chunks);
+int cc_versions_init(struct cc_versions *versions, sector_t sectors,
+		     u32 chunk_sectors);
 void cc_versions_exit(struct cc_versions *versions);
-void cc_versions_begin_write(struct cc_versions *versions, u64 first, u64 last);
-void cc_versions_end_write(struct cc_versions *versions, u64 first, u64 last);
+struct cc_version_table *cc_versions_begin_write(struct cc_versions *versions,
+						 sector_t sector, u32 sectors);
+void cc_versions_end_write(struct cc_version_table *table, sector_t sector,
+			   u32 sectors);
 bool cc_versions_get(const struct cc_versions *versions, u64 chunk,
 		     u64 *version);
 
@@ -216,6 +221,7 @@ struct cc_io {
 	struct cc_volume *volume;
 	sector_t sector;
 	u32 bytes; /* 0 unless the bio was remapped whole */
+	struct cc_version_table *marked; /* by a write */
 
 	/* The rest is for reads. */
 	u8 reason; /* for remapping it */

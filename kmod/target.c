@@ -90,17 +90,6 @@ static void cc_dtr(struct dm_target *ti)
 	dm_put_device(ti, backing);
 }
 
-static u64 first_chunk(const struct cc_io *io)
-{
-	return cc_chunk_of(io->volume, io->sector);
-}
-
-static u64 last_chunk(const struct cc_io *io)
-{
-	return cc_chunk_of(io->volume,
-			   io->sector + (io->bytes >> SECTOR_SHIFT) - 1);
-}
-
 static int cc_map(struct dm_target *ti, struct bio *bio)
 {
 	struct cc_io *io = dm_per_bio_data(bio, sizeof(*io));
@@ -124,8 +113,8 @@ static int cc_map(struct dm_target *ti, struct bio *bio)
 	if (!volume->writable)
 		return DM_MAPIO_KILL;
 
-	cc_versions_begin_write(&volume->versions, first_chunk(io),
-				last_chunk(io));
+	io->marked = cc_versions_begin_write(&volume->versions, io->sector,
+					     bio_sectors(bio));
 	return DM_MAPIO_REMAPPED;
 }
 
@@ -140,8 +129,8 @@ static int cc_end_io(struct dm_target *ti, struct bio *bio, blk_status_t *error)
 		cc_read_account(io, io->sector, io->bytes, COOPCACHE_BYPASS,
 				io->reason);
 	else
-		cc_versions_end_write(&io->volume->versions, first_chunk(io),
-				      last_chunk(io));
+		cc_versions_end_write(io->marked, io->sector,
+				      io->bytes >> SECTOR_SHIFT);
 	return DM_ENDIO_DONE;
 }
 

@@ -2,10 +2,11 @@
 /*
  * The versions of a writable volume's chunks.
  *
- * Chunks share the entries of a table of fixed size. That costs hits and never
- * correctness, since an entry only rises. A write of many chunks, such as a
- * discard, marks whole regions in a second table instead. A chunk's version is
- * the sum of its two entries, which changes whenever either does.
+ * Distant chunks share the entries of a table of fixed size. That costs hits and
+ * never correctness, since an entry only rises. A long stream of writes would
+ * reach every entry. So streams, and writes of many chunks such as discards, mark
+ * whole regions in a second table instead, whose entries are not shared. A chunk's
+ * version is the sum of its two entries, which changes whenever either does.
  *
  * A write advances the version before it is issued, and again before it stops
  * counting as in flight. So if cc_versions_get() gives one version twice, no
@@ -22,9 +23,10 @@
 #include <linux/timekeeping.h>
 
 enum {
-	CC_CHUNK_TABLE_BITS = 18, /* 4 MiB at most */
-	CC_REGION_TABLE_BITS = 12,
-	CC_REGION_SHIFT = 8, /* a region is 256 chunks */
+	CC_TABLE_BITS = 18, /* each table has 4 MiB at most */
+	CC_SPAN_SHIFT = 8, /* a span is 256 chunks, and a region at least one span */
+	CC_STREAM_BITS = 12,
+	CC_STREAM_CHUNKS = 64, /* the credit that makes a stream */
 };
 
 struct cc_version {
@@ -32,26 +34,50 @@ struct cc_version {
 	atomic_t writes; /* in flight */
 };
 
-static int table_init(struct cc_version_table *table, u64 keys,
-		      unsigned int max_bits)
+/*
+ * Writes that follow each other, hashed by the span in which the last one ended.
+ * Each earns its length and pays for its distance from the one before, so small
+ * gaps and a little disorder do not end a stream. No lock guards this: it only
+ * chooses between the tables, and either is right.
+ */
+struct cc_stream {
+	sector_t end;
+	u32 credit; /* in sectors; at most a span */
+};
+
+static int table_init(struct cc_version_table *table, sector_t sectors,
+		      unsigned int shift)
 {
-	table->bits = min_t(unsigned int, fls64(keys - 1), max_bits);
+	table->shift = shift;
+	table->bits = min_t(unsigned int, fls64((sectors - 1) >> shift),
+			    CC_TABLE_BITS);
 	table->entries = kvcalloc(BIT(table->bits), sizeof(*table->entries),
 				  GFP_KERNEL);
 	return table->entries ? 0 : -ENOMEM;
 }
 
-int cc_versions_init(struct cc_versions *versions, u64 chunks)
+int cc_versions_init(struct cc_versions *versions, sector_t sectors,
+		     u32 chunk_sectors)
 {
-	u64 regions = ((chunks - 1) >> CC_REGION_SHIFT) + 1;
+	int shift = ilog2(chunk_sectors);
+	int unshared_shift = fls64(sectors - 1) - CC_TABLE_BITS;
 
-	return table_init(&versions->chunks, chunks, CC_CHUNK_TABLE_BITS) ?:
-	       table_init(&versions->regions, regions, CC_REGION_TABLE_BITS);
+	if (unshared_shift > shift) {
+		versions->streams = kvcalloc(BIT(CC_STREAM_BITS),
+					     sizeof(*versions->streams),
+					     GFP_KERNEL);
+		if (!versions->streams)
+			return -ENOMEM;
+	}
+	return table_init(&versions->chunks, sectors, shift) ?:
+	       table_init(&versions->regions, sectors,
+			  max(shift + CC_SPAN_SHIFT, unshared_shift));
 }
 
 /* Also undoes a cc_versions_init() that failed. */
 void cc_versions_exit(struct cc_versions *versions)
 {
+	kvfree(versions->streams);
 	kvfree(versions->chunks.entries);
 	kvfree(versions->regions.entries);
 }
@@ -64,49 +90,106 @@ static struct cc_version *entry_of(const struct cc_version_table *table, u64 key
 	return &table->entries[scattered & (BIT(table->bits) - 1)];
 }
 
-static void begin_write(struct cc_version *entry, s64 unused)
+static struct cc_stream *stream_in(const struct cc_versions *versions, u64 span)
 {
-	atomic_inc(&entry->writes);
-	atomic64_inc(&entry->version);
+	return &versions->streams[hash_64(span, CC_STREAM_BITS)];
 }
 
-static void end_write(struct cc_version *entry, s64 now)
+/* What is left of the stream's credit once it has moved to @sector. */
+static u32 credit_at(const struct cc_stream *stream, sector_t sector)
+{
+	u64 distance = abs((s64)(sector - READ_ONCE(stream->end)));
+	u32 credit = READ_ONCE(stream->credit);
+
+	return credit > distance ? credit - distance : 0;
+}
+
+/* Adds a write to the stream that it continues best, and returns the credit. */
+static u32 follow_stream(struct cc_versions *versions, sector_t sector,
+			 u32 sectors)
+{
+	unsigned int shift = versions->chunks.shift + CC_SPAN_SHIFT;
+	struct cc_stream *stream, *best = NULL;
+	u32 credit = 0;
+	int i;
+
+	for (i = -1; i <= 1; i++) {
+		u32 left;
+
+		stream = stream_in(versions, (sector >> shift) + i);
+		left = credit_at(stream, sector);
+		if (left > credit) {
+			credit = left;
+			best = stream;
+		}
+	}
+
+	credit = min(credit + sectors, 1U << shift);
+	stream = stream_in(versions, (sector + sectors) >> shift);
+	WRITE_ONCE(stream->end, sector + sectors);
+	WRITE_ONCE(stream->credit, credit);
+	/* A later write must not find credit where the stream has passed. */
+	if (best && best != stream)
+		WRITE_ONCE(best->credit, 0);
+	return credit;
+}
+
+static struct cc_version_table *table_for(struct cc_versions *versions,
+					  sector_t sector, u32 sectors)
+{
+	unsigned int shift = versions->chunks.shift;
+	bool is_long;
+
+	if (versions->streams)
+		is_long = follow_stream(versions, sector, sectors) >=
+			  CC_STREAM_CHUNKS << shift;
+	else
+		is_long = sectors >> shift > BIT(CC_SPAN_SHIFT);
+	return is_long ? &versions->regions : &versions->chunks;
+}
+
+/* Returns the table that it has marked, for cc_versions_end_write(). */
+struct cc_version_table *cc_versions_begin_write(struct cc_versions *versions,
+						 sector_t sector, u32 sectors)
+{
+	struct cc_version_table *table = table_for(versions, sector, sectors);
+	u64 key, last = (sector + sectors - 1) >> table->shift;
+
+	for (key = sector >> table->shift; key <= last; key++) {
+		struct cc_version *entry = entry_of(table, key);
+
+		atomic_inc(&entry->writes);
+		atomic64_inc(&entry->version);
+	}
+	/* The marks come before the write is issued. */
+	smp_mb__after_atomic();
+	return table;
+}
+
+static void advance_to(struct cc_version *entry, s64 now)
 {
 	s64 old = atomic64_read(&entry->version);
 
 	while (!atomic64_try_cmpxchg(&entry->version, &old, max(old + 1, now)))
 		cpu_relax();
-	/* Pairs with the acquires in cc_versions_get(). */
-	smp_mb__before_atomic();
-	atomic_dec(&entry->writes);
 }
 
-static __always_inline void mark_range(struct cc_versions *versions, u64 first,
-				       u64 last, s64 now,
-				       void (*mark)(struct cc_version *entry, s64 now))
+void cc_versions_end_write(struct cc_version_table *table, sector_t sector,
+			   u32 sectors)
 {
-	struct cc_version_table *table = &versions->chunks;
-	u64 key;
+	u64 key, last = (sector + sectors - 1) >> table->shift;
+	s64 now = ktime_get_ns();
 
-	if (last - first >= BIT(CC_REGION_SHIFT)) {
-		table = &versions->regions;
-		first >>= CC_REGION_SHIFT;
-		last >>= CC_REGION_SHIFT;
+	for (key = sector >> table->shift; key <= last; key++) {
+		struct cc_version *entry = entry_of(table, key);
+
+		advance_to(entry, now);
+		/* Pairs with the acquires in cc_versions_get(). */
+		smp_mb__before_atomic();
+		atomic_dec(&entry->writes);
 	}
-	for (key = first; key <= last; key++)
-		mark(entry_of(table, key), now);
-	/* The marks come before the write is issued, or is reported done. */
+	/* The marks come before the write is reported done. */
 	smp_mb__after_atomic();
-}
-
-void cc_versions_begin_write(struct cc_versions *versions, u64 first, u64 last)
-{
-	mark_range(versions, first, last, 0, begin_write);
-}
-
-void cc_versions_end_write(struct cc_versions *versions, u64 first, u64 last)
-{
-	mark_range(versions, first, last, ktime_get_ns(), end_write);
 }
 
 /* Returns false if the chunk may be under a write. */
@@ -119,8 +202,9 @@ bool cc_versions_get(const struct cc_versions *versions, u64 chunk, u64 *version
 		return true;
 
 	own = entry_of(&versions->chunks, chunk);
-	region = entry_of(&versions->regions, chunk >> CC_REGION_SHIFT);
-	/* A finished backing read comes first; pairs with mark_range(). */
+	region = entry_of(&versions->regions,
+			  chunk >> (versions->regions.shift - versions->chunks.shift));
+	/* A finished backing read comes first; pairs with cc_versions_begin_write(). */
 	smp_mb();
 	if (atomic_read_acquire(&own->writes) ||
 	    atomic_read_acquire(&region->writes))

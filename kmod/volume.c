@@ -138,7 +138,8 @@ static int allocate_parts(struct cc_volume *volume)
 		return -ENOMEM;
 	if (!volume->writable)
 		return 0;
-	return cc_versions_init(&volume->versions, cc_volume_chunks(volume));
+	return cc_versions_init(&volume->versions, volume->sectors,
+				BIT(volume->chunk_shift - SECTOR_SHIFT));
 }
 
 struct cc_volume *cc_volume_create(struct dm_target *ti, struct dm_dev *backing,

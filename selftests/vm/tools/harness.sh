@@ -3,7 +3,7 @@
 
 # run_harness PROGRAM [ARG...]: in a guest.
 run_harness() {
-	modprobe -a loop dm-delay
+	modprobe -a loop dm-delay dm-zero
 	load_module
 	"$O/selftests/vm/tools/$1" "${@:2}" >"$SHARED/$1.$NODE.log" 2>&1
 }

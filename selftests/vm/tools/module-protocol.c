@@ -274,28 +274,108 @@ TEST_F(honest, a_version_is_the_time_of_its_write)
 	EXPECT_GE(uptime_ns(), version);
 }
 
+#define MIB (UINT64_C(1) << 20)
+#define GIB (UINT64_C(1) << 30)
+
+/* So large that chunks share versions, and with a gate that stores nothing. */
+static void make_huge(struct stack *s)
+{
+	const uint64_t sectors = 4096 * GIB / SECTOR;
+
+	MUST(!map_load(GATE, "0 %lu zero", sectors) && !map_resume(GATE));
+	MUST(!map_load(VOLUME, "0 %lu coopcache %s rw %d", sectors,
+		       s->gate_path, CHUNK));
+	MUST(!map_resume(VOLUME));
+	stack_adopt(s);
+}
+
+static void overwrite(struct stack *s, uint64_t offset, size_t bytes)
+{
+	static char buffer[MIB] __attribute__((aligned(4096)));
+
+	MUST(pwrite(s->fd, buffer, bytes, (off_t)offset) == (ssize_t)bytes);
+}
+
+/* Of @count chunks that are @stride bytes apart. */
+static int count_outdated(struct stack *s, uint64_t offset, uint64_t stride,
+			  int count)
+{
+	int outdated = 0;
+
+	for (int i = 0; i < count; i++)
+		outdated += version_at(s, offset + i * stride) != 0;
+	return outdated;
+}
+
+/* Two writers take turns. One leaves gaps, and the other swaps its writes. */
+TEST_F(honest, long_writes_outdate_little_else)
+{
+	const uint64_t first = 100 * GIB, second = 200 * GIB, each = 4 * GIB;
+	struct stack *s = &self->stack;
+	uint64_t version;
+
+	make_huge(s);
+	for (uint64_t i = 0; i < each / MIB; i++) {
+		overwrite(s, first + i * MIB, MIB - 4096);
+		overwrite(s, second + (i ^ (i % 8 < 2)) * MIB, MIB);
+	}
+	EXPECT_EQ(32, count_outdated(s, first, each / 32 + CHUNK, 32));
+	EXPECT_EQ(32, count_outdated(s, second, each / 32 + CHUNK, 32));
+	/* These chunks are spread evenly over the entries that they share. */
+	EXPECT_GE(2, count_outdated(s, 0, 64 * MIB, 128));
+
+	/* Whichever way a write is marked, the version rises. */
+	version = version_at(s, first + each);
+	overwrite(s, first + each, SECTOR);
+	EXPECT_LT(version, version_at(s, first + each));
+	version = version_at(s, first + each / 2);
+	overwrite(s, first + each / 2, SECTOR);
+	EXPECT_LT(version, version_at(s, first + each / 2));
+}
+
+TEST_F(honest, scattered_writes_spare_their_neighbours)
+{
+	struct stack *s = &self->stack;
+	uint64_t version;
+
+	make_huge(s);
+	/* In order, as write-back sends them; then one chunk over and over. */
+	for (uint64_t i = 0; i < 256; i++)
+		overwrite(s, 3 * i * CHUNK, CHUNK);
+	for (int i = 0; i < 256; i++)
+		overwrite(s, 0, CHUNK);
+	EXPECT_EQ(16, count_outdated(s, 0, 48L * CHUNK, 16));
+	EXPECT_EQ(0, count_outdated(s, CHUNK, 48L * CHUNK, 16));
+
+	/* Nor is a write taken for part of a stream that has passed. */
+	for (uint64_t i = 0; i < 64; i++)
+		overwrite(s, GIB + i * MIB, MIB);
+	version = version_at(s, GIB + 17 * MIB);
+	overwrite(s, GIB + 16 * MIB, SECTOR);
+	EXPECT_EQ(version, version_at(s, GIB + 17 * MIB));
+}
+
 TEST_F(honest, a_huge_discard_changes_its_own_versions_only)
 {
-	const uint64_t gib = 1 << 30;
-	uint64_t range[2] = { gib + CHUNK, 8 * gib };
+	uint64_t range[2] = { GIB + CHUNK, 8 * GIB };
 	struct stack *s = &self->stack;
 
 	close(s->disk);
-	s->disk = disk_create_as(s->disk_path, 16 * gib, SECTOR);
-	ASSERT_EQ(0, map_load(GATE, "0 %lu linear %s 0", 16 * gib / SECTOR,
+	s->disk = disk_create_as(s->disk_path, 16 * GIB, SECTOR);
+	ASSERT_EQ(0, map_load(GATE, "0 %lu linear %s 0", 16 * GIB / SECTOR,
 			      s->disk_path));
 	ASSERT_EQ(0, map_resume(GATE));
 	ASSERT_EQ(0, map_load(VOLUME, "0 %lu coopcache %s rw %d",
-			      16 * gib / SECTOR, s->gate_path, CHUNK));
+			      16 * GIB / SECTOR, s->gate_path, CHUNK));
 	ASSERT_EQ(0, map_resume(VOLUME));
 	stack_adopt(s);
 
 	ASSERT_EQ(0, ioctl(s->fd, BLKDISCARD, range));
 	EXPECT_GT(version_at(s, range[0]), 0);
-	EXPECT_GT(version_at(s, 5 * gib), 0);
+	EXPECT_GT(version_at(s, 5 * GIB), 0);
 	EXPECT_GT(version_at(s, range[0] + range[1] - SECTOR), 0);
-	EXPECT_EQ(0, version_at(s, gib / 2));
-	EXPECT_EQ(0, version_at(s, 10 * gib));
+	EXPECT_EQ(0, version_at(s, GIB / 2));
+	EXPECT_EQ(0, version_at(s, 10 * GIB));
 }
 
 TEST_F(honest, a_write_during_a_fill_makes_it_stale)
