@@ -392,8 +392,9 @@ void cc_agent_report_slot(struct cc_slot *slot,
 	spin_lock(&agent_lock);
 	if (slot->pool == agent.pool) {
 		slot->result = result;
-		WRITE_ONCE(slot->state, result == COOPCACHE_FILL_RELEASED ?
-					CC_SLOT_RELEASED : CC_SLOT_FILLED);
+		/* Pairs with the acquire in cc_slot_state(). */
+		smp_store_release(&slot->state, result == COOPCACHE_FILL_RELEASED ?
+						CC_SLOT_RELEASED : CC_SLOT_FILLED);
 		list_add_tail(&slot->link, &unsent_slots);
 	} else {
 		hand_back(slot);

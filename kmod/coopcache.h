@@ -6,6 +6,7 @@
  * locks. They nest in this order:
  *
  *	cc_pool.lock or the volume registry's mutex
+ *	cc_pool.fill_lock
  *	the agent's spinlock or the volume registry's spinlock
  *	cc_volume.lanes_lock, cc_lane.lock or cc_shard.lock
  */
@@ -348,7 +349,7 @@ struct cc_slot {
 
 static inline enum cc_slot_state cc_slot_state(const struct cc_slot *slot)
 {
-	/* Pairs with the release in agent.c, made as the slot is handed back. */
+	/* Pairs with the releases in agent.c. */
 	return smp_load_acquire(&slot->state);
 }
 
@@ -365,6 +366,11 @@ struct cc_pool {
 	struct kref ref;
 	unsigned int chunk_shift;
 	struct cc_index index;
+	/*
+	 * Held to end a fill, and to lower @slots. Reads wait for it, so its
+	 * holder waits for neither memory nor I/O.
+	 */
+	struct mutex fill_lock;
 	struct mutex lock; /* guards the rest, and serializes answers */
 	bool indexed; /* the agent has asked for a label */
 	u32 slots;
@@ -379,9 +385,10 @@ static inline unsigned int cc_pool_slot_pages(const struct cc_pool *pool)
 struct cc_pool *cc_pool_create(u32 chunk_bytes);
 void cc_pool_close(struct cc_pool *pool);
 void cc_pool_put(struct cc_pool *pool);
+void cc_pool_end_fill(struct cc_slot *slot, enum coopcache_fill_result result);
 /* These need the pool's lock. */
 int cc_pool_grow(struct cc_pool *pool, const struct coopcache_slots *range);
-int cc_pool_shrink(struct cc_pool *pool, u32 slots);
+int cc_pool_shrink(struct cc_pool *pool, u32 slots, bool abandon);
 struct cc_slot *cc_pool_slot(struct cc_pool *pool, u32 index);
 
 /* fill.c */

@@ -70,7 +70,8 @@ static int add_slots(struct cc_pool *pool, const void __user *user)
 	return err;
 }
 
-static int remove_slots(struct cc_pool *pool, const u32 __user *user)
+static int remove_slots(struct cc_pool *pool, const u32 __user *user,
+			bool abandon)
 {
 	u32 slots;
 	int err;
@@ -78,7 +79,7 @@ static int remove_slots(struct cc_pool *pool, const u32 __user *user)
 	if (get_user(slots, user))
 		return -EFAULT;
 	mutex_lock(&pool->lock);
-	err = cc_pool_shrink(pool, slots);
+	err = cc_pool_shrink(pool, slots, abandon);
 	mutex_unlock(&pool->lock);
 	return err;
 }
@@ -115,7 +116,10 @@ static long cc_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 	case COOPCACHE_IOC_ADD_SLOTS:
 		return cc_agent_owns(pool) ? add_slots(pool, user) : -ENOTCONN;
 	case COOPCACHE_IOC_REMOVE_SLOTS:
-		return cc_agent_owns(pool) ? remove_slots(pool, user) :
+		return cc_agent_owns(pool) ? remove_slots(pool, user, false) :
+					     -ENOTCONN;
+	case COOPCACHE_IOC_ABANDON_SLOTS:
+		return cc_agent_owns(pool) ? remove_slots(pool, user, true) :
 					     -ENOTCONN;
 	case COOPCACHE_IOC_RELABEL:
 		return cc_agent_owns(pool) ? relabel(pool, user) : -ENOTCONN;

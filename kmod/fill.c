@@ -39,7 +39,7 @@ static void give_up(struct cc_slot *slot, enum coopcache_fill_result result)
 		cc_part_bypass(slot->part, result == COOPCACHE_FILL_STALE ?
 					   COOPCACHE_REASON_WRITING :
 					   COOPCACHE_REASON_FILL_FAILED);
-	cc_agent_report_slot(slot, result);
+	cc_pool_end_fill(slot, result);
 }
 
 /* If a part has got its bytes, it joins @served. */
@@ -64,9 +64,7 @@ static void conclude(struct cc_volume *volume, struct cc_slot *slot, bool failed
 		part->outcome = COOPCACHE_BACKING;
 		list_add_tail(&part->link, served);
 	}
-	if (slot->label)
-		cc_index_publish(slot, slot->label, slot->chunk, slot->version);
-	cc_agent_report_slot(slot, result);
+	cc_pool_end_fill(slot, result);
 }
 
 static void let_go(struct cc_lane *lane, struct cc_pool *pool)

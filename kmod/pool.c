@@ -2,6 +2,10 @@
 /*
  * The pool: the agent's pages, pinned, by slot. Slots are kept in segments so
  * that the pool can grow and shrink without moving those under a fill.
+ *
+ * A slot that leaves the pool while it is under a fill is abandoned: the fill
+ * unpins it as it ends. Its segment stays at least until the agent has been told,
+ * and goes when the pool next shrinks, or is freed.
  */
 #include "coopcache.h"
 
@@ -119,6 +123,8 @@ static int add_slot(struct cc_pool *pool, unsigned long address)
 		return err;
 
 	slot = slot_at(pool, pool->slots);
+	if (cc_slot_state(slot) != CC_SLOT_IDLE)
+		return -EBUSY;
 	slot->pool = pool;
 	slot->index = pool->slots;
 	err = pin_slot(pool, slot, address);
@@ -127,23 +133,46 @@ static int add_slot(struct cc_pool *pool, unsigned long address)
 	return err;
 }
 
-/* Keeps the first @slots. Nothing may use the others. */
-static void truncate_pool(struct cc_pool *pool, u32 slots)
+/* Returns false if the segment has a slot that is still in use. */
+static bool release_slots(struct cc_pool *pool, struct cc_slot *segment, u32 from)
 {
-	struct cc_slot *segment;
-	unsigned long number;
+	bool idle = true;
 	u32 i;
 
-	WRITE_ONCE(pool->slots, slots);
-	xa_for_each_start(&pool->segments, number, segment,
-			  slots / CC_SEGMENT_SLOTS) {
-		u32 first = number * CC_SEGMENT_SLOTS;
+	for (i = from; i < CC_SEGMENT_SLOTS; i++) {
+		enum cc_slot_state state = cc_slot_state(&segment[i]);
 
-		for (i = max(first, slots); i < first + CC_SEGMENT_SLOTS; i++)
-			unpin_slot(pool, &segment[i - first]);
-		if (first >= slots)
-			kvfree(xa_erase(&pool->segments, number));
+		if (state != CC_SLOT_FILLING)
+			unpin_slot(pool, &segment[i]);
+		if (state != CC_SLOT_IDLE)
+			idle = false;
 	}
+	return idle;
+}
+
+/* Gives back what lies past the pool's end, but for what abandoned fills need. */
+static void trim_pool(struct cc_pool *pool)
+{
+	u32 from = pool->slots % CC_SEGMENT_SLOTS;
+	struct cc_slot *segment;
+	unsigned long number;
+
+	xa_for_each_start(&pool->segments, number, segment,
+			  pool->slots / CC_SEGMENT_SLOTS) {
+		if (release_slots(pool, segment, from) && !from)
+			kvfree(xa_erase(&pool->segments, number));
+		from = 0;
+		cond_resched();
+	}
+}
+
+/* Keeps the first @slots. The others must have no readers. */
+static void truncate_pool(struct cc_pool *pool, u32 slots)
+{
+	mutex_lock(&pool->fill_lock);
+	WRITE_ONCE(pool->slots, slots);
+	mutex_unlock(&pool->fill_lock);
+	trim_pool(pool);
 }
 
 int cc_pool_grow(struct cc_pool *pool, const struct coopcache_slots *range)
@@ -173,21 +202,60 @@ int cc_pool_grow(struct cc_pool *pool, const struct coopcache_slots *range)
 	return 0;
 }
 
-int cc_pool_shrink(struct cc_pool *pool, u32 slots)
+static bool can_remove(const struct cc_slot *slot, bool abandon)
+{
+	enum cc_slot_state state = cc_slot_state(slot);
+
+	if (slot->published)
+		return false;
+	if (state == CC_SLOT_FILLING || state == CC_SLOT_FILLED)
+		return abandon;
+	return state == CC_SLOT_IDLE;
+}
+
+/* Keeps the first @slots. With @abandon, the others may be under a fill. */
+int cc_pool_shrink(struct cc_pool *pool, u32 slots, bool abandon)
 {
 	u32 i;
 
+	lockdep_assert_held(&pool->lock);
 	if (slots > pool->slots)
 		return -EINVAL;
-	for (i = slots; i < pool->slots; i++) {
-		const struct cc_slot *slot = slot_at(pool, i);
 
-		if (cc_slot_state(slot) != CC_SLOT_IDLE || slot->published)
+	mutex_lock(&pool->fill_lock);
+	for (i = slots; i < pool->slots; i++) {
+		if (!can_remove(slot_at(pool, i), abandon)) {
+			mutex_unlock(&pool->fill_lock);
 			return -EBUSY;
+		}
 		cond_resched();
 	}
-	truncate_pool(pool, slots);
+	WRITE_ONCE(pool->slots, slots);
+	mutex_unlock(&pool->fill_lock);
+	trim_pool(pool);
 	return 0;
+}
+
+/*
+ * Ends the fill of @slot, which may be gone afterwards. The caller has a reference
+ * to the pool or its lock, and has the event sent.
+ */
+void cc_pool_end_fill(struct cc_slot *slot, enum coopcache_fill_result result)
+{
+	struct cc_pool *pool = slot->pool;
+
+	mutex_lock(&pool->fill_lock);
+	if (slot->index >= READ_ONCE(pool->slots)) {
+		/* Unpinning can wait for a page's lock. */
+		mutex_unlock(&pool->fill_lock);
+		unpin_slot(pool, slot);
+		cc_agent_report_slot(slot, result);
+		return;
+	}
+	if (slot->label && result == COOPCACHE_FILL_OK)
+		cc_index_publish(slot, slot->label, slot->chunk, slot->version);
+	cc_agent_report_slot(slot, result);
+	mutex_unlock(&pool->fill_lock);
 }
 
 struct cc_pool *cc_pool_create(u32 chunk_bytes)
@@ -200,6 +268,7 @@ struct cc_pool *cc_pool_create(u32 chunk_bytes)
 	kref_init(&pool->ref);
 	pool->chunk_shift = ilog2(chunk_bytes);
 	mutex_init(&pool->lock);
+	mutex_init(&pool->fill_lock);
 	xa_init(&pool->segments);
 	cc_index_init(&pool->index);
 	return pool;
@@ -224,14 +293,11 @@ void cc_pool_close(struct cc_pool *pool)
 	synchronize_rcu();
 	mutex_lock(&pool->lock);
 	for (i = 0; i < pool->slots; i++) {
-		struct cc_slot *slot = slot_at(pool, i);
-
-		while (has_readers(slot))
+		while (has_readers(slot_at(pool, i)))
 			fsleep(USEC_PER_MSEC);
-		if (cc_slot_state(slot) != CC_SLOT_FILLING)
-			unpin_slot(pool, slot);
+		cond_resched();
 	}
-	WRITE_ONCE(pool->slots, 0);
+	truncate_pool(pool, 0);
 	mutex_unlock(&pool->lock);
 }
 
@@ -239,7 +305,7 @@ static void free_pool(struct kref *ref)
 {
 	struct cc_pool *pool = container_of(ref, struct cc_pool, ref);
 
-	truncate_pool(pool, 0);
+	trim_pool(pool);
 	xa_destroy(&pool->segments);
 	cc_index_exit(&pool->index);
 	kvfree(pool);

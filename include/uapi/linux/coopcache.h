@@ -89,7 +89,7 @@
  *
  * COOPCACHE_CMD_FILLED: struct coopcache_filled[]
  *	Fills and revocations that have ended. Their slots are the agent's again,
- *	but for those that a fill has published.
+ *	but for those that a fill has published, and those that were abandoned.
  *
  * COOPCACHE_CMD_HITS: struct coopcache_hits[]
  *	What the index has served. It comes ahead of other events, after each of
@@ -225,6 +225,7 @@ struct coopcache_label {
  * Adds all the slots or none. The memory is MAP_PRIVATE | MAP_ANONYMOUS and
  * writable, or else -EFAULT. It must stay mapped, and must not be given to
  * MADV_DONTNEED, while it is in the pool. -E2BIG: over COOPCACHE_MAX_SLOTS.
+ * -EBUSY: one was abandoned, and the end of its fill has yet to be reported.
  */
 #define COOPCACHE_IOC_ADD_SLOTS \
 	_IOW(COOPCACHE_IOC_TYPE, 0xc1, struct coopcache_slots)
@@ -236,6 +237,14 @@ struct coopcache_label {
 /* Ends the volume's label, and gives it a new one. -ENOENT: no such volume. */
 #define COOPCACHE_IOC_RELABEL \
 	_IOWR(COOPCACHE_IOC_TYPE, 0xc3, struct coopcache_label)
+/*
+ * As COOPCACHE_IOC_REMOVE_SLOTS, but slots may be under a fill. Such a fill goes
+ * on into its pages, which stay pinned until it ends; the agent may unmap them,
+ * but must not use them. It finishes its read, publishes nothing, and is reported
+ * as usual. -EBUSY: a slot has not been released, and none was removed; a fill
+ * that has just ended may have published it. -ENOTTY: the module is too old.
+ */
+#define COOPCACHE_IOC_ABANDON_SLOTS _IOW(COOPCACHE_IOC_TYPE, 0xc4, __u32)
 
 /* Netlink */
 

@@ -93,6 +93,11 @@ int link_remove_slots(struct link *link, uint32_t keep)
 	return control(link, COOPCACHE_IOC_REMOVE_SLOTS, &keep);
 }
 
+int link_abandon_slots(struct link *link, uint32_t keep)
+{
+	return control(link, COOPCACHE_IOC_ABANDON_SLOTS, &keep);
+}
+
 uint32_t link_relabel(struct link *link, uint32_t volume)
 {
 	struct coopcache_label request = { .volume = volume };

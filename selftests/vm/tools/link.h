@@ -49,6 +49,7 @@ int link_register(struct link *link);
 int link_add_slots(struct link *link, const void *address, uint32_t first,
 		   uint32_t count);
 int link_remove_slots(struct link *link, uint32_t keep);
+int link_abandon_slots(struct link *link, uint32_t keep);
 /* Returns the volume's new label, or 0 and errno. */
 uint32_t link_relabel(struct link *link, uint32_t volume);
 /* Open, registered, and with LINK_SLOTS slots. */

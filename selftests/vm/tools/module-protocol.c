@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* What the module promises to an agent that keeps the rules. */
 #include <linux/fs.h>
+#include <sched.h>
 #include <signal.h>
 #include <sys/ioctl.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
 
@@ -517,6 +519,133 @@ TEST_F(honest, the_pool_grows_and_shrinks)
 	EXPECT_TRUE(pattern_is(more, 0, CHUNK, 0));
 	stack_stop_agent(s);
 	free(more);
+}
+
+static long pinned_slots(const struct stack *s)
+{
+	return (pinned_pages() - s->pinned) / (CHUNK / getpagesize());
+}
+
+TEST_F(honest, an_abandoned_fill_ends_its_read_and_publishes_nothing)
+{
+	enum {
+		TOP = 1024 /* in a segment of its own */
+	};
+	char *more = mmap(NULL, CHUNK, PROT_READ | PROT_WRITE,
+			  MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	struct stack *s = &self->stack;
+	uint32_t label = link_relabel(s->link, s->id);
+	struct coopcache_answer fill;
+	struct coopcache_read read;
+	struct request request;
+
+	for (uint32_t i = LINK_SLOTS; i < TOP; i += LINK_SLOTS)
+		ASSERT_EQ(0,
+			  link_add_slots(s->link, s->link->pool, i, LINK_SLOTS));
+	ASSERT_EQ(0, link_add_slots(s->link, more, TOP, 1));
+	ASSERT_EQ(0, map_suspend(GATE));
+	read = stack_ask(s, &request, CHUNK, CHUNK);
+	fill = answer_fill(&read, TOP);
+	fill.label = label;
+	ASSERT_EQ(0, stack_answer(s, fill));
+
+	ASSERT_EQ(0, link_abandon_slots(s->link, TOP));
+	ASSERT_EQ(0, munmap(more, CHUNK));
+	EXPECT_EQ(-EBUSY, link_add_slots(s->link, s->link->pool, TOP, 1));
+	EXPECT_EQ(-EINVAL, stack_answer(s, answer_revoke(TOP)));
+	ASSERT_EQ(0, link_remove_slots(s->link, 2));
+	EXPECT_EQ(3, pinned_slots(s));
+
+	ASSERT_EQ(0, map_resume(GATE));
+	EXPECT_EQ(COOPCACHE_FILL_OK, stack_filled(s, TOP));
+	EXPECT_EQ(2, pinned_slots(s));
+	EXPECT_TRUE(request_gave(&request, 0));
+	/* The agent is asked for the chunk again. */
+	version_at(s, CHUNK);
+	EXPECT_FALSE(link_has(s->link, COOPCACHE_CMD_FILLED));
+}
+
+TEST_F(honest, an_abandoned_slot_comes_back_once_its_fill_has_ended)
+{
+	struct stack *s = &self->stack;
+	const struct coopcache_read ahead = { .volume = s->id };
+	struct coopcache_answer fill = answer_fill(&ahead, 5);
+	const char *rest = s->link->pool + 2L * CHUNK;
+
+	ASSERT_EQ(0, map_suspend(GATE));
+	ASSERT_EQ(0, stack_answer(s, fill));
+	ASSERT_EQ(0, link_abandon_slots(s->link, 2));
+	EXPECT_EQ(-EBUSY, link_add_slots(s->link, rest, 2, 8));
+	EXPECT_EQ(2, link_agent(s->link).slots);
+	EXPECT_EQ(3, pinned_slots(s));
+	ASSERT_EQ(0, map_resume(GATE));
+	EXPECT_EQ(COOPCACHE_FILL_OK, stack_filled(s, 5));
+
+	ASSERT_EQ(0, link_add_slots(s->link, rest, 2, 8));
+	fill.label = link_relabel(s->link, s->id);
+	ASSERT_EQ(0, stack_answer(s, fill));
+	EXPECT_EQ(COOPCACHE_FILL_OK, stack_filled(s, 5));
+	EXPECT_EQ(-EBUSY, link_abandon_slots(s->link, 2));
+	EXPECT_EQ(10, pinned_slots(s));
+}
+
+/* The slot's segment comes and goes with it. */
+TEST_F(honest, abandoning_races_with_the_end_of_the_fill)
+{
+	enum {
+		ROUNDS = 300
+	};
+	struct stack *s = &self->stack;
+	const struct coopcache_read ahead = { .volume = s->id };
+	struct coopcache_answer fill = answer_fill(&ahead, 0);
+	int abandoned = 0, delay = 0;
+
+	fill.label = link_relabel(s->link, s->id);
+	ASSERT_EQ(0, link_remove_slots(s->link, 1));
+	for (int i = 0; i < ROUNDS; i++) {
+		int err;
+
+		ASSERT_TRUE(link_post(s->link, &fill, 1));
+		for (int j = 0; j < delay; j++)
+			sched_yield();
+		err = link_abandon_slots(s->link, 0);
+		ASSERT_EQ(COOPCACHE_FILL_OK, stack_filled(s, 0));
+		if (err) {
+			ASSERT_EQ(-EBUSY, err);
+			ASSERT_EQ(0, stack_answer(s, answer_revoke(0)));
+			ASSERT_EQ(COOPCACHE_FILL_RELEASED, stack_filled(s, 0));
+			ASSERT_EQ(0, link_abandon_slots(s->link, 0));
+		}
+		ASSERT_EQ(0, link_add_slots(s->link, s->link->pool, 0, 1));
+		/* This keeps the delay near the length of a fill. */
+		delay = err ? delay / 2 : delay + 1 + delay / 4;
+		abandoned += !err;
+	}
+	EXPECT_EQ(1, pinned_slots(s));
+	version_at(s, 0);
+	EXPECT_FALSE(link_has(s->link, COOPCACHE_CMD_FILLED));
+	TH_LOG("%d of %d fills were abandoned", abandoned, ROUNDS);
+}
+
+TEST_F(honest, an_abandoned_fill_outlives_the_agent)
+{
+	struct stack *s = &self->stack;
+	struct coopcache_read read;
+	struct request request;
+
+	ASSERT_EQ(0, map_suspend(GATE));
+	read = stack_ask(s, &request, 0, CHUNK);
+	ASSERT_EQ(0, stack_answer(s, answer_fill(&read, 5)));
+	ASSERT_EQ(0, link_abandon_slots(s->link, 0));
+	stack_stop_agent(s);
+	EXPECT_EQ(1, pinned_slots(s));
+
+	stack_start_agent(s);
+	ASSERT_EQ(0, map_resume(GATE));
+	EXPECT_TRUE(request_gave(&request, 0));
+	EXPECT_EQ(LINK_SLOTS, pinned_slots(s));
+	ASSERT_EQ(0, link_answer(s->link, NULL, 0));
+	EXPECT_FALSE(link_has(s->link, COOPCACHE_CMD_FILLED));
 }
 
 TEST_HARNESS_MAIN
