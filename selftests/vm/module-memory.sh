@@ -2,7 +2,8 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
 #
 # I/O goes on in a guest that is out of memory. The agent runs from the volume
-# that it caches, and never gives its pool back.
+# that it caches, and never gives its pool back. Then an agent does, while
+# storage hangs.
 # shellcheck source=selftests/lib/coopcache.sh
 . "$(dirname "$0")/../lib/coopcache.sh"
 # shellcheck source=selftests/vm/tools/load.sh
@@ -10,6 +11,7 @@
 
 FILES_MIB=12
 SPARE_KIB=10240
+HUNG=8 # fills, of 256 KiB each
 
 meminfo_kib() {
 	[[ $(</proc/meminfo) =~ $1:\ +([0-9]+) ]]
@@ -82,16 +84,87 @@ recovers() {
 	under_load busy gets_hits busy
 }
 
+pinned_kib() {
+	echo 1 >/proc/sys/vm/stat_refresh
+	echo $((($(vm_count nr_foll_pin_acquired) - $(vm_count nr_foll_pin_released)) * $(getconf PAGESIZE) >> 10))
+}
+
+pool_has() {
+	equal "$(pinned_kib)" $(($1 << 10))
+}
+
+read_chunk() {
+	dd if="$1" iflag=direct bs=256K skip="$2" count=1 status=none
+}
+
+# What a node has free leaves out the pages in each processor's own lists.
+free_kib() {
+	awk -v kib="$(meminfo_kib MemFree)" -v page="$(getconf PAGESIZE)" \
+		'$1 == "count:" { kib += $2 * page / 1024 } END { print kib }' /proc/zoneinfo
+}
+
+has_freed() {
+	holds "$(free_kib) >= $1"
+}
+
+all_wait_at_the_gate() {
+	holds "$(block_stat /dev/mapper/hung 9) == $HUNG"
+	prints "\"fills\": ?$1\b" coopctl status --json
+}
+
+# The fills get the slots that follow those of a large read, high in the pool.
+hang_fills() {
+	local chunk fills
+
+	dm_linear gate /dev/vdc
+	coopctl attach hung /dev/mapper/gate
+	wait_for 60 prints ' caching ' dmsetup status hung
+	dd if=/dev/mapper/hung of=/dev/null iflag=direct bs=1M skip=8 status=none
+	fills=$(module_count hung fills)
+	dmsetup suspend gate
+	for ((chunk = 0; chunk < HUNG; chunk++)); do
+		read_chunk /dev/mapper/hung $((2 * chunk)) >"/run/chunk$chunk" &
+	done
+	wait_for 60 all_wait_at_the_gate $((fills + HUNG))
+}
+
+shrink_past_hung_fills() {
+	local chunk free start
+
+	hang_fills
+	free=$(free_kib) start=$SECONDS
+	prints 'pool has 4 MiB' timeout $((20 * PATIENCE)) coopctl resize 4M
+	figure "a shrink by 44 MiB freed $((($(free_kib) - free) >> 10)) MiB in $((SECONDS - start)) s"
+	# Each fill may keep a huge page, and they are in two at most.
+	wait_for 10 has_freed $((free + (36 << 10)))
+	pool_has $((4 + HUNG / 4))
+	exits 1 'cannot grow while reads of storage hang' coopctl resize 16M
+	pool_has $((4 + HUNG / 4))
+
+	dmsetup resume gate
+	wait
+	for ((chunk = 0; chunk < HUNG; chunk++)); do
+		cmp "/run/chunk$chunk" <(read_chunk /dev/vdc $((2 * chunk)))
+	done
+	wait_for 30 pool_has 16
+	not prints 'cannot grow' coopctl status
+	cmp <(digest /dev/mapper/hung count=64) <(digest /dev/vdc count=64)
+	not grep 'refused an answer' "$SHARED/agent1.log"
+}
+
 make_files "$SHARED/files" memory $FILES_MIB
 mkdir "$SHARED/tree"
 mv "$SHARED/files" "$SHARED/tree"
 cp "$O/bin/coopcached" "$SHARED/tree"
 make_ext4 "$SHARED/data.img" 64M "$SHARED/tree"
 truncate -s 1M "$SHARED/busy.img"
+noise hung $((16 << 20)) >"$SHARED/hung.img"
+truncate -s 48M "$SHARED/hung.img"
 
 memory=192M
 [ "$KERNEL" != debug ] || memory=384M
-boot --memory $memory --disk "$SHARED/data.img" --disk "$SHARED/busy.img"
+boot --memory $memory --disk "$SHARED/data.img" --disk "$SHARED/busy.img" \
+	--disk "$SHARED/hung.img"
 on 1 load_module
 start_cluster 1 8M 'chunk_size = 256K' '[node]' 'min_memory = 8M'
 attach 1 data /dev/vda --mode rw
@@ -103,4 +176,8 @@ check 'I/O outlives an agent that is killed for memory' on 1 under_load busy kil
 check 'its pool is freed, and a new agent caches again' on 1 recovers
 check 'the volume detaches' on 1 unmount_volume data
 check 'the file system is whole' e2fsck -fn "$SHARED/data.img"
+
+on 1 coopctl detach busy
+start_cluster 1 48M 'chunk_size = 256K' '[node]' 'read_ahead = off'
+check 'the pool shrinks past hung fills, and grows once they end' on 1 shrink_past_hung_fills
 finish

@@ -170,6 +170,7 @@ measure 'and so does the node that has both new' shared_by 3 1,2
 measure 'a trace that the release recorded opens, and warms the cluster' released_trace_opens
 check 'the released module writes under the new agent' writes_on 1
 check 'the new module writes under the released agent' writes_on 2
+check 'the pool shrinks on the released module' prints 'pool has 8 MiB' on 1 timeout 60 coopctl resize 8M
 
 for command in status peers stats hist doctor volumes 'verify data'; do
 	# shellcheck disable=SC2086

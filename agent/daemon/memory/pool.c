@@ -3,6 +3,10 @@
  * The pool's memory. The core may use a slot only while it is mapped and, if
  * the module is in use, pinned. So the pool grows in that order and shrinks in
  * the opposite one, in steps short enough for reads to go on.
+ *
+ * A shrink leaves hung fills behind, with the pages that they write to. Their
+ * slots cannot be used again before they end, so until then the pool is held
+ * back from growing.
  */
 #include "daemon/memory/pool.h"
 
@@ -188,15 +192,31 @@ static bool give_up(struct cc_agent *agent, const char *verb, uint32_t slots)
 	return false;
 }
 
+static void hold_back(struct cc_pool *pool, bool held_back)
+{
+	if (held_back)
+		cc_log_problem(
+			&pool->problem,
+			"the pool cannot grow while reads of storage hang");
+	else if (pool->held_back)
+		cc_clear_problem(&pool->problem);
+	pool->held_back = held_back;
+}
+
 bool cc_pool_run(struct cc_agent *agent)
 {
 	struct cc_pool *pool = agent->pool;
 	uint32_t wanted = cc_pool_wanted(agent), usable, kept;
 	struct cc_stats stats;
 
+	if (pool->held_back && !cc_node_stats(agent->node).stranded)
+		pool->settled = false;
 	if (pool->settled || agent->stop_by)
 		return false;
 	stats = cc_node_stats(agent->node);
+	hold_back(pool, stats.stranded && wanted > stats.slots);
+	if (pool->held_back)
+		wanted = stats.slots;
 	usable = agent->channel ? cc_channel_pinned(agent) : pool->mapped;
 	if (pool->core_target != wanted && wanted <= MAX(usable, stats.slots)) {
 		errno = -cc_node_resize(agent->node, wanted, pool->hurry,

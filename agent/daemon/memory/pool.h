@@ -14,7 +14,8 @@ struct cc_pool {
 	uint32_t mapped; /* backed by memory */
 	uint32_t core_target; /* the size that the core is moving to */
 	bool hurry;
-	bool settled;
+	bool settled; /* nothing is to be done for now */
+	bool held_back; /* from growing, by fills that a shrink left behind */
 	struct cc_error problem;
 };
 

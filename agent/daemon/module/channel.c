@@ -144,7 +144,10 @@ uint32_t cc_channel_relabel(void *context, uint32_t volume)
 	return request.label;
 }
 
-/* The slot may have been published on a channel that has since been closed. */
+/*
+ * The slot may have been published on a channel that has since been closed, or
+ * have been abandoned under the fill that was to publish it.
+ */
 bool cc_channel_revoke(void *context, uint32_t slot)
 {
 	struct cc_channel *channel = channel_of(context);
@@ -466,10 +469,40 @@ int cc_channel_pin(struct cc_agent *agent, const uint8_t *pool, uint32_t slots)
 	return 0;
 }
 
+/* Whether the module has yet to be told something of a slot from @first on. */
+static bool has_unsent_work(const struct cc_channel *channel, uint32_t first)
+{
+	for (uint32_t i = 0; i < channel->runs.count; i++) {
+		if (channel->runs.held[i].fill.slot >= first)
+			return true;
+	}
+	for (uint32_t i = 0; i < channel->count; i++) {
+		if (channel->answers[i].op != COOPCACHE_OP_PASS &&
+		    channel->answers[i].slot >= first)
+			return true;
+	}
+	for (uint32_t i = 0; i < channel->revoke_count; i++) {
+		if (channel->to_revoke[i] >= first)
+			return true;
+	}
+	return false;
+}
+
 int cc_channel_unpin(struct cc_agent *agent, uint32_t slots)
 {
-	if (ioctl(agent->channel->device, COOPCACHE_IOC_REMOVE_SLOTS, &slots))
+	struct cc_channel *channel = agent->channel;
+	int result;
+
+	if (has_unsent_work(channel, slots)) {
+		errno = EBUSY;
 		return -1;
-	agent->channel->pinned = slots;
-	return 0;
+	}
+	result = ioctl(channel->device, COOPCACHE_IOC_ABANDON_SLOTS, &slots);
+	/* With an older module, the fills have to be waited for. */
+	if (result && errno == ENOTTY)
+		result = ioctl(channel->device, COOPCACHE_IOC_REMOVE_SLOTS,
+			       &slots);
+	if (!result)
+		channel->pinned = slots;
+	return result;
 }

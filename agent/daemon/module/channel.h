@@ -10,7 +10,10 @@ int cc_channel_open(struct cc_agent *agent, struct cc_error *error);
 void cc_channel_close(struct cc_agent *agent);
 /* How many slots, from the start of the pool, the module knows. */
 uint32_t cc_channel_pinned(const struct cc_agent *agent);
-/* Both make that number @slots, and return 0, or -1 and errno. */
+/*
+ * Both make that number @slots, and return 0, or -1 and errno. The pages of a
+ * slot that is unpinned under a fill are the module's until the fill ends.
+ */
 int cc_channel_pin(struct cc_agent *agent, const uint8_t *pool, uint32_t slots);
 int cc_channel_unpin(struct cc_agent *agent, uint32_t slots);
 /* Returns false if answers are left over. */
