@@ -96,6 +96,7 @@ static int relabel(struct cc_pool *pool, struct coopcache_label __user *user)
 
 	mutex_lock(&pool->lock);
 	pool->indexed = true;
+	/* There may have been no memory for it when the pool grew. */
 	cc_index_fit(&pool->index, pool->slots);
 	mutex_unlock(&pool->lock);
 	return put_user(label, &user->label);

@@ -48,16 +48,28 @@ void cc_index_exit(struct cc_index *index)
 }
 
 /*
+ * Between half a bucket and two for each slot. Each shard doubles at another size
+ * of the pool, so a small step of growth clears, and forgets, only one of them.
+ */
+static u32 buckets_for(u32 slots, unsigned int shard)
+{
+	u64 weighted = (u64)slots * (CC_SHARDS + shard);
+
+	return rounddown_pow_of_two(weighted / (CC_SHARDS * CC_SHARDS) + 1);
+}
+
+/*
  * Makes room for so many slots, as far as there is memory. A shard that grows
  * forgets its entries: to move them would hold up readers, and the agent
  * publishes each again when it is next asked for it.
  */
 void cc_index_fit(struct cc_index *index, u32 slots)
 {
-	u32 count = roundup_pow_of_two(slots / CC_SHARDS + 1);
-	struct cc_shard *shard;
+	unsigned int i;
 
-	for (shard = index->shards; shard < index->shards + CC_SHARDS; shard++) {
+	for (i = 0; i < CC_SHARDS; i++) {
+		struct cc_shard *shard = &index->shards[i];
+		u32 count = buckets_for(slots, i);
 		struct cc_slot **buckets;
 
 		if (shard->bucket_count >= count)
@@ -71,6 +83,7 @@ void cc_index_fit(struct cc_index *index, u32 slots)
 		shard->bucket_count = count;
 		spin_unlock(&shard->lock);
 		kvfree(buckets);
+		cond_resched();
 	}
 }
 

@@ -197,8 +197,8 @@ int cc_pool_grow(struct cc_pool *pool, const struct coopcache_slots *range)
 		}
 		cond_resched();
 	}
-	if (pool->indexed)
-		cc_index_fit(&pool->index, pool->slots);
+	/* Also before the first label, which would else pay for all of it at once. */
+	cc_index_fit(&pool->index, pool->slots);
 	return 0;
 }
 

@@ -153,6 +153,39 @@ TEST_F(index, hits_stop_while_the_agent_is_silent)
 	EXPECT_TRUE(is_hit(s, 0));
 }
 
+/* To rebuild all of a large index at once would hold up the agent. */
+TEST_F(index, a_step_of_growth_forgets_little)
+{
+	enum {
+		CHUNKS = 16,
+		FIRST = 1024 - LINK_SLOTS
+	};
+	struct stack *s = &self->stack;
+	struct coopcache_read read;
+	struct request request;
+	int forgotten = 0;
+
+	/* They may all name the same memory, since nothing uses them. */
+	for (uint32_t i = LINK_SLOTS; i < FIRST; i += LINK_SLOTS)
+		ASSERT_EQ(0, link_add_slots(s->link, s->link->pool, i,
+					    LINK_SLOTS));
+	for (uint32_t i = 0; i < CHUNKS; i++)
+		publish(s, i, self->label);
+	ASSERT_EQ(0, link_add_slots(s->link, s->link->pool, FIRST, LINK_SLOTS));
+
+	for (uint32_t i = 0; i < CHUNKS; i++) {
+		ASSERT_EQ(0, link_answer(s->link, NULL, 0));
+		request_read(&request, s->fd, (uint64_t)i * CHUNK, SECTOR);
+		link_receive(s->link, 0);
+		if (link_take(s->link, COOPCACHE_CMD_READS, &read)) {
+			ASSERT_EQ(0, stack_answer(s, answer_copy(read.id, i)));
+			forgotten++;
+		}
+		EXPECT_TRUE(request_gave(&request, IN_SLOT));
+	}
+	EXPECT_GE(CHUNKS / 2, forgotten);
+}
+
 /* Starts a read of the first @chunks, and returns the @count parts asked for.
  */
 static void ask_for_run(struct stack *s, struct request *request, size_t chunks,
