@@ -540,8 +540,8 @@ TEST_F(honest, an_abandoned_fill_ends_its_read_and_publishes_nothing)
 	struct request request;
 
 	for (uint32_t i = LINK_SLOTS; i < TOP; i += LINK_SLOTS)
-		ASSERT_EQ(0,
-			  link_add_slots(s->link, s->link->pool, i, LINK_SLOTS));
+		ASSERT_EQ(0, link_add_slots(s->link, s->link->pool, i,
+					    LINK_SLOTS));
 	ASSERT_EQ(0, link_add_slots(s->link, more, TOP, 1));
 	ASSERT_EQ(0, map_suspend(GATE));
 	read = stack_ask(s, &request, CHUNK, CHUNK);
