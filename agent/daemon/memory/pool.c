@@ -11,6 +11,7 @@
 #include "daemon/memory/pool.h"
 
 #include <errno.h>
+#include <malloc.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -22,6 +23,7 @@ enum {
 	STEP_BYTES = 4 << 20,
 	/* Freeing memory is this much faster than clearing new memory. */
 	SHRINK_STEPS = 8,
+	LARGE_TABLE_BYTES = 512 << 10,
 };
 
 /* Address space for the largest pool that the machine could hold. */
@@ -43,6 +45,13 @@ int cc_pool_reserve(struct cc_agent *agent, struct cc_error *error)
 	madvise(pool->base, bytes, MADV_HUGEPAGE);
 	madvise(pool->base, bytes, MADV_DONTDUMP);
 	madvise(pool->base, bytes, MADV_DONTFORK);
+
+	/*
+	 * A table that grows with the pool is remapped, and not copied, only if
+	 * it is a mapping of its own. Left alone, this limit can rise to 32
+	 * MiB.
+	 */
+	mallopt(M_MMAP_THRESHOLD, LARGE_TABLE_BYTES);
 
 	/* Locking comes last, so that a limit on it cannot fail the mmap(). */
 	agent->memory_locked = !mlockall(MCL_CURRENT | MCL_FUTURE);
