@@ -13,6 +13,7 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
+#include "daemon/base/jobs.h"
 #include "daemon/module/netlink.h"
 #include "daemon/module/runs.h"
 #include "uapi/linux/coopcache.h"
@@ -44,6 +45,7 @@ struct header {
 };
 
 struct cc_channel {
+	struct cc_job closing;
 	struct cc_netlink netlink;
 	int socket, device;
 	struct event *readable;
@@ -425,6 +427,25 @@ int cc_channel_open(struct cc_agent *agent, struct cc_error *error)
 	return result;
 }
 
+static void close_device(struct cc_job *job)
+{
+	struct cc_channel *channel = (struct cc_channel *)job;
+
+	if (channel->device >= 0)
+		close(channel->device);
+	channel->device = -1;
+}
+
+/* The device is still open if there was no worker for the job. */
+static void free_channel(struct cc_agent *agent, struct cc_job *job)
+{
+	struct cc_channel *channel = (struct cc_channel *)job;
+
+	close_device(job);
+	free(channel->to_revoke);
+	free(channel);
+}
+
 void cc_channel_close(struct cc_agent *agent)
 {
 	struct cc_channel *channel = agent->channel;
@@ -435,12 +456,14 @@ void cc_channel_close(struct cc_agent *agent)
 		return;
 	if (channel->readable)
 		event_free(channel->readable);
+	/* This ends the agent at once. Unpinning a large pool takes seconds. */
 	cc_netlink_close(&channel->netlink);
-	if (channel->device >= 0)
-		close(channel->device);
-	free(channel->to_revoke);
-	free(channel);
 	agent->channel = NULL;
+	if (channel->pinned)
+		cc_job_start(agent, &channel->closing, close_device,
+			     free_channel);
+	else
+		free_channel(agent, &channel->closing);
 }
 
 uint32_t cc_channel_pinned(const struct cc_agent *agent)
