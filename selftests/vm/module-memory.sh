@@ -89,8 +89,8 @@ pinned_kib() {
 	echo $((($(vm_count nr_foll_pin_acquired) - $(vm_count nr_foll_pin_released)) * $(getconf PAGESIZE) >> 10))
 }
 
-pool_has() {
-	equal "$(pinned_kib)" $(($1 << 10))
+pins_are() {
+	equal "$(pinned_kib)" "$1"
 }
 
 read_chunk() {
@@ -129,24 +129,26 @@ hang_fills() {
 }
 
 shrink_past_hung_fills() {
-	local chunk free start
+	local chunk free start left
 
 	hang_fills
+	# From Linux 6.5 on, the readers' own pages are pinned too.
+	left=$(($(pinned_kib) - (44 << 10) + HUNG * 256))
 	free=$(free_kib) start=$SECONDS
 	prints 'pool has 4 MiB' timeout $((20 * PATIENCE)) coopctl resize 4M
 	figure "a shrink by 44 MiB freed $((($(free_kib) - free) >> 10)) MiB in $((SECONDS - start)) s"
 	# Each fill may keep a huge page, and they are in two at most.
 	wait_for 10 has_freed $((free + (36 << 10)))
-	pool_has $((4 + HUNG / 4))
+	pins_are "$left"
 	exits 1 'cannot grow while reads of storage hang' coopctl resize 16M
-	pool_has $((4 + HUNG / 4))
+	pins_are "$left"
 
 	dmsetup resume gate
 	wait
 	for ((chunk = 0; chunk < HUNG; chunk++)); do
 		cmp "/run/chunk$chunk" <(read_chunk /dev/vdc $((2 * chunk)))
 	done
-	wait_for 30 pool_has 16
+	wait_for 30 pins_are $((16 << 10))
 	not prints 'cannot grow' coopctl status
 	cmp <(digest /dev/mapper/hung count=64) <(digest /dev/vdc count=64)
 	not grep 'refused an answer' "$SHARED/agent1.log"

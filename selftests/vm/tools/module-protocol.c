@@ -521,6 +521,7 @@ TEST_F(honest, the_pool_grows_and_shrinks)
 	free(more);
 }
 
+/* From Linux 6.5 on a direct read pins its own page, which this rounds away. */
 static long pinned_slots(const struct stack *s)
 {
 	return (pinned_pages() - s->pinned) / (CHUNK / getpagesize());
@@ -544,7 +545,7 @@ TEST_F(honest, an_abandoned_fill_ends_its_read_and_publishes_nothing)
 					    LINK_SLOTS));
 	ASSERT_EQ(0, link_add_slots(s->link, more, TOP, 1));
 	ASSERT_EQ(0, map_suspend(GATE));
-	read = stack_ask(s, &request, CHUNK, CHUNK);
+	read = stack_ask(s, &request, CHUNK, SECTOR);
 	fill = answer_fill(&read, TOP);
 	fill.label = label;
 	ASSERT_EQ(0, stack_answer(s, fill));
@@ -634,7 +635,7 @@ TEST_F(honest, an_abandoned_fill_outlives_the_agent)
 	struct request request;
 
 	ASSERT_EQ(0, map_suspend(GATE));
-	read = stack_ask(s, &request, 0, CHUNK);
+	read = stack_ask(s, &request, 0, SECTOR);
 	ASSERT_EQ(0, stack_answer(s, answer_fill(&read, 5)));
 	ASSERT_EQ(0, link_abandon_slots(s->link, 0));
 	stack_stop_agent(s);
