@@ -179,7 +179,10 @@ check 'its pool is freed, and a new agent caches again' on 1 recovers
 check 'the volume detaches' on 1 unmount_volume data
 check 'the file system is whole' e2fsck -fn "$SHARED/data.img"
 
-on 1 coopctl detach busy
-start_cluster 1 48M 'chunk_size = 256K' '[node]' 'read_ahead = off'
-check 'the pool shrinks past hung fills, and grows once they end' on 1 shrink_past_hung_fills
+# The debug kernel has module-protocol for this.
+if [ "$KERNEL" != debug ]; then
+	on 1 coopctl detach busy
+	start_cluster 1 48M 'chunk_size = 256K' '[node]' 'read_ahead = off'
+	check 'the pool shrinks past hung fills, and grows once they end' on 1 shrink_past_hung_fills
+fi
 finish
