@@ -9,6 +9,10 @@ TEST_PROGRAMS := $(TEST_SOURCES:%.c=$(O)/%)
 TEST_TOOLS :=
 LONG_TEST_TOOLS :=
 
+# For the tests and the benchmark of large clusters.
+CROWD_SOURCES := selftests/unit/crowd/crowd.c $(UTIL_SOURCES) \
+	$(patsubst %,agent/sim/%.c,base clock heap)
+
 # As system headers, the harness is spared this project's warnings.
 # Its fixtures are global functions without prototypes.
 HARNESS := $(O)/kselftest/kselftest_harness.h

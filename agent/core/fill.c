@@ -51,13 +51,14 @@ void cc_fill_write_off(struct cc_node *node, struct cc_slot *slot)
 	tell_owner(node, slot, CC_FILL_ERROR);
 }
 
-/* How soon a fill fails says nothing of how soon one would succeed. */
+/* A failure, or an end that this node slept through, tells nothing of storage.
+ */
 static void note_span(struct cc_node *node, const struct cc_slot *slot,
 		      enum cc_fill_result result)
 {
 	struct cc_outrunning *outrunning = &node->fetches->outrunning;
 
-	if (result == CC_FILL_OK)
+	if (result == CC_FILL_OK && slot->used >= node->woke_at)
 		cc_span_note(node, &outrunning->own, cc_age_of(node, slot));
 	else if (result == CC_FILL_ERROR)
 		outrunning->own.known_until = 0;

@@ -7,7 +7,9 @@
  */
 #include "core/homes.h"
 
+#include <errno.h>
 #include <math.h>
+#include <stdlib.h>
 
 #include "core/sweep.h"
 
@@ -43,28 +45,55 @@ static bool beats(struct bid bid, struct bid best, double best_score)
 	       score(bid) > best_score;
 }
 
-static uint16_t elect(const struct cc_members *members, uint32_t bucket)
+static void list_bidders(struct cc_homes *homes,
+			 const struct cc_members *members)
+{
+	for (uint32_t i = 0; i < members->up_count; i++) {
+		const struct cc_peer *peer = &members->peers[members->up[i]];
+
+		homes->bidders[i] = (struct cc_bidder){ peer->info.id,
+							peer->weight,
+							peer->number };
+	}
+	homes->bidders_listed = true;
+}
+
+static uint16_t elect(struct cc_homes *homes, const struct cc_members *members,
+		      uint32_t bucket)
 {
 	struct bid best = bid_of(&members->peers[CC_SELF], bucket);
 	double best_score = score(best);
 	uint16_t home = CC_SELF;
 
+	if (!homes->bidders_listed)
+		list_bidders(homes, members);
 	for (uint32_t i = 0; i < members->up_count; i++) {
-		uint16_t number = members->up[i];
-		struct bid bid = bid_of(&members->peers[number], bucket);
+		const struct cc_bidder *bidder = &homes->bidders[i];
+		struct bid bid = { cc_hash_pair(bidder->id, bucket),
+				   bidder->weight };
 
 		if (beats(bid, best, best_score)) {
 			best = bid;
 			best_score = score(bid);
-			home = number;
+			home = bidder->number;
 		}
 	}
 	return home;
 }
 
-void cc_homes_init(struct cc_node *node)
+int cc_homes_init(struct cc_node *node)
 {
-	memset(node->homes->of_bucket, 0xff, sizeof(node->homes->of_bucket));
+	struct cc_homes *homes = node->homes;
+
+	memset(homes->of_bucket, 0xff, sizeof(homes->of_bucket));
+	homes->bidders = calloc(node->config.max_nodes,
+				sizeof(*homes->bidders));
+	return homes->bidders ? 0 : -ENOMEM;
+}
+
+void cc_homes_exit(struct cc_node *node)
+{
+	free(node->homes->bidders);
 }
 
 struct cc_peer *cc_home_of(struct cc_node *node, const struct cc_key *key)
@@ -73,7 +102,7 @@ struct cc_peer *cc_home_of(struct cc_node *node, const struct cc_key *key)
 	uint16_t *home = &node->homes->of_bucket[bucket];
 
 	if (*home == CC_NO_PEER) {
-		*home = elect(&node->members, bucket);
+		*home = elect(node->homes, &node->members, bucket);
 		node->homes->elected++;
 	}
 	return &node->members.peers[*home];
@@ -83,6 +112,7 @@ void cc_homes_take_from(struct cc_node *node, const struct cc_peer *peer)
 {
 	struct cc_homes *homes = node->homes;
 
+	homes->bidders_listed = false;
 	for (uint16_t bucket = 0; homes->elected && bucket < CC_HOME_BUCKETS;
 	     bucket++) {
 		if (homes->of_bucket[bucket] != peer->number)
@@ -98,6 +128,7 @@ void cc_homes_give_to(struct cc_node *node, const struct cc_peer *peer)
 {
 	struct cc_homes *homes = node->homes;
 
+	homes->bidders_listed = false;
 	for (uint16_t bucket = 0; homes->elected && bucket < CC_HOME_BUCKETS;
 	     bucket++) {
 		uint16_t *home = &homes->of_bucket[bucket];

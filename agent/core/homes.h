@@ -9,12 +9,22 @@ enum {
 	CC_HOME_BUCKETS = 16384
 };
 
+struct cc_bidder {
+	uint64_t id;
+	uint32_t weight;
+	uint16_t number;
+};
+
 struct cc_homes {
+	/* The peers that are up, close together for the elections' sake. */
+	struct cc_bidder *bidders;
+	bool bidders_listed;
 	uint16_t of_bucket[CC_HOME_BUCKETS]; /* CC_NO_PEER until asked for */
 	uint32_t elected;
 };
 
-void cc_homes_init(struct cc_node *node);
+int cc_homes_init(struct cc_node *node);
+void cc_homes_exit(struct cc_node *node);
 /* Both have the masters swept whose home may change. */
 void cc_homes_take_from(struct cc_node *node, const struct cc_peer *peer);
 void cc_homes_give_to(struct cc_node *node, const struct cc_peer *peer);

@@ -102,8 +102,7 @@ struct cc_node *cc_node_create(const struct cc_config *config, uint64_t now)
 		.verify = &whole->verify,
 	};
 	node->config.net_context = config->net_context ?: config->context;
-	cc_homes_init(node);
-	if (cc_sweep_fit(node, config->slots) ||
+	if (cc_homes_init(node) || cc_sweep_fit(node, config->slots) ||
 	    cc_table_init(&node->store.table, config->slots,
 			  sizeof(struct cc_slot)) ||
 	    cc_table_init(&node->hints, config->hints,
@@ -132,6 +131,7 @@ void cc_node_destroy(struct cc_node *node)
 	cc_members_exit(node);
 	cc_fetches_exit(node);
 	cc_sweep_exit(node);
+	cc_homes_exit(node);
 	cc_table_exit(&node->hints);
 	cc_table_exit(&node->store.table);
 	free(node);

@@ -6,11 +6,16 @@
 #include "core/api/policy.h"
 #include "core/core.h"
 
+/* An event this long after a tick was due shows that the loop stood still. */
+#define CC_KEPT_WAITING (100 * CC_MSEC)
+
 /* Every event ends by evicting the excess and sending what has been queued. */
 void cc_event_end(struct cc_node *node);
 
 static inline void cc_event_begin(struct cc_node *node, uint64_t now)
 {
+	if (now > node->next_tick && now - node->next_tick > CC_KEPT_WAITING)
+		node->woke_at = now;
 	node->now = MAX(node->now, now);
 }
 

@@ -19,7 +19,9 @@
 #define PROBE_AFTER (250 * CC_MSEC)
 /* Neither a peer's queue nor an outdated span excuses a longer wait. */
 #define LONGEST_EXCUSE CC_SEC
-#define QUICK (100 * CC_MSEC)
+/* Storage that has taken so long, or is taking so long now, may be slow. */
+#define SLOW_SPAN (CC_READ_BOUND / SPANS_TO_WAIT)
+#define SLOW_AGE (100 * CC_MSEC)
 #define STREAK_ENDS_AFTER CC_SEC
 /* Timers fall due together, as each tick looks at every fetch. */
 #define GRAIN CC_MSEC
@@ -84,8 +86,8 @@ bool cc_storage_is_quick(const struct cc_node *node)
 {
 	const struct cc_span *own = &node->fetches->outrunning.own;
 
-	return age_of_fills(node) < QUICK &&
-	       (own->span < QUICK ||
+	return age_of_fills(node) < SLOW_AGE &&
+	       (own->span < SLOW_SPAN ||
 		node->now >= own->known_until + CC_FETCH_PATIENCE);
 }
 

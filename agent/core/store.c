@@ -204,9 +204,11 @@ void cc_store_keep(struct cc_node *node, struct cc_slot *slot,
 	node->store.masters += master;
 }
 
+/* A fetch that waits for a slot would evict again what was accepted. */
 bool cc_store_has_room(const struct cc_node *node)
 {
 	return node->store.cached < node->store.capacity &&
+	       !cc_table_count(&node->fetches->table, CC_FETCH_QUEUED) &&
 	       cc_store_count(node, CC_LIST_FREE);
 }
 

@@ -14,12 +14,19 @@ $(BENCH)/wire $(BENCH)/storm: LDLIBS += $(CORE_LIBS) $(NET_LIBS)
 $(BENCH)/wire $(BENCH)/storm: $(call objects,$(CORE_SOURCES) $(NET_SOURCES))
 	$(call link)
 
+$(BENCH)/churn: LDLIBS += $(CORE_LIBS)
+$(BENCH)/churn: $(call objects,selftests/bench/churn.c $(CROWD_SOURCES) \
+		$(CORE_SOURCES))
+	$(call link)
+
+BENCH_PROGRAMS := $(BENCH)/wire $(BENCH)/storm $(BENCH)/churn
+
 # No test times anything, but the benchmark must keep compiling.
-test-programs: $(BENCH)/wire $(BENCH)/storm
+test-programs: $(BENCH_PROGRAMS)
 
 .PHONY: bench
 bench: test-deps
-	+$(Q)$(AGAIN) programs $(BENCH)/wire $(BENCH)/storm \
+	+$(Q)$(AGAIN) programs $(BENCH_PROGRAMS) \
 		$(if $(filter-out native-% sim-%,$(or $(ROW),all)),module-for-$(BENCH_KERNEL))
 	$(Q)set -f; O=$(O) KERNEL=$(BENCH_KERNEL) selftests/bench/run.sh \
 		$(if $(PUBLISH),--publish) $(ROW)

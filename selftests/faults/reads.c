@@ -69,7 +69,6 @@ void read_submit(struct host *host, unsigned int disk, uint64_t chunk,
 		.disk = disk,
 		.stamp = world.disks[disk].stamps[chunk],
 		.began = now(),
-		.progress_then = host->node->fetches->pace.progress,
 		.breaches = world.disks[disk].breaches,
 		.sound = volume_is_sound(host, disk),
 	};
@@ -92,12 +91,20 @@ static bool trusts_its_storage(const struct host *host, uint64_t since)
 		       since;
 }
 
-/* It is rare here, with chunks so small. */
+/* That takes 128 KiB within the bound, which is rare with chunks so small. */
 static bool was_in_moving_queue(const struct host *host,
-				const struct pending_read *read)
+				const struct cc_read *read)
 {
-	return host->node->fetches->pace.progress - read->progress_then >=
-	       host->config.least_progress;
+	const struct cc_table *fetches = &host->node->fetches->table;
+
+	for (uint32_t i = 0; i < fetches->size; i++) {
+		const struct cc_fetch *fetch = cc_table_at(fetches, i);
+
+		if (fetch->entry.indexed && fetch->volume == read->volume &&
+		    fetch->entry.key.chunk == read->chunk && fetch->excused)
+			return true;
+	}
+	return false;
 }
 
 /*
@@ -111,7 +118,7 @@ static void check_age(const struct host *host, const struct pending_read *read)
 	uint64_t due = since + USUAL_BOUND;
 
 	if (trusts_its_storage(host, since) &&
-	    !was_in_moving_queue(host, read)) {
+	    !was_in_moving_queue(host, &read->read)) {
 		due = since + HEALTHY_BOUND;
 		if (now() > since)
 			tally.longest_read_ms = MAX(tally.longest_read_ms,

@@ -68,7 +68,6 @@ struct pending_read {
 	struct cc_read read;
 	unsigned int disk;
 	uint64_t stamp, began;
-	uint64_t progress_then; /* the bytes that its node had fetched */
 	unsigned int breaches; /* the disk's, when it began */
 	bool sound; /* else no promise covers it */
 };

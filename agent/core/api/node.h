@@ -35,6 +35,7 @@ struct cc_node {
 
 	/* These are the core's, and no header that a policy may use defines
 	 * them. */
+	uint64_t woke_at; /* when it last ran after having been kept waiting */
 	const struct cc_env *env;
 	struct cc_fetches *fetches;
 	struct cc_streams *streams;
