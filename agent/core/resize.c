@@ -53,12 +53,44 @@ static void follow_table(struct cc_node *node)
 	node->store.capacity = config->slots - config->spare_slots;
 }
 
-static void rebase(const struct cc_node *node, uintptr_t old,
-		   struct cc_slot **slot)
+/* The segment that was the store's last has moved, from @old to @new. */
+struct move {
+	uintptr_t old, bytes;
+	char *new;
+};
+
+static void rebase(const struct move *move, struct cc_slot **slot)
 {
-	if (*slot)
-		*slot = (struct cc_slot *)(node->store.table.entries +
-					   ((uintptr_t)*slot - old));
+	uintptr_t offset = (uintptr_t)*slot - move->old;
+
+	if (offset < move->bytes)
+		*slot = (struct cc_slot *)(move->new + offset);
+}
+
+static int grow_store(struct cc_node *node, uint32_t slots)
+{
+	const struct cc_table *fetches = &node->fetches->table;
+	struct cc_table *table = &node->store.table;
+	uint32_t last = (table->allocated - 1) / CC_SEGMENT_ENTRIES;
+	struct move move = {
+		.old = (uintptr_t)table->segments[last],
+		.bytes = (uintptr_t)(table->allocated -
+				     last * CC_SEGMENT_ENTRIES) *
+			 table->stride,
+	};
+	int error = cc_table_grow(table, slots);
+
+	move.new = table->segments[last];
+	for (uint32_t i = 0; i < fetches->size; i++) {
+		struct cc_fetch *fetch = cc_table_at(fetches, i);
+
+		rebase(&move, &fetch->slot);
+		rebase(&move, &fetch->audit_slot);
+	}
+	for (unsigned int i = 0; i < CC_VERIFY_DEPTH; i++)
+		rebase(&move, &node->verify->fills[i].slot);
+	follow_table(node);
+	return error;
 }
 
 static int grow_hints(struct cc_node *node, uint32_t hints)
@@ -73,25 +105,9 @@ static int grow_hints(struct cc_node *node, uint32_t hints)
 
 static int grow(struct cc_node *node, uint32_t slots)
 {
-	const struct cc_table *fetches = &node->fetches->table;
-	uintptr_t old = (uintptr_t)node->store.table.entries;
-
-	if (grow_hints(node, cc_hints_for(slots)) ||
-	    cc_sweep_fit(node, slots) ||
-	    cc_table_grow(&node->store.table, slots))
+	if (grow_hints(node, cc_hints_for(slots)) || cc_sweep_fit(node, slots))
 		return -ENOMEM;
-	for (uint32_t i = 0; i < fetches->size; i++) {
-		struct cc_fetch *fetch = cc_table_at(fetches, i);
-
-		if (fetch->entry.list == CC_LIST_FREE)
-			continue;
-		rebase(node, old, &fetch->slot);
-		rebase(node, old, &fetch->audit_slot);
-	}
-	for (unsigned int i = 0; i < CC_VERIFY_DEPTH; i++)
-		rebase(node, old, &node->verify->fills[i].slot);
-	follow_table(node);
-	return 0;
+	return grow_store(node, slots);
 }
 
 /* The homes move only once, after the last step. */

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* The table that slots, hints and fetches live in, and payload packing. */
+#include <sys/param.h>
+
 #include "core/base/pack.h"
 #include "core/base/table.h"
 #include "kselftest_harness.h"
@@ -40,6 +42,24 @@ TEST(entries_are_found_ordered_and_bounded)
 		EXPECT_EQ(i == 1 ? NULL : entries[i],
 			  cc_table_find(&table, &(struct cc_key){ 1, i, 0 }));
 	EXPECT_EQ(NULL, cc_table_check(&table));
+	cc_table_exit(&table);
+}
+
+TEST(a_table_grows_across_segments_and_keeps_its_entries)
+{
+	const uint32_t most = 2 * CC_SEGMENT_ENTRIES + 100;
+	struct cc_table table;
+	uint32_t count = 0;
+
+	ASSERT_EQ(0, cc_table_init(&table, 3, sizeof(struct cc_entry)));
+	for (uint32_t size = 5; count < most; size = MIN(size * 3, most)) {
+		ASSERT_EQ(0, cc_table_grow(&table, size));
+		for (; count < size; count++)
+			ASSERT_EQ(count,
+				  cc_table_index_of(&table,
+						    add(&table, count, 0)));
+		ASSERT_EQ(NULL, cc_table_check(&table));
+	}
 	cc_table_exit(&table);
 }
 

@@ -4,12 +4,23 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 
 #include "core/base/hash.h"
 
 static struct cc_entry *entry_at(const struct cc_table *table, uint32_t index)
 {
-	return (struct cc_entry *)(table->entries + index * table->stride);
+	return (struct cc_entry *)(table->segments[index / CC_SEGMENT_ENTRIES] +
+				   (size_t)(index % CC_SEGMENT_ENTRIES) *
+					   table->stride);
+}
+
+static void clear(const struct cc_table *table, struct cc_entry *entry,
+		  uint16_t segment)
+{
+	memset(entry, 0, table->stride);
+	entry->list = CC_LIST_NONE;
+	entry->segment = segment;
 }
 
 /*
@@ -48,21 +59,42 @@ static void add_bucket(struct cc_table *table)
 	}
 }
 
+/* Goes as far towards @size as the last segment, or else a new one, allows. */
+static int extend(struct cc_table *table, uint32_t size)
+{
+	uint32_t last = table->allocated / CC_SEGMENT_ENTRIES;
+	uint32_t first = last * CC_SEGMENT_ENTRIES;
+	uint32_t count = MIN(size - first, CC_SEGMENT_ENTRIES);
+	char *old = table->allocated > first ? table->segments[last] : NULL;
+	char **segments = reallocarray(table->segments, last + 1,
+				       sizeof(*segments));
+
+	if (!segments)
+		return -ENOMEM;
+	table->segments = segments;
+	segments[last] = reallocarray(old, count, table->stride);
+	if (!segments[last]) {
+		segments[last] = old;
+		return -ENOMEM;
+	}
+	while (table->allocated < first + count) {
+		clear(table, entry_at(table, table->allocated), (uint16_t)last);
+		add_bucket(table);
+	}
+	return 0;
+}
+
 static int allocate(struct cc_table *table, uint32_t size)
 {
 	uint32_t *buckets = reallocarray(table->buckets, size,
 					 sizeof(*buckets));
-	char *entries;
 
 	if (!buckets)
 		return -ENOMEM;
 	table->buckets = buckets;
-	entries = reallocarray(table->entries, size, table->stride);
-	if (!entries)
-		return -ENOMEM;
-	table->entries = entries;
 	while (table->allocated < size)
-		add_bucket(table);
+		if (extend(table, size))
+			return -ENOMEM;
 	return 0;
 }
 
@@ -70,13 +102,9 @@ int cc_table_grow(struct cc_table *table, uint32_t size)
 {
 	if (size > table->allocated && allocate(table, size))
 		return -ENOMEM;
-	while (table->size < size) {
-		struct cc_entry *entry = entry_at(table, table->size++);
-
-		memset(entry, 0, table->stride);
-		entry->list = CC_LIST_NONE;
-		cc_table_move(table, entry, CC_LIST_FREE);
-	}
+	while (table->size < size)
+		cc_table_move(table, entry_at(table, table->size++),
+			      CC_LIST_FREE);
 	return 0;
 }
 
@@ -88,7 +116,7 @@ void cc_table_shrink(struct cc_table *table)
 
 int cc_table_init(struct cc_table *table, uint32_t size, size_t stride)
 {
-	*table = (struct cc_table){ .stride = stride };
+	*table = (struct cc_table){ .stride = (uint32_t)stride };
 	for (unsigned int i = 0; i < CC_LISTS; i++)
 		table->lists[i] = (struct cc_list){ CC_NO_ENTRY, CC_NO_ENTRY,
 						    0 };
@@ -99,7 +127,10 @@ int cc_table_init(struct cc_table *table, uint32_t size, size_t stride)
 
 void cc_table_exit(struct cc_table *table)
 {
-	free(table->entries);
+	for (uint32_t i = 0; i < howmany(table->allocated, CC_SEGMENT_ENTRIES);
+	     i++)
+		free(table->segments[i]);
+	free(table->segments);
 	free(table->buckets);
 }
 
@@ -217,9 +248,8 @@ void *cc_table_take(struct cc_table *table, const struct cc_key *key)
 	if (!entry)
 		return NULL;
 	unlist(table, entry);
-	memset(entry, 0, table->stride);
+	clear(table, entry, entry->segment);
 	entry->key = *key;
-	entry->list = CC_LIST_NONE;
 	return entry;
 }
 

@@ -22,12 +22,17 @@ enum {
 	CC_LIST_NONE = CC_LISTS,
 };
 
+enum {
+	CC_SEGMENT_ENTRIES = 1 << 16
+};
+
 struct cc_entry {
 	struct cc_key key;
 	uint32_t chain;
 	uint32_t older, newer;
 	uint8_t list;
 	bool indexed;
+	uint16_t segment;
 };
 
 struct cc_list {
@@ -35,9 +40,10 @@ struct cc_list {
 };
 
 struct cc_table {
-	char *entries;
+	/* To move one large array would take longer than a read may wait. */
+	char **segments;
 	uint32_t *buckets;
-	size_t stride;
+	uint32_t stride;
 	uint32_t size;
 	uint32_t allocated; /* entries, and buckets */
 	uint32_t mask; /* the fewest low bits that number every bucket */
@@ -48,8 +54,8 @@ struct cc_table {
 int cc_table_init(struct cc_table *table, uint32_t size, size_t stride);
 void cc_table_exit(struct cc_table *table);
 /*
- * Takes time for the new entries alone. The old keep their indices but not
- * their addresses. Returns 0 or -ENOMEM.
+ * Takes time for the new entries alone. The old keep their indices, but may
+ * move even if it fails. Returns 0 or -ENOMEM.
  */
 int cc_table_grow(struct cc_table *table, uint32_t size);
 /* Removes the last entry, which stays readable. It must not be indexed. */
@@ -78,15 +84,20 @@ const char *cc_table_check(const struct cc_table *table);
 
 static inline void *cc_table_at(const struct cc_table *table, uint32_t index)
 {
-	return index == CC_NO_ENTRY ? NULL :
-				      table->entries + index * table->stride;
+	if (index == CC_NO_ENTRY)
+		return NULL;
+	return table->segments[index / CC_SEGMENT_ENTRIES] +
+	       (size_t)(index % CC_SEGMENT_ENTRIES) * table->stride;
 }
 
 static inline uint32_t cc_table_index_of(const struct cc_table *table,
 					 const struct cc_entry *entry)
 {
-	return (uint32_t)((size_t)((const char *)entry - table->entries) /
-			  table->stride);
+	uint32_t offset = (uint32_t)((const char *)entry -
+				     table->segments[entry->segment]);
+
+	return (uint32_t)entry->segment * CC_SEGMENT_ENTRIES +
+	       offset / table->stride;
 }
 
 static inline void *cc_table_oldest(const struct cc_table *table,
