@@ -2,3 +2,4 @@
 # agent/core/fetch.c
 # A GET is never given up.
 s/CC_FETCH_PATIENCE/(1000 * CC_SEC)/
+s/node->now >= fetch->overdue_at/false/
