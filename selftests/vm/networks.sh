@@ -134,7 +134,34 @@ slow_storage() {
 	make_cold 1,2,3 slowly
 	on all dm_reload slow "$(delay_table 2000)"
 	bytes=$(storage_during all vda read_slowly)
-	at_most 'three readers, from storage' "$bytes" $((512 << 10)) 100
+	# Two nodes may each take a chunk to find that their own path is no better.
+	at_most 'three readers, from storage' "$bytes" $(((512 + 2 * 32) << 10)) 100
+}
+
+is_filling() {
+	status_is "$1" '.cache.fills > '"$2"
+}
+
+slow_path() {
+	local sum fills reader began took
+
+	on all dm_reload slow "$(delay_table 0)"
+	make_cold 1,2,3 slowly
+	on 1 dm_reload slow "$(delay_table 8000)"
+	sum=$(head -c 256K "$SHARED/disk" | md5sum)
+	fills=$(status_of 1 .cache.fills)
+	on 1 digest /dev/mapper/slowly count=1 >"$SHARED/late" &
+	reader=$!
+	wait_for 5 is_filling 1 "$fills"
+
+	began=$(date +%s%3N)
+	equal "$(on 2 digest /dev/mapper/slowly count=1)" "${sum%% *}"
+	took=$(($(date +%s%3N) - began))
+	figure "node 2 waited $took ms"
+	not test -s "$SHARED/late"
+	status_is 2 '.cache.outrun > 0'
+	wait "$reader"
+	equal "$(<"$SHARED/late")" "${sum%% *}"
 }
 
 read_slowly() {
@@ -152,6 +179,7 @@ start_cluster all 8M "$PATIENT" 'audit = off'
 on all modprobe dm-delay
 on all dm_create slow --table "$(delay_table 0)"
 attach 1,2,3 slowly /dev/mapper/slow
+check "a read does not wait for another node's 8 s path to storage" slow_path
 measure 'storage that takes 2 s a read is read only once' slow_storage
 on all coopctl detach slowly
 on all dmsetup remove slow

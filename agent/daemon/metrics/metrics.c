@@ -35,6 +35,8 @@ static const struct figure node_figures[] = {
 	{ "cache", "forwarded", "forwarded_chunks_total",
 	  "Chunks given to a peer to keep." },
 	{ "cache", "evicted", "evicted_chunks_total", "Chunks evicted." },
+	{ "cache", "outrun", "outrun_fills_total",
+	  "Chunks read from storage because a peer was too slow to read them." },
 	{ "cache", "timeouts", "fetch_timeouts_total",
 	  "Requests for a chunk that no peer answered in time." },
 	{ "network", "bytes_out", "network_sent_bytes_total",
