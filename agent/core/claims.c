@@ -46,9 +46,10 @@ void cc_claims_ask(struct cc_node *node, struct cc_peer *peer)
 	if ((!node->volumes->count && !node->departures->count) ||
 	    is_current(node, peer) || has_just_been_asked(node, peer))
 		return;
+	if (!cc_send(node, peer, &ask))
+		return;
 	peer->round_asked = ask.volumes.round;
 	peer->asked_at = node->now;
-	cc_send(node, peer, &ask);
 }
 
 void cc_claims_ask_all(struct cc_node *node)
@@ -57,7 +58,8 @@ void cc_claims_ask_all(struct cc_node *node)
 		cc_claims_ask(node, peer);
 }
 
-/* A question that was lost must not keep a later round from its peer. */
+/* In a large cluster, the next heartbeat would come after the joining has
+ * ended. */
 void cc_claims_tick(struct cc_node *node)
 {
 	struct cc_volumes *volumes = node->volumes;
@@ -66,7 +68,8 @@ void cc_claims_tick(struct cc_node *node)
 		return;
 	volumes->reminder_due = node->now + ASK_AGAIN / 4;
 	cc_for_each_peer(peer, node) {
-		if (peer->round_asked && peer->round_asked != volumes->round)
+		if (peer->info.state != CC_PEER_DOWN &&
+		    peer->round_answered < volumes->round)
 			cc_claims_ask(node, peer);
 	}
 }

@@ -4,7 +4,8 @@
  * detach at once each believe the others to have it still, so a node asks again
  * after it has detached. The last then finds the generation on no list.
  *
- * Safety does not need this: a generation that nobody has is never read.
+ * Safety does not need this: a generation that nobody has is never read, and
+ * one that a silent peer still has loses only hits.
  */
 #include "core/departures.h"
 #include "core/claims.h"
@@ -71,14 +72,13 @@ void cc_departures_settle(struct cc_node *node)
 
 	for (uint32_t i = departures->count; i--;) {
 		const struct cc_departure *departure = &departures->all[i];
-		bool heard_all = cc_claims_all_answered(node, departure->round);
 
-		if (!heard_all && node->now < departure->deadline) {
+		if (node->now < departure->deadline &&
+		    !cc_claims_all_answered(node, departure->round)) {
 			cc_tick_by(node, node->now + CC_ROUND_TICK);
 			continue;
 		}
-		if (heard_all &&
-		    !is_attached_again(node, departure->generation))
+		if (!is_attached_again(node, departure->generation))
 			cc_generation_hand_on(node, departure->generation, 0);
 		end(departures, i);
 	}

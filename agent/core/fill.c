@@ -61,7 +61,7 @@ static void note_span(struct cc_node *node, const struct cc_slot *slot,
 	if (result == CC_FILL_OK && slot->used >= node->woke_at)
 		cc_span_note(node, &outrunning->own, cc_age_of(node, slot));
 	else if (result == CC_FILL_ERROR)
-		outrunning->own.known_until = 0;
+		outrunning->own = (struct cc_span){ 0 };
 	outrunning->waited = 0;
 }
 

@@ -22,12 +22,14 @@
 /* Storage that has taken so long, or is taking so long now, may be slow. */
 #define SLOW_SPAN (CC_READ_BOUND / SPANS_TO_WAIT)
 #define SLOW_AGE (100 * CC_MSEC)
+#define LAST_CALL (250 * CC_MSEC)
 #define STREAK_ENDS_AFTER CC_SEC
 /* Timers fall due together, as each tick looks at every fetch. */
 #define GRAIN CC_MSEC
 
 enum {
-	SPANS_TO_WAIT = 4
+	SPANS_TO_WAIT = 4,
+	SPANS_TO_PROBE = 64,
 };
 
 static bool is_due(struct cc_node *node, uint64_t when)
@@ -91,33 +93,55 @@ bool cc_storage_is_quick(const struct cc_node *node)
 		node->now >= own->known_until + CC_FETCH_PATIENCE);
 }
 
+/* How long the queue at the other node would take this node's storage. */
+static uint64_t excuse_for(const struct cc_node *node,
+			   const struct cc_fetch *fetch, uint64_t span)
+{
+	/* The first release does not say how deep its queue is. */
+	if (!fetch->held_behind)
+		return LONGEST_EXCUSE;
+	return MIN(MIN(span, LONGEST_EXCUSE) * fetch->held_behind /
+			   (node->store.filling + 1),
+		   LONGEST_EXCUSE);
+}
+
 static uint64_t patience_of(const struct cc_node *node,
 			    const struct cc_fetch *fetch)
 {
 	const struct cc_outrunning *outrunning = &node->fetches->outrunning;
-	uint64_t span = MAX(outrunning->own.span, age_of_fills(node));
-	uint64_t wait = SPANS_TO_WAIT * span, excuse;
+	const struct cc_span *own = &outrunning->own;
+	uint64_t age = age_of_fills(node), span = MAX(own->span, age);
+	uint64_t usual = SPANS_TO_WAIT * span + excuse_for(node, fetch, span);
+	uint64_t probe = MAX(SPANS_TO_PROBE * own->span, PROBE_AFTER);
 
-	if (!cc_span_is_known(node, &outrunning->own)) {
-		excuse = MAX(wait, PROBE_AFTER);
-		excuse -= MIN(outrunning->waited, excuse);
-		wait = SPANS_TO_WAIT * age_of_fills(node);
-	} else if (fetch->held_behind) {
-		excuse = MIN(span, LONGEST_EXCUSE) * fetch->held_behind /
-			 (node->store.filling + 1);
-	} else {
-		/* The first release does not say how deep its queue is. */
-		excuse = LONGEST_EXCUSE;
-	}
-	return wait + MIN(excuse, LONGEST_EXCUSE) + fetch->held_slack;
+	if (cc_span_is_known(node, own))
+		return usual;
+	probe = MIN(probe - MIN(outrunning->waited, probe), LONGEST_EXCUSE);
+	return MIN(own->span ? usual : UINT64_MAX, probe + SPANS_TO_WAIT * age);
+}
+
+/*
+ * Far down a chain of GETs, word of the fill may not have come when the fetch
+ * is about to be overdue. One fill must then find out, before all turn to
+ * storage.
+ */
+static bool has_waited_enough(struct cc_node *node,
+			      const struct cc_fetch *fetch)
+{
+	if (fetch->behind_fill && node->now + LAST_CALL >= fetch->overdue_at &&
+	    cc_storage_is_quick(node))
+		return true;
+	return fetch->held_since &&
+	       is_due(node, fetch->held_since + fetch->held_slack +
+				    patience_of(node, fetch));
 }
 
 bool cc_outrun_if_due(struct cc_node *node, struct cc_fetch *fetch)
 {
 	struct cc_outrunning *outrunning = &node->fetches->outrunning;
 
-	if (!fetch->held_since || (fetch->peek && fetch->ahead) ||
-	    !is_due(node, fetch->held_since + patience_of(node, fetch)))
+	if (fetch->entry.list != CC_FETCH_ASKING ||
+	    (fetch->peek && fetch->ahead) || !has_waited_enough(node, fetch))
 		return false;
 	if (node->now - outrunning->last_end > STREAK_ENDS_AFTER)
 		outrunning->streak = 0;

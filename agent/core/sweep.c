@@ -13,6 +13,7 @@
 #include "core/succession.h"
 
 #define RETRY_GAP (50 * CC_MSEC)
+#define LONGEST_REST (600 * CC_SEC)
 enum {
 	STEP_TAGS = 1 << 18
 };
@@ -20,9 +21,10 @@ enum {
 static const struct {
 	uint64_t gap;
 	uint32_t visits;
+	uint64_t rest; /* after the walk, for each visit that it made */
 } steps[CC_SWEEP_PACES] = {
-	[CC_SWEEP_PROMPTLY] = { 2 * CC_MSEC, 512 },
-	[CC_SWEEP_AT_LEISURE] = { 50 * CC_MSEC, 128 },
+	[CC_SWEEP_PROMPTLY] = { 2 * CC_MSEC, 512, 0 },
+	[CC_SWEEP_AT_LEISURE] = { 50 * CC_MSEC, 128, 10 * CC_MSEC },
 };
 
 int cc_sweep_fit(struct cc_node *node, uint32_t slots)
@@ -72,8 +74,9 @@ void cc_sweep_retry(struct cc_node *node, const struct cc_slot *slot)
 {
 	enum cc_sweep_pace pace = slot->master ? CC_SWEEP_PROMPTLY :
 						 CC_SWEEP_AT_LEISURE;
+	struct cc_walk *walk = &node->sweep->walks[pace];
 
-	node->sweep->walks[pace].due = node->now + RETRY_GAP;
+	walk->due = MAX(walk->due, node->now + RETRY_GAP);
 	cc_sweep_tag(node, pace, *cc_tag_of(node, slot));
 }
 
@@ -160,6 +163,7 @@ static void begin_walk(struct cc_sweep *sweep, struct cc_walk *walk)
 	walk->current = walk->next;
 	walk->next = (struct cc_sweep_work){ 0 };
 	walk->cursor = 0;
+	walk->visits = 0;
 	if (walk->current.every_slot)
 		sweep->relabels_walked = sweep->relabel_count;
 }
@@ -193,8 +197,11 @@ static void take_step(struct cc_node *node, enum cc_sweep_pace pace)
 		visits--;
 	}
 	walk->cursor = at;
-	if (at >= node->config.slots)
-		end_walk(sweep, walk);
+	walk->visits += steps[pace].visits - visits;
+	if (at < node->config.slots)
+		return;
+	walk->due += MIN(walk->visits * steps[pace].rest, LONGEST_REST);
+	end_walk(sweep, walk);
 }
 
 void cc_sweep_tick(struct cc_node *node)

@@ -31,7 +31,7 @@ struct cc_sweep_work {
 /* One walk through the pool. What comes up meanwhile is left to the next. */
 struct cc_walk {
 	struct cc_sweep_work current, next;
-	uint32_t cursor;
+	uint32_t cursor, visits;
 	uint64_t due;
 };
 

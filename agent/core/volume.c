@@ -163,11 +163,15 @@ void cc_volume_stop(struct cc_node *node, struct cc_volume *volume,
 	report_change(node, volume);
 }
 
-/* Peers need not hurry to hear of a volume that is only joining. */
+/* Peers need not hurry to hear of a joining volume, unless it is being written.
+ */
 static void start_round(struct cc_node *node, struct cc_volume *volume)
 {
 	volume->round = ++node->volumes->round;
-	node->volumes->serial++;
+	if (volume->info.spec.writable && !volume->tentative)
+		announce(node);
+	else
+		node->volumes->serial++;
 	cc_claims_ask_all(node);
 }
 

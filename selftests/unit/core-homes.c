@@ -110,6 +110,25 @@ TEST_F(five, replicas_of_masters_that_live_are_left_alone)
 	EXPECT_EQ(CHUNKS, count_masters(rig));
 }
 
+TEST(a_peer_that_comes_and_goes_does_not_keep_all_replicas_on_offer)
+{
+	struct rig *rig = rig_cluster(POLICY, 4, 3000);
+	unsigned int before, once = 0;
+
+	rig_scan(rig, 0, 0, 3000);
+	rig_scan(rig, 1, 0, 2500);
+	rig_pass(rig, CC_SEC);
+	before = rig->sent[CC_MSG_HINTS];
+	for (unsigned int turn = 0; turn < 6; turn++) {
+		rig_kill(rig, 3);
+		rig_join(rig, 3);
+		rig_pass(rig, 2 * CC_SEC);
+		once = once ?: rig->sent[CC_MSG_HINTS] - before;
+	}
+	EXPECT_LT(rig->sent[CC_MSG_HINTS] - before, 3 * once);
+	rig_destroy(rig);
+}
+
 TEST(a_node_that_was_forgotten_tells_the_homes_again)
 {
 	struct rig *rig = rig_create(POLICY, 4, 1000);
@@ -146,21 +165,6 @@ TEST_F(five, hints_that_the_transport_refuses_are_sent_again)
 	rig->refused_type = CC_MSG_UNKNOWN;
 	rig_pass(rig, CC_SEC);
 	EXPECT_EQ(0U, rig_scan(rig, READER, 0, CHUNKS));
-}
-
-TEST_F(five, a_list_that_the_transport_refuses_is_sent_again)
-{
-	struct rig *rig = self->rig;
-	struct cc_volume_spec spec = rig_spec(rig, true);
-
-	rig_detach(rig, 0);
-	rig_pass(rig, CC_SEC);
-	rig->refused_type = CC_MSG_VOLUMES;
-	rig_attach_spec(rig, 0, &spec);
-	rig_pass(rig, 100 * CC_MSEC);
-	rig->refused_type = CC_MSG_UNKNOWN;
-	rig_pass(rig, 100 * CC_MSEC);
-	EXPECT_EQ(CC_VOLUME_REFUSED, rig->nodes[0].info.spec.memo.state);
 }
 
 /* The rig takes a step in 10 ms, and one visits some hundreds of slots. */

@@ -186,6 +186,44 @@ TEST_F(trio, a_writer_excludes_all_others)
 	EXPECT_EQ(CC_VOLUME_CACHING, state_of(rig, 0));
 }
 
+TEST_F(trio, the_guard_holds_though_the_transport_refuses_at_first)
+{
+	const enum cc_msg_type types[] = { CC_MSG_VOLUMES_ASK, CC_MSG_VOLUMES };
+	struct rig *rig = self->rig;
+
+	rig_attach(rig, 1, false);
+	/* As in a large cluster, no heartbeat comes in time to help. */
+	for (unsigned int n = 0; n < 3; n++)
+		rig->nodes[n].core->config.heartbeat = 60 * CC_SEC;
+	rig_pass(rig, 120 * CC_SEC);
+	for (unsigned int i = 0; i < 2; i++) {
+		struct cc_volume_spec spec = rig_spec(rig, true);
+
+		rig->refused_type = types[i];
+		rig_attach_spec(rig, 0, &spec);
+		rig_pass(rig, 100 * CC_MSEC);
+		rig->refused_type = CC_MSG_UNKNOWN;
+		rig_pass(rig, 400 * CC_MSEC);
+		EXPECT_EQ(CC_VOLUME_REFUSED,
+			  rig->nodes[0].info.spec.memo.state);
+		rig_detach(rig, 0);
+	}
+}
+
+TEST_F(trio, a_reader_hears_at_once_of_a_writer_whose_agent_is_back)
+{
+	struct rig *rig = self->rig;
+	struct cc_volume_spec spec = rig_spec(rig, true);
+
+	rig_attach(rig, 1, false);
+	rig_kill(rig, 2);
+	spec.memo.state = CC_VOLUME_CACHING;
+	spec.memo.generation = 1;
+	rig_attach_spec(rig, 0, &spec);
+	rig_settle(rig);
+	EXPECT_EQ(CC_VOLUME_CONFLICT, rig->nodes[1].info.spec.memo.state);
+}
+
 TEST_F(trio, a_reader_excludes_a_writer_under_any_name)
 {
 	struct rig *rig = self->rig;

@@ -122,4 +122,26 @@ TEST_F(eight, a_deep_queue_is_not_taken_for_a_slow_path)
 	EXPECT_LT(crowd->counts.storage_reads, CHUNKS * 102 / 100);
 }
 
+/* Word of a fill takes long to pass down a chain of a hundred GETs. */
+TEST(a_crowd_on_slow_storage_costs_one_more_fill_for_each_node)
+{
+	struct crowd *crowd = crowd_create(128, 256);
+
+	crowd_start_all(crowd);
+	crowd_for_each(node, crowd)
+		crowd_attach(node, 1);
+	crowd_pass(crowd, CC_SEC);
+	set_all_paths(crowd, 8 * CC_SEC);
+	storm(crowd, (struct crowd_job){ .count = 64, .depth = 64 });
+	TH_LOG("%" PRIu64 " reads of storage", crowd->counts.storage_reads);
+	EXPECT_LE(crowd->counts.storage_reads, 64U + 128);
+
+	set_all_paths(crowd, 20 * CC_MSEC);
+	crowd_pass(crowd, 20 * CC_SEC);
+	storm(crowd, (struct crowd_job){ .first = 64, .count = 1500 });
+	TH_LOG("%" PRIu64 " reads of storage", crowd->counts.storage_reads);
+	EXPECT_LE(crowd->counts.storage_reads, 1500U * 102 / 100);
+	EXPECT_EQ(NULL, crowd_destroy(crowd));
+}
+
 TEST_HARNESS_MAIN
