@@ -228,7 +228,6 @@ int cc_pool_shrink(struct cc_pool *pool, u32 slots, bool abandon)
 			mutex_unlock(&pool->fill_lock);
 			return -EBUSY;
 		}
-		cond_resched();
 	}
 	WRITE_ONCE(pool->slots, slots);
 	mutex_unlock(&pool->fill_lock);

@@ -124,7 +124,9 @@ static u32 follow_stream(struct cc_versions *versions, sector_t sector,
 		}
 	}
 
-	credit = min(credit + sectors, 1U << shift);
+	/* A block that is written over and over gets no further. */
+	if (!best || READ_ONCE(best->end) != sector + sectors)
+		credit = min(credit + sectors, 1U << shift);
 	stream = stream_in(versions, (sector + sectors) >> shift);
 	WRITE_ONCE(stream->end, sector + sectors);
 	WRITE_ONCE(stream->credit, credit);

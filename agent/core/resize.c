@@ -105,7 +105,8 @@ static int grow_hints(struct cc_node *node, uint32_t hints)
 
 static int grow(struct cc_node *node, uint32_t slots)
 {
-	if (grow_hints(node, HINTS_PER_SLOT * slots) || cc_sweep_fit(node, slots))
+	if (grow_hints(node, HINTS_PER_SLOT * slots) ||
+	    cc_sweep_fit(node, slots))
 		return -ENOMEM;
 	return grow_store(node, slots);
 }

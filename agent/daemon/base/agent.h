@@ -44,6 +44,7 @@ struct cc_agent {
 	/* Each part's state is declared beside its code. */
 	struct cc_jobs *jobs;
 	struct cc_channel *channel; /* NULL while there is no volume */
+	unsigned int channels_closing; /* which still pin the pool */
 	struct cc_pool *pool;
 	struct cc_pressure *pressure;
 	struct cc_discovery *discovery;

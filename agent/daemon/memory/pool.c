@@ -97,6 +97,9 @@ static bool unmap_step(struct cc_agent *agent, uint32_t kept)
 	size_t bytes = (size_t)(end_of_pages(pool, pool->mapped) - start);
 
 	cc_assert(cc_node_stats(agent->node).slots <= first);
+	/* Nothing would be freed, and the shortage would be counted again. */
+	if (agent->channels_closing)
+		return false;
 	if (cc_channel_pinned(agent) > first && cc_channel_unpin(agent, first))
 		return false;
 	munlock(start, bytes);

@@ -227,7 +227,8 @@ static void grow(struct cc_agent *agent, uint64_t now)
 	const struct cc_pool *pool = agent->pool;
 	uint32_t missing = pool->configured - cc_pool_wanted(agent), room;
 
-	if (!missing || !pool->settled || now < agent->pressure->grow_after)
+	if (!missing || !pool->settled || now < agent->pressure->grow_after ||
+	    cc_node_stats(agent->node).stranded)
 		return;
 	agent->pressure->grow_after = now + GROW_GAP;
 	room = cc_pressure_room(agent);

@@ -442,6 +442,7 @@ static void free_channel(struct cc_agent *agent, struct cc_job *job)
 	struct cc_channel *channel = (struct cc_channel *)job;
 
 	close_device(job);
+	agent->channels_closing--;
 	free(channel->to_revoke);
 	free(channel);
 }
@@ -459,6 +460,7 @@ void cc_channel_close(struct cc_agent *agent)
 	/* This ends the agent at once. Unpinning a large pool takes seconds. */
 	cc_netlink_close(&channel->netlink);
 	agent->channel = NULL;
+	agent->channels_closing++;
 	if (channel->pinned)
 		cc_job_start(agent, &channel->closing, close_device,
 			     free_channel);

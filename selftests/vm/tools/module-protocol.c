@@ -355,6 +355,14 @@ TEST_F(honest, scattered_writes_spare_their_neighbours)
 	version = version_at(s, GIB + 17 * MIB);
 	overwrite(s, GIB + 16 * MIB, SECTOR);
 	EXPECT_EQ(version, version_at(s, GIB + 17 * MIB));
+
+	/* Nor does its last chunk keep it going, if that is written again and
+	 * again. */
+	for (int i = 0; i < 256; i++)
+		overwrite(s, GIB + 64 * MIB - CHUNK, CHUNK);
+	version = version_at(s, GIB + 63 * MIB);
+	overwrite(s, GIB + 64 * MIB - CHUNK, CHUNK);
+	EXPECT_EQ(version, version_at(s, GIB + 63 * MIB));
 }
 
 TEST_F(honest, a_huge_discard_changes_its_own_versions_only)
