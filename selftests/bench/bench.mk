@@ -15,8 +15,8 @@ $(BENCH)/wire $(BENCH)/storm: $(call objects,$(CORE_SOURCES) $(NET_SOURCES))
 	$(call link)
 
 $(BENCH)/churn: LDLIBS += $(CORE_LIBS)
-$(BENCH)/churn: $(call objects,selftests/bench/churn.c $(CROWD_SOURCES) \
-		$(CORE_SOURCES))
+$(BENCH)/churn: $(call objects,$(wildcard selftests/bench/churn/*.c) \
+		$(CROWD_SOURCES) $(CORE_SOURCES))
 	$(call link)
 
 BENCH_PROGRAMS := $(BENCH)/wire $(BENCH)/storm $(BENCH)/churn

@@ -15,7 +15,7 @@ churn=$O/selftests/bench/churn
 
 for nodes in "${SIZES[@]}"; do
 	figures=$("$churn" work "$nodes" | xargs)
-	read -r hits messages load _ calm_hits calm_messages calm_load longest <<<"$figures"
+	read -r hits messages load calm_hits calm_messages calm_load longest <<<"$figures"
 	hit_cells+=("$calm_hits; $hits")
 	ratio_cells+=("$(awk "BEGIN { printf \"%.3f\", $hits / $calm_hits }")")
 	message_cells+=("$calm_messages; $messages")
@@ -30,6 +30,6 @@ row 'Hits, %: calm; with churn' "${hit_cells[@]}" ''
 row 'The second beside the first' "${ratio_cells[@]}" 'at least 0.95'
 row "A node's messages a second: calm; with churn" "${message_cells[@]}" ''
 row "A node's core, % of one processor: calm; with churn" "${load_cells[@]}" ''
-row 'Longest event on any node, ms' "${longest_cells[@]}" 'at most 20'
+row 'Longest event, ms' "${longest_cells[@]}" 'at most 20'
 row 'Longest event with tables for 256 GiB, ms' "${big_cells[@]}" 'at most 20'
 row 'Messages for each ordered pair, when all attach one volume' "${storm_cells[@]}" ''

@@ -50,7 +50,8 @@ static void end_event(struct crowd_node *node, uint64_t began)
 	uint64_t due = cc_node_next_tick(node->core);
 
 	node->crowd->counts.event_time += span;
-	node->longest_event = MAX(node->longest_event, span);
+	if (node->crowd->timed)
+		node->crowd->timed(node, span);
 	if (due < cc_timer_due(&node->tick))
 		cc_clock_set(&node->crowd->clock, &node->tick, due);
 }

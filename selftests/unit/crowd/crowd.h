@@ -32,7 +32,6 @@ struct crowd_node {
 	struct crowd_job job;
 	uint64_t begun, ended, ended_at; /* the job's reads */
 	uint64_t longest_read;
-	uint64_t longest_event; /* in real time, if the crowd has a stopwatch */
 };
 
 /* The test may reset these. */
@@ -48,7 +47,9 @@ struct crowd {
 	struct crowd_node *nodes;
 	unsigned int count;
 	struct crowd_counts counts;
+	/* Set both or neither. The second is told what each event took. */
 	uint64_t (*stopwatch)(void);
+	void (*timed)(const struct crowd_node *node, uint64_t span);
 	uint64_t serial;
 };
 

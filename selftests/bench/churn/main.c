@@ -7,10 +7,12 @@
  *   storm  All attach one volume at once: the messages for each pair.
  *   work   All read 64 volumes. One line is for a minute in which a node is
  *          replaced every 10 s, and one for the calm after it. Each has the
- *          percent of the reads that hit, a node's messages a second, its
- * percent of a processor, and the longest event so far in milliseconds. big One
- * node grows its tables to those of a 256 GiB pool and fills them. The others
- * join it, are replaced and detach: its longest event.
+ *          percent of the reads that hit, a node's messages a second, and its
+ *          percent of a processor.
+ *   big    One node grows its tables to those of a 256 GiB pool and fills them.
+ *          The others join it, are replaced and detach.
+ *
+ * The last two end with a line for the longest event, in milliseconds.
  */
 #include <err.h>
 #include <errno.h>
@@ -18,9 +20,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "../unit/crowd/crowd.h"
+#include "../../unit/crowd/crowd.h"
 #include "core/base/hash.h"
-#include "util/clock.h"
+#include "stopwatch.h"
 
 #define WARM_UP (30 * CC_SEC)
 #define CALM (30 * CC_SEC)
@@ -36,23 +38,6 @@ enum {
 	HOT_CHUNKS = 256,
 	CHUNKS_FOR_EACH_NODE = SLOTS * 3 / 4,
 };
-
-/* This thread's processor time. That clock is dear, so it is read seldom. */
-static uint64_t stopwatch(void)
-{
-	static uint64_t read_at, used_then, latest;
-	uint64_t now = cc_clock_now();
-	struct timespec used;
-
-	if (now - read_at > CC_MSEC) {
-		clock_gettime(CLOCK_THREAD_CPUTIME_ID, &used);
-		used_then = (uint64_t)used.tv_sec * CC_SEC +
-			    (uint64_t)used.tv_nsec;
-		read_at = now;
-	}
-	latest = MAX(latest, used_then + now - read_at);
-	return latest;
-}
 
 static void choose(struct crowd_node *node, struct cc_read *read)
 {
@@ -136,15 +121,12 @@ static void replace_one(struct crowd *crowd, unsigned int turn)
 static void report(struct crowd *crowd, uint64_t span)
 {
 	const struct crowd_counts *counts = &crowd->counts;
-	uint64_t node_time = crowd->count * span, longest = 0;
+	uint64_t node_time = crowd->count * span;
 
-	crowd_for_each(node, crowd)
-		longest = MAX(longest, node->longest_event);
-	printf("%.2f %.0f %.3f %.1f\n",
+	printf("%.2f %.0f %.3f\n",
 	       100 - 100 * cc_ratio(counts->storage_reads, counts->reads),
 	       cc_ratio(counts->messages, node_time) * CC_SEC,
-	       100 * cc_ratio(counts->event_time, node_time),
-	       cc_ratio(longest, CC_MSEC));
+	       100 * cc_ratio(counts->event_time, node_time));
 }
 
 static void set_to_work(struct crowd *crowd)
@@ -190,7 +172,6 @@ static void big(struct crowd *crowd)
 	crowd_pass(crowd, 4 * TURN);
 	if (cc_node_stats(crowd->nodes->core).cached > BIG_SLOTS / 10)
 		errx(1, "the big node has kept dead chunks");
-	printf("%.1f\n", cc_ratio(crowd->nodes->longest_event, CC_MSEC));
 }
 
 int main(int argc, char **argv)
@@ -202,13 +183,13 @@ int main(int argc, char **argv)
 	if (nodes < 2 || nodes > CC_MAX_NODES / 2)
 		errx(2, "usage: churn storm|work|big NODES");
 	crowd = crowd_create((unsigned int)nodes, SLOTS);
-	crowd->stopwatch = stopwatch;
-	if (!strcmp(argv[1], "storm"))
+	if (!strcmp(argv[1], "storm")) {
 		storm(crowd);
-	else if (!strcmp(argv[1], "big"))
-		big(crowd);
-	else
-		work(crowd);
+	} else {
+		stopwatch_start(crowd);
+		(strcmp(argv[1], "big") ? work : big)(crowd);
+		printf("%.1f\n", cc_ratio(stopwatch_longest(), CC_MSEC));
+	}
 	fault = crowd_destroy(crowd);
 	if (fault)
 		errx(1, "%s", fault);
