@@ -4,8 +4,8 @@
 TRACE_SOURCES := $(wildcard agent/sim/trace/*.c) agent/sim/base.c
 TRACE_LIBS := -larchive
 
-SIM_SOURCES := $(sort $(wildcard agent/sim/*.c agent/sim/yardstick/*.c) \
-	$(TRACE_SOURCES))
+SIM_SOURCES := $(sort $(wildcard agent/sim/*.c agent/sim/workload/*.c \
+	agent/sim/yardstick/*.c) $(TRACE_SOURCES))
 COOPSIM_SOURCES := $(wildcard agent/sim/cli/*.c) $(SIM_SOURCES) \
 	$(CORE_SOURCES) $(UTIL_SOURCES)
 

@@ -42,7 +42,7 @@ static inline uint64_t cc_block_limit(uint32_t block_bytes)
 	return UINT64_MAX / block_bytes;
 }
 
-/* workload.c */
+/* workload/ */
 
 struct cc_workload_info {
 	const char *name;

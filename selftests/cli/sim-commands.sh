@@ -57,6 +57,16 @@ check 'uniform files' gives '[3000,30]' '[.reads, .disk]' "${ROOMY[@]}" \
 	--workload uniform:files=10,blocks=3,reads=3000
 check 'a scan' gives '[300,100]' '[.reads, .disk]' "${ROOMY[@]}" --workload scan:blocks=100
 check 'a boot storm' gives '[400,100]' '[.reads, .disk]' "${ROOMY[@]}" --workload boot-storm:blocks=100
+check 'a loop' gives '[800,100,700]' '[.reads, .disk, .local]' "${ROOMY[@]}" --workload loop:blocks=100
+check 'epochs' gives '[800,100]' '[.reads, .disk]' "${ROOMY[@]}" --workload epochs:blocks=100
+check 'a pipeline' gives '[170,100]' '[.reads, .disk]' "${ROOMY[@]}" --workload pipeline:blocks=100,lag=30
+check 'batches' gives '[700,350]' '[.reads, .disk]' "${ROOMY[@]}" \
+	--workload batches:old=50,blocks=100,batches=3
+check 'a deploy' gives '[500,150]' '[.reads, .disk]' "${ROOMY[@]}" --workload deploy:old=50,blocks=100
+check 'a shifting working set' gives '[3000,30]' '[.reads, .disk]' "${ROOMY[@]}" \
+	--workload shift:blocks=10,passes=100,phases=3
+check 'a pipeline that never reaches its second stage' exits 2 'lag is more than blocks' \
+	coopsim run --nodes 2 --cache 10 --workload pipeline:blocks=10,lag=11
 
 fewer_misses() {
 	local options=(.disk --policy global-lru --nodes 1 --cache 100 --block-size 32K --workload)
