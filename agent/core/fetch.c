@@ -64,6 +64,11 @@ const struct cc_key *cc_fetch_key(const struct cc_fetch *fetch)
 	return &fetch->entry.key;
 }
 
+bool cc_fetch_has_last_ask(const struct cc_fetch *fetch)
+{
+	return fetch->asks == MAX_ASKS - 1;
+}
+
 uint32_t cc_fetch_number(const struct cc_node *node,
 			 const struct cc_fetch *fetch)
 {

@@ -211,6 +211,9 @@ bool cc_heartbeat_receive(struct cc_node *node, struct cc_peer *from,
 		memcpy(from->info.name, beat.name, sizeof(beat.name));
 		from->info.server = beat.flags & IS_SERVER;
 		refuse_if_incompatible(node, from, &beat);
+		/* A list that came first did not count as a sharer's. */
+		if (from->known)
+			from->volumes_seen = 0;
 	}
 	take_news(node, from, &beat);
 

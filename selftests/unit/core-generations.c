@@ -157,4 +157,20 @@ TEST(a_reverted_node_is_heard_though_its_serials_have_fallen)
 	rig_destroy(rig);
 }
 
+TEST(a_list_that_overtakes_the_first_heartbeat_is_read_again)
+{
+	struct rig *rig = rig_create("hint-nchance", 2, 100);
+
+	rig_start(rig, 0);
+	rig_attach(rig, 0, false);
+	rig_start(rig, 1);
+	rig->refused_type = CC_MSG_HEARTBEAT;
+	rig_meet(rig, 0, 1);
+	rig_attach(rig, 1, false);
+	rig->refused_type = CC_MSG_UNKNOWN;
+	rig_pass(rig, 3 * CC_SEC);
+	EXPECT_EQ(generation_of(rig, 0), generation_of(rig, 1));
+	rig_destroy(rig);
+}
+
 TEST_HARNESS_MAIN

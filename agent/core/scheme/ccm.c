@@ -137,14 +137,20 @@ void cc_ccm_locate(struct cc_node *node, struct cc_fetch *fetch)
 	cc_fetch_ask(node, fetch, cc_self(node), CC_PLAIN_GET);
 }
 
-/* A chain may be longer than one GET can go: carry on from where it stopped. */
+/*
+ * A chain may be longer than one GET can go: carry on from where it stopped.
+ * One that never ends runs in a circle, so the last GET goes to the home.
+ */
 void cc_ccm_missed(struct cc_node *node, struct cc_fetch *fetch,
 		   struct cc_peer *from, const struct cc_reply *miss)
 {
-	if (miss->hops > CC_MAX_HOPS)
-		cc_fetch_ask(node, fetch, from, CC_PLAIN_GET);
-	else
+	if (miss->hops <= CC_MAX_HOPS)
 		cc_fetch_fill(node, fetch);
+	else if (cc_fetch_has_last_ask(fetch))
+		cc_fetch_ask(node, fetch, cc_home_of(node, cc_fetch_key(fetch)),
+			     (struct cc_get){ .route = TO_HOME });
+	else
+		cc_fetch_ask(node, fetch, from, CC_PLAIN_GET);
 }
 
 static void act_as_home(struct cc_node *node, struct cc_get *get)
