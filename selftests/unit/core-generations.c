@@ -159,17 +159,18 @@ TEST(a_reverted_node_is_heard_though_its_serials_have_fallen)
 
 TEST(a_list_that_overtakes_the_first_heartbeat_is_read_again)
 {
-	struct rig *rig = rig_create("hint-nchance", 2, 100);
+	struct rig *rig = rig_create("hint-nchance", 3, 100);
 
-	rig_start(rig, 0);
-	rig_attach(rig, 0, false);
-	rig_start(rig, 1);
+	for (unsigned int n = 0; n < 2; n++) {
+		rig_join(rig, n);
+		rig_attach(rig, n, false);
+	}
 	rig->refused_type = CC_MSG_HEARTBEAT;
-	rig_meet(rig, 0, 1);
-	rig_attach(rig, 1, false);
+	rig_join(rig, 2);
+	rig_attach(rig, 2, false);
 	rig->refused_type = CC_MSG_UNKNOWN;
 	rig_pass(rig, 3 * CC_SEC);
-	EXPECT_EQ(generation_of(rig, 0), generation_of(rig, 1));
+	EXPECT_EQ(generation_of(rig, 0), generation_of(rig, 2));
 	rig_destroy(rig);
 }
 
