@@ -52,7 +52,7 @@ enum cc_source {
 };
 
 enum cc_pass_reason {
-	CC_PASS_NOT_CACHING, /* the volume is unknown or has no generation */
+	CC_PASS_NOT_CACHING, /* the volume, or just this small read */
 	CC_PASS_BUSY, /* too many reads, or no slot came free in time */
 	CC_PASS_FILL_FAILED,
 	CC_PASS_MISMATCH, /* the audit found the peer's copy wrong */
@@ -311,6 +311,9 @@ struct cc_awaited {
 };
 
 struct cc_awaited cc_node_awaited(const struct cc_node *node);
+/* What the policy is doing at present; empty if that never changes. */
+void cc_node_describe_policy(const struct cc_node *node, char *text,
+			     size_t size);
 struct cc_stats cc_node_stats(const struct cc_node *node);
 /* Peers in turn: start with *@cursor at 0, and go on until false. */
 bool cc_node_peer(const struct cc_node *node, uint32_t *cursor,

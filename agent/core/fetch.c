@@ -151,6 +151,7 @@ static void offer_to_policy(struct cc_node *node, struct cc_fetch *fetch)
 		.reply = &fetch->reply,
 		.replier = fetch->replier,
 		.for_peer = fetch->for_peer,
+		.for_small_read = fetch->for_small_read && !fetch->waiters,
 	};
 
 	if ((!filled && !arrival.from) || !cc_fetch_volume(node, fetch))
@@ -205,6 +206,15 @@ bool cc_fetch_narrow(struct cc_fetch *fetch)
 	return cc_fetch_is_part(fetch);
 }
 
+bool cc_fetch_decline(struct cc_node *node, struct cc_fetch *fetch)
+{
+	if (!cc_fetch_is_part(fetch) || !fetch->waiters || fetch->waiters->next)
+		return false;
+	node->stats.declined++;
+	cc_fetch_fail(node, fetch, CC_PASS_NOT_CACHING);
+	return true;
+}
+
 void cc_fetch_fill(struct cc_node *node, struct cc_fetch *fetch)
 {
 	struct cc_fill fill = { .volume = fetch->volume };
@@ -218,6 +228,7 @@ void cc_fetch_fill(struct cc_node *node, struct cc_fetch *fetch)
 					     cc_fetch_volume(node, fetch));
 	}
 	fill.lane = fetch->lane;
+	fetch->for_small_read = cc_fetch_is_part(fetch);
 	cc_pace_release(node, fetch);
 	widen(fetch);
 	set_state(node, fetch, CC_FETCH_FILLING);

@@ -50,6 +50,7 @@ struct cc_fetch {
 	bool outruns; /* or in place of a peer's slow one */
 	bool has_unwarned; /* among its waiters */
 	bool excused; /* it has waited in a queue that moved */
+	bool for_small_read; /* it was narrowed, until it came to fill */
 	bool whole; /* a part will not do */
 	bool ahead; /* of a stream, and no read has come for it yet */
 	bool peek; /* it asks for a copy, and not for leave to fill */

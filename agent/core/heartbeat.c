@@ -27,6 +27,7 @@ enum heartbeat_flags {
 	HAS_UNLISTED_WRITER = 1 << 3,
 	KEEPS_MASTERS = 1 << 4,
 	TAKES_OFFERS = 1 << 5,
+	ADAPTS = 1 << 6,
 };
 
 /* Large clusters beat more slowly, to keep an idle node idle. */
@@ -56,7 +57,7 @@ static uint64_t interval_of(const struct cc_node *node)
 static unsigned int flags_for(const struct cc_node *node,
 			      const struct cc_peer *peer)
 {
-	unsigned int flags = TAKES_OFFERS;
+	unsigned int flags = TAKES_OFFERS | ADAPTS;
 
 	flags |= cc_members_hear(node, peer) ? HEARS_YOU : 0;
 	flags |= node->config.server ? IS_SERVER : 0;
@@ -180,6 +181,7 @@ static void take_news(struct cc_node *node, struct cc_peer *from,
 	from->hears_us = beat->flags & HEARS_YOU;
 	cc_claims_announced(node, from, beat->volumes_serial,
 			    beat->volumes_digest);
+	from->adapts = beat->flags & ADAPTS;
 	from->takes_offers = beat->flags & TAKES_OFFERS;
 	if (from->keeps_masters && !(beat->flags & KEEPS_MASTERS))
 		cc_succession_doubt(node, from);

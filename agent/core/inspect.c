@@ -21,6 +21,14 @@ struct cc_stats cc_node_stats(const struct cc_node *node)
 	return stats;
 }
 
+void cc_node_describe_policy(const struct cc_node *node, char *text,
+			     size_t size)
+{
+	*text = '\0';
+	if (node->policy->describe)
+		node->policy->describe(node, text, size);
+}
+
 struct cc_awaited cc_node_awaited(const struct cc_node *node)
 {
 	return node->fetches->awaited;

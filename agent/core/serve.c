@@ -26,13 +26,20 @@ static void answer(struct cc_node *node, struct cc_msg *msg)
 		cc_send(node, origin, msg);
 }
 
-void cc_get_miss(struct cc_node *node, const struct cc_get *get,
-		 uint8_t verdict)
+void cc_get_miss_since(struct cc_node *node, const struct cc_get *get,
+		       uint8_t verdict, uint32_t gone_ms)
 {
 	struct cc_msg miss = reply_to(get, CC_MSG_MISS);
 
 	miss.reply.verdict = verdict;
+	miss.reply.gone_ms = gone_ms;
 	answer(node, &miss);
+}
+
+void cc_get_miss(struct cc_node *node, const struct cc_get *get,
+		 uint8_t verdict)
+{
+	cc_get_miss_since(node, get, verdict, 0);
 }
 
 void cc_get_hold(struct cc_node *node, const struct cc_get *get,

@@ -72,6 +72,8 @@ static void print_status(json_object *status)
 	       cc_printable(status, "node").text,
 	       cc_json_text(status, "listen"), cc_json_text(status, "policy"),
 	       cc_json_size(status, "chunk_bytes").text);
+	if (*cc_json_text(status, "policy_state"))
+		printf("policy: %s\n", cc_json_text(status, "policy_state"));
 	print_problem("config", cc_json_member(status, "config"));
 	print_problem("module", cc_json_member(status, "module"));
 	print_problem("no histograms", cc_json_member(status, "bpf"));

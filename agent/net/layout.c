@@ -40,7 +40,7 @@ static const struct place places[CC_MSG_TYPES][MAX_PLACES + 1] = {
 	[CC_MSG_GET] = { TRIP(get), AT(policy_flags, get.route), AT(node, get.holder),
 			 AT(count, get.ticket) },
 	[CC_MSG_DATA] = { REPLY },
-	[CC_MSG_MISS] = { REPLY },
+	[CC_MSG_MISS] = { REPLY, AT(count, reply.gone_ms) },
 	[CC_MSG_WAIT] = { REPLY, AT(count, reply.fills) },
 	[CC_MSG_PUT] = { CHUNK(put), AT(node, put.replaced_generation),
 			 AT(policy_flags, put.rank), AT(policy_flags, put.replaces),
@@ -51,6 +51,7 @@ static const struct place places[CC_MSG_TYPES][MAX_PLACES + 1] = {
 	[CC_MSG_NOTICE] = { MARK },
 	[CC_MSG_OFFER] = { AT(count, offer.slots) },
 	[CC_MSG_GOSSIP] = { AT(request, gossip.round), AT(age, gossip.age), AT(count, gossip.piece) },
+	[CC_MSG_RULE] = { AT(count, rule.number), AT(age, rule.stale_after) },
 	[CC_MSG_MARK] = { MARK },
 	[CC_MSG_MARKED] = { MARK },
 };
@@ -58,7 +59,7 @@ static const struct place places[CC_MSG_TYPES][MAX_PLACES + 1] = {
 /* The other types have the same number on the wire as in memory. */
 static const uint8_t policy_numbers[CC_DIALECTS][CC_MSG_TYPES] = {
 	[CC_DIALECT_COMMON] = { [CC_MSG_REPORTS] = 32, [CC_MSG_NOTICE] = 33, [CC_MSG_AGE] = 48 },
-	[CC_DIALECT_HINT_NCHANCE] = { [CC_MSG_AGE] = 32 },
+	[CC_DIALECT_HINT_NCHANCE] = { [CC_MSG_AGE] = 32, [CC_MSG_SAMPLES] = 33, [CC_MSG_RULE] = 34 },
 	[CC_DIALECT_DIRECT] = { [CC_MSG_RECRUIT] = 32, [CC_MSG_OFFER] = 33 },
 	[CC_DIALECT_SPACE] = { [CC_MSG_GOSSIP] = 32, [CC_MSG_MARK] = 33, [CC_MSG_MARKED] = 34 },
 };

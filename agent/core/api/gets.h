@@ -29,6 +29,9 @@ void cc_fetch_ask(struct cc_node *node, struct cc_fetch *fetch,
 void cc_fetch_fill(struct cc_node *node, struct cc_fetch *fetch);
 /* Asks only for what the one waiting read needs; false if that won't do. */
 bool cc_fetch_narrow(struct cc_fetch *fetch);
+/* Ends a narrowed fetch, whose read goes to storage; false if others wait too.
+ */
+bool cc_fetch_decline(struct cc_node *node, struct cc_fetch *fetch);
 
 const struct cc_key *cc_fetch_key(const struct cc_fetch *fetch);
 /* Whether the fetch may ask only once more. */
@@ -52,6 +55,9 @@ void cc_get_pass_on(struct cc_node *node, struct cc_peer *to,
 /* Answers with a MISS. */
 void cc_get_miss(struct cc_node *node, const struct cc_get *get,
 		 uint8_t verdict);
+/* The same, for a chunk that was evicted so long ago. */
+void cc_get_miss_since(struct cc_node *node, const struct cc_get *get,
+		       uint8_t verdict, uint32_t gone_ms);
 /* Reads storage on the asker's behalf, or misses if the volume is not here. */
 void cc_get_fill(struct cc_node *node, const struct cc_get *get);
 /*

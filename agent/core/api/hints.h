@@ -24,7 +24,10 @@ struct cc_hint {
 	/* The rest are the policy's; a new version resets them. */
 	uint8_t served;
 	uint16_t source; /* also set to a node that offers a replica */
-	uint32_t ticket;
+	union {
+		uint32_t ticket;
+		uint32_t gone_at; /* on CC_HINT_HISTORY, as cc_now_ms() */
+	};
 	uint32_t source_until;
 };
 

@@ -19,6 +19,8 @@ struct cc_peer {
 	uint16_t number;
 	uint8_t life; /* tells it from those that had its number before */
 
+	bool adapts; /* it takes SAMPLES and RULE */
+
 	/* As last reported. A policy counts down the room that it uses. */
 	struct cc_pool_report pool;
 	uint64_t reported_at;

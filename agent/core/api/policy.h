@@ -23,6 +23,7 @@ struct cc_arrival {
 	const struct cc_reply *reply;
 	uint64_t replier; /* the id of the reply's sender */
 	bool for_peer; /* it was read for a peer's GET, with cc_get_fill() */
+	bool for_small_read; /* it was read for one that wanted only a part */
 };
 
 struct cc_policy {
@@ -98,6 +99,8 @@ struct cc_policy {
 	 * generation, have changed.
 	 */
 	void (*sweep)(struct cc_node *node, struct cc_slot *slot);
+	/* Says in one line what the policy is doing, if that changes. */
+	void (*describe)(const struct cc_node *node, char *text, size_t size);
 	/* Called at each tick; ask for the next with cc_tick_by(). */
 	void (*tick)(struct cc_node *node);
 };

@@ -34,7 +34,8 @@ struct cc_slot {
 	bool filling : 1;
 	bool abandoned : 1; /* nothing waits for that fill any more */
 	uint8_t source : 2; /* enum cc_source, as the next read is to be told */
-	uint8_t chances; /* this and the next are the policy's */
+	bool for_small_read : 1; /* this and the rest are the policy's */
+	uint8_t chances;
 	uint8_t mark;
 };
 

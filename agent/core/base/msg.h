@@ -37,6 +37,8 @@ enum cc_msg_type {
 	CC_MSG_GOSSIP, /* a piece of a digest of the sender's pool */
 	CC_MSG_MARK, /* asks the receiver to make its replica the master */
 	CC_MSG_MARKED, /* says whether it has */
+	CC_MSG_SAMPLES, /* tells the umpire of reads */
+	CC_MSG_RULE, /* the umpire's word on what to keep */
 	CC_MSG_TYPES,
 
 	CC_MSG_FIRST_OF_POLICIES = CC_MSG_AGE,
@@ -105,6 +107,8 @@ struct cc_reply {
 	uint8_t flags;
 	uint8_t verdict; /* the policy's flags on a MISS */
 	uint32_t fills; /* under way where a WAIT's GET is held, or 0 */
+	uint32_t gone_ms; /* since a MISS's chunk was evicted, if that is known
+			   */
 	uint64_t master_at; /* the node with the master, if DATA's sender knows
 			     */
 };
@@ -165,6 +169,10 @@ struct cc_msg {
 			uint32_t round, piece;
 			uint64_t age; /* of the round */
 		} gossip;
+		struct {
+			uint32_t number;
+			uint64_t stale_after;
+		} rule;
 	};
 
 	/*

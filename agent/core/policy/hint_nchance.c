@@ -2,17 +2,42 @@
 /*
  * hint-nchance, the default. It finds chunks by location hints and forwards
  * evicted masters by age hints, after Cuenca-Acuna and Nguyen's CCM, at most N
- * times, after Dahlin et al.'s N-Chance.
+ * times, after Dahlin et al.'s N-Chance. Which masters it keeps follows the
+ * workload: see scheme/umpire.h.
  */
-#include "core/scheme/home_directory.h"
+#include <stdio.h>
+
 #include "core/scheme/trial.h"
 
 static int init(struct cc_node *node)
 {
-	struct cc_home_directory *directory = node->policy_state;
-
-	directory->history_percent = (uint32_t)cc_param(node, CC_TRIAL_HISTORY);
+	cc_trial(node)->directory.history_percent =
+		(uint32_t)cc_param(node, CC_TRIAL_HISTORY);
+	cc_umpire_init(&cc_trial(node)->umpiring);
 	return 0;
+}
+
+static void finish(struct cc_node *node)
+{
+	cc_umpire_exit(&cc_trial(node)->umpiring);
+}
+
+static void hit(struct cc_node *node, struct cc_slot *slot)
+{
+	cc_umpire_sample(node, &cc_trial(node)->umpiring, &slot->entry.key);
+	cc_home_used(node, slot);
+	cc_trial_hit(node, slot);
+}
+
+static void locate(struct cc_node *node, struct cc_fetch *fetch)
+{
+	cc_umpire_sample(node, &cc_trial(node)->umpiring, cc_fetch_key(fetch));
+	cc_home_locate(node, fetch);
+}
+
+static void peer_changed(struct cc_node *node, struct cc_peer *peer)
+{
+	cc_umpire_peer_changed(node, &cc_trial(node)->umpiring, peer);
 }
 
 static void fetched(struct cc_node *node, struct cc_slot *slot,
@@ -30,9 +55,22 @@ static void fetched(struct cc_node *node, struct cc_slot *slot,
 static void serve(struct cc_node *node, struct cc_slot *slot,
 		  const struct cc_get *get, struct cc_reply *data)
 {
+	cc_home_used(node, slot);
 	if (cc_slot_cached(slot))
 		cc_trial_hit(node, slot);
 	cc_hint_name_master(node, slot, data);
+}
+
+static void describe(const struct cc_node *node, char *text, size_t size)
+{
+	const struct cc_trial *trial = cc_trial(node);
+
+	snprintf(
+		text, size, "%s (%s)%s", cc_rule_name(trial->umpiring.rule),
+		cc_rule_help(trial->umpiring.rule),
+		trial->directory.thrift.on ?
+			"; a small read fills only a chunk that was asked for before" :
+			"");
 }
 
 const struct cc_policy cc_policy_hint_nchance = {
@@ -43,24 +81,28 @@ const struct cc_policy cc_policy_hint_nchance = {
 		.params = {
 			[CC_TRIAL_CHANCES] = { "n", "forwards of a master that is not read", 0, 255, 2 },
 			[CC_TRIAL_REPLICAS] = { "replicas", "percent of the pool that replicas may keep from masters", 0, 100, 1 },
-			[CC_TRIAL_SHARE] = { "trial", "percent of the masters that are on trial, read but once", 0, 100, 20 },
+			[CC_TRIAL_SHARE] = { "trial", "most percent of the masters on trial, under the frequency rule", 0, 100, 20 },
 			[CC_TRIAL_HISTORY] = { "history", "evicted chunks that a home remembers, in percent of its pool", 0, 100, 75 },
 			[CC_TRIAL_BURST] = { "burst", "milliseconds within which reads of a chunk may count as one", 0, 3600000, 1000 },
 			[CC_TRIAL_IDLE] = { "idle", "seconds unread after which a proven master is on trial again", 1, 31536000, 3600 },
 		},
 	},
-	.state_bytes = sizeof(struct cc_home_directory),
+	.state_bytes = sizeof(struct cc_trial),
 	.reads_ahead = true,
 	.sweeps_by_home = true,
 	.init = init,
 	.fetched = fetched,
 	.serve = serve,
-	.locate = cc_home_locate,
+	.exit = finish,
+	.describe = describe,
+	.missed = cc_home_missed,
+	.peer_changed = peer_changed,
+	.locate = locate,
 	.route = cc_home_route,
 	.divert = cc_home_divert,
 	.fetched_part = cc_home_received,
 	.sweep = cc_hint_publish,
-	.hit = cc_trial_hit,
+	.hit = hit,
 	.evict = cc_trial_evict,
 	.receive = cc_trial_receive,
 	.advertise = cc_trial_advertise,

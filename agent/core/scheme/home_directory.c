@@ -7,19 +7,28 @@ enum route {
 	FOLLOWED = 1 << 2, /* that holder has forwarded the master */
 	NOT_THERE = 1 << 3, /* back to the home: that holder lacks the chunk */
 	HAS_ROOM = 1 << 4, /* the origin's replica will last */
+	THRIFTY = 1 << 5,
 };
 
 enum verdict {
 	GRANTED = 1 << 0, /* the home now names the origin as the holder */
 	REMEMBERED = 1 << 1,
+	DECLINED = 1 << 2,
+	RETURNED = 1 << 3,
 };
 
 enum {
 	SERVES_PER_SOURCE = 2,
+	NEVER_CACHED = UINT8_MAX, /* in place of that count, in the history */
 	/* How long a source is counted on, with room to keep it or none. */
 	SOURCE_LASTS_MS = 60000,
 	SOURCE_PASSES_MS = 20,
 };
+
+static struct cc_thrift *thrift_of(const struct cc_node *node)
+{
+	return &((struct cc_home_directory *)node->policy_state)->thrift;
+}
 
 void cc_home_master_came(struct cc_node *node, struct cc_slot *slot)
 {
@@ -27,17 +36,43 @@ void cc_home_master_came(struct cc_node *node, struct cc_slot *slot)
 	cc_hint_publish(node, slot);
 }
 
-bool cc_home_remembered(const struct cc_arrival *arrival)
+uint64_t cc_home_gone_for(const struct cc_arrival *arrival)
 {
-	return arrival->reply->verdict & REMEMBERED;
+	const struct cc_reply *miss = arrival->reply;
+
+	return miss->verdict & REMEMBERED ? miss->gone_ms * CC_MSEC :
+					    UINT64_MAX;
 }
 
 void cc_home_filled(struct cc_node *node, struct cc_slot *slot,
 		    const struct cc_arrival *arrival)
 {
+	bool is_new = !(arrival->reply->verdict & (REMEMBERED | RETURNED));
+
+	slot->for_small_read = is_new && arrival->for_small_read;
+	if (slot->for_small_read)
+		cc_thrift_note_first(thrift_of(node));
 	if (arrival->reply->verdict & GRANTED)
 		cc_hint_known_at(node, slot, arrival->replier);
 	cc_hint_publish(node, slot);
+}
+
+void cc_home_used(struct cc_node *node, struct cc_slot *slot)
+{
+	if (slot->for_small_read)
+		cc_thrift_note_return(thrift_of(node));
+	slot->for_small_read = false;
+}
+
+void cc_home_missed(struct cc_node *node, struct cc_fetch *fetch,
+		    struct cc_peer *from, const struct cc_reply *miss)
+{
+	if (miss->verdict & RETURNED)
+		cc_thrift_note_return(thrift_of(node));
+	if (miss->verdict & DECLINED && cc_fetch_decline(node, fetch))
+		cc_thrift_note_first(thrift_of(node));
+	else
+		cc_fetch_fill(node, fetch);
 }
 
 void cc_home_received(struct cc_node *node, const struct cc_arrival *arrival)
@@ -68,8 +103,9 @@ void cc_home_locate(struct cc_node *node, struct cc_fetch *fetch)
 	struct cc_peer *to = cc_hint_holder(node, cc_fetch_key(fetch));
 	struct cc_get get = { 0 };
 
-	if (!ask_only_for_part(node, fetch) &&
-	    node->store.cached < node->store.capacity)
+	if (ask_only_for_part(node, fetch))
+		get.route |= thrift_of(node)->on ? THRIFTY : 0;
+	else if (node->store.cached < node->store.capacity)
 		get.route |= HAS_ROOM;
 	if (!to || to == cc_self(node) || home == cc_self(node)) {
 		get.route |= TO_HOME;
@@ -117,7 +153,8 @@ static void send_to_source(struct cc_node *node, struct cc_hint *hint,
 }
 
 /* The hint table could hold a longer history, but old news proves little. */
-static bool is_in_history(struct cc_node *node, const struct cc_key *key)
+static const struct cc_hint *history_of(struct cc_node *node,
+					const struct cc_key *key)
 {
 	const struct cc_home_directory *directory = node->policy_state;
 	struct cc_table *table = &node->hints;
@@ -127,7 +164,7 @@ static bool is_in_history(struct cc_node *node, const struct cc_key *key)
 	       cc_store_share(node, directory->history_percent))
 		cc_table_free(table, cc_table_oldest(table, CC_HINT_HISTORY));
 	hint = cc_hint_find(node, key);
-	return hint && hint->entry.list == CC_HINT_HISTORY;
+	return hint && hint->entry.list == CC_HINT_HISTORY ? hint : NULL;
 }
 
 /* The source may well have a replica, and stands in for a holder that is gone.
@@ -160,13 +197,34 @@ static struct cc_peer *usable_holder(struct cc_node *node,
 	return holder;
 }
 
+static void decline(struct cc_node *node, const struct cc_get *get)
+{
+	struct cc_hint *hint = cc_hint_get(node, &get->key, CC_HINT_HISTORY);
+
+	if (hint) {
+		hint->holder = CC_NO_PEER;
+		hint->source = CC_NO_PEER;
+		hint->served = NEVER_CACHED;
+	}
+	cc_get_miss(node, get, DECLINED);
+}
+
 static void act_as_home(struct cc_node *node, struct cc_get *get)
 {
 	struct cc_peer *origin = cc_peer_by_id(node, get->origin);
-	bool remembered = is_in_history(node, &get->key);
+	const struct cc_hint *history = history_of(node, &get->key);
+	uint32_t gone_ms = history ? cc_now_ms(node) - history->gone_at : 0;
 	struct cc_peer *holder = usable_holder(node, get);
 	struct cc_hint *hint = NULL;
+	uint8_t verdict = GRANTED;
 
+	if (history)
+		verdict |= history->served == NEVER_CACHED ? RETURNED :
+							     REMEMBERED;
+	if (!holder && !history && get->route & THRIFTY) {
+		decline(node, get);
+		return;
+	}
 	if (holder || !(get->flags & CC_MSG_PEEK))
 		hint = cc_hint_get(node, &get->key, CC_HINT_HOME);
 	if (!hint || !origin) {
@@ -179,7 +237,7 @@ static void act_as_home(struct cc_node *node, struct cc_get *get)
 	}
 	cc_hint_set_holder(hint, origin);
 	name_source(node, hint, origin, get);
-	cc_get_miss(node, get, GRANTED | (remembered ? REMEMBERED : 0));
+	cc_get_miss_since(node, get, verdict, gone_ms);
 }
 
 /* A home that has the chunk, or soon will, serves no more than any source. */

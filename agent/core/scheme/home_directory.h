@@ -20,6 +20,10 @@
  * home that has the chunk serves two GETs itself, like any source, and then
  * routes the rest.
  *
+ * A THRIFTY GET is for a small read whose node would rather not fill. If the
+ * home has no hint it DECLINES, and the asker reads only its own bytes. The
+ * home keeps that as history, so the next to ask fills, with RETURNED.
+ *
  * A GET's route is a set of flags. At a node that does not serve it, the first
  * row that fits decides:
  *
@@ -44,6 +48,7 @@
 #define CC_CORE_SCHEME_HOME_DIRECTORY_H
 
 #include "core/api/policy.h"
+#include "core/scheme/thrift.h"
 
 enum {
 	CC_RECENT_PARTS = 256
@@ -53,6 +58,7 @@ enum {
 struct cc_home_directory {
 	/* Evicted masters that a home remembers, in percent of its pool. */
 	uint32_t history_percent;
+	struct cc_thrift thrift;
 	uint64_t parts[CC_RECENT_PARTS]; /* hashes of chunks read in part */
 };
 
@@ -76,8 +82,9 @@ static inline void cc_home_master_dropped(struct cc_node *node,
 	cc_hint_retract(node, key, holder);
 }
 
-/* Whether the chunk's home remembers that it has been evicted not long ago. */
-bool cc_home_remembered(const struct cc_arrival *arrival);
+/* How long ago the chunk was evicted, if its home remembers; else UINT64_MAX.
+ */
+uint64_t cc_home_gone_for(const struct cc_arrival *arrival);
 
 /* For the policy's hooks */
 
@@ -86,6 +93,10 @@ void cc_home_route(struct cc_node *node, struct cc_peer *from,
 		   struct cc_get *get);
 bool cc_home_divert(struct cc_node *node, struct cc_slot *slot,
 		    const struct cc_get *get);
+void cc_home_missed(struct cc_node *node, struct cc_fetch *fetch,
+		    struct cc_peer *from, const struct cc_reply *miss);
+/* The chunk in @slot has been read, here or by a peer. */
+void cc_home_used(struct cc_node *node, struct cc_slot *slot);
 /* A peer has sent a chunk or a part of one. */
 void cc_home_received(struct cc_node *node, const struct cc_arrival *arrival);
 /* This node has read the master in @slot from storage, and kept it. */

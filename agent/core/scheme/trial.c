@@ -1,30 +1,46 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
- * Replicas are evicted first. A master is on trial until it is read again, or
- * its home remembers it. Masters on trial have a fixed share of the cluster's
- * memory, so one pass over a large file flushes only others on trial. Proven
- * ones rise a rank with each read, and age more slowly for it.
+ * A pool under the rule that the cluster has chosen. Replicas are evicted
+ * first, and rules.c says which master goes. That master is forwarded if some
+ * peer's next is worse, so the rule holds for the cluster and not just for each
+ * node.
  */
 #include "core/scheme/trial.h"
 #include "core/scheme/ages.h"
-#include "core/scheme/home_directory.h"
 
-enum list {
-	REPLICA = CC_LIST_FIRST,
-	TRIAL,
-	PROVEN, /* the lowest rank */
-	TOP_RANK = PROVEN + 3,
-};
-
-/* How fast the masters of each list age. */
-static const uint8_t aging[] = { [TRIAL] = 6, 6, 4, 3, 2 };
+#define REPLICA CC_ASIDE
 
 enum {
 	CANDIDATES = 16,
 	/* Points that the cluster's share on trial may stray unchecked. */
 	TRIAL_SLACK = 2,
-	RETIRE_BATCH = 1024,
+	TIDY_STEPS = 4, /* for each master that comes */
+	TIDY_BATCH = 1024,
 };
+
+struct cc_ranking cc_trial_terms(struct cc_node *node)
+{
+	return (struct cc_ranking){
+		.share = (uint32_t)cc_param(node, CC_TRIAL_SHARE),
+		.now = node->now,
+		.burst = cc_param(node, CC_TRIAL_BURST) * CC_MSEC,
+		.stale_after = cc_param(node, CC_TRIAL_IDLE) * CC_SEC,
+	};
+}
+
+static struct cc_ranking ranking_of(struct cc_node *node)
+{
+	const struct cc_umpiring *umpiring = &cc_trial(node)->umpiring;
+	struct cc_ranking ranking = cc_trial_terms(node);
+
+	ranking.table = &node->store.table;
+	ranking.rule = umpiring->rule;
+	ranking.masters = node->store.masters;
+	ranking.ahead = cc_read_ahead_slots(node);
+	ranking.share = cc_rule_share(ranking.rule, ranking.share);
+	ranking.stale_after = MIN(ranking.stale_after, umpiring->stale_after);
+	return ranking;
+}
 
 /* Replicas beyond their share and the streams', which masters may push out. */
 static uint32_t spare_replicas(const struct cc_node *node)
@@ -37,67 +53,34 @@ static uint32_t spare_replicas(const struct cc_node *node)
 	return replicas - MIN(replicas, share);
 }
 
-/* Weighted so that masters of different ranks can be compared. */
-static uint64_t weighted_age(const struct cc_node *node,
-			     const struct cc_slot *slot)
+static struct cc_slot *victim_of(struct cc_node *node,
+				 const struct cc_ranking *ranking)
 {
-	cc_assert(slot->entry.list >= TRIAL && slot->entry.list <= TOP_RANK);
-	return cc_age_of(node, slot) * aging[slot->entry.list];
-}
-
-static struct cc_slot *oldest_proven(const struct cc_node *node)
-{
-	struct cc_slot *oldest = NULL;
-
-	for (enum list list = PROVEN; list <= TOP_RANK; list++) {
-		struct cc_slot *slot = cc_store_oldest(node, list);
-
-		if (slot && (!oldest || weighted_age(node, slot) >
-						weighted_age(node, oldest)))
-			oldest = slot;
-	}
-	return oldest;
-}
-
-/* How many percent of the masters are on trial, rounded up. */
-static uint32_t trial_percent(const struct cc_node *node)
-{
-	return howmany(cc_store_count(node, TRIAL) * UINT64_C(100),
-		       MAX(node->store.masters, 1));
-}
-
-/* Whether a pool with @percent on trial evicts those, or else proven ones. */
-static bool evicts_from_trial(const struct cc_node *node, uint32_t percent)
-{
-	return percent > cc_param(node, CC_TRIAL_SHARE) || percent == 100;
-}
-
-static struct cc_slot *next_master_to_go(const struct cc_node *node)
-{
-	return evicts_from_trial(node, trial_percent(node)) ?
-		       cc_store_oldest(node, TRIAL) :
-		       oldest_proven(node);
-}
-
-static struct cc_slot *victim_of(const struct cc_node *node)
-{
-	struct cc_slot *master = spare_replicas(node) ? NULL :
-							next_master_to_go(node);
+	struct cc_slot *master = spare_replicas(node) ?
+					 NULL :
+					 cc_ranking_victim(ranking);
 
 	return master ? master : cc_store_oldest(node, REPLICA);
 }
 
+static bool is_crowded(const struct cc_ranking *ranking)
+{
+	return cc_ranking_is_crowded(ranking,
+				     cc_ranking_trial_percent(ranking));
+}
+
 void cc_trial_advertise(struct cc_node *node, struct cc_pool_report *pool)
 {
-	const struct cc_slot *master = next_master_to_go(node);
+	const struct cc_ranking ranking = ranking_of(node);
+	const struct cc_slot *master = cc_ranking_victim(&ranking);
 	uint32_t taken = node->store.cached - spare_replicas(node);
 
 	pool->room = node->store.capacity - MIN(taken, node->store.capacity);
 	if (!master)
 		return;
-	pool->oldest_age = weighted_age(node, master) &
+	pool->oldest_age = cc_ranking_age(&ranking, master) &
 			   -(uint64_t)CC_AGE_GRAIN_NS;
-	pool->trial_percent = (uint8_t)trial_percent(node);
+	pool->trial_percent = (uint8_t)cc_ranking_trial_percent(&ranking);
 }
 
 /* How readily a peer gives up a master, or 0 if it has none. The share on trial
@@ -116,16 +99,18 @@ void cc_trial_discarded(struct cc_node *node, struct cc_slot *slot)
 /* What the pool reports of a bounded few peers say. */
 struct survey {
 	struct cc_peer *roomiest;
-	struct cc_peer *oldest[2]; /* by whether it evicts masters on trial */
+	struct cc_peer *oldest[2]; /* by whether too many are on trial there */
 	uint32_t trial_percent; /* the mean, with this node's */
 };
 
-static struct survey take_survey(struct cc_node *node)
+static struct survey take_survey(struct cc_node *node,
+				 const struct cc_ranking *ranking)
 {
 	const struct cc_members *members = &node->members;
 	uint32_t count = members->up_count, heard = 1;
 	uint32_t next = count > CANDIDATES ? cc_random(node) % count : 0;
-	struct survey survey = { .trial_percent = trial_percent(node) };
+	struct survey survey = { .trial_percent =
+					 cc_ranking_trial_percent(ranking) };
 
 	/* One donor among hundreds of nodes would seldom be in the sample. */
 	if (count > CANDIDATES)
@@ -134,7 +119,7 @@ static struct survey take_survey(struct cc_node *node)
 		struct cc_peer *peer = &members->peers[members->up[next]];
 		uint32_t percent = peer->pool.trial_percent;
 		struct cc_peer **oldest =
-			&survey.oldest[evicts_from_trial(node, percent)];
+			&survey.oldest[cc_ranking_is_crowded(ranking, percent)];
 
 		next = next + 1 < count ? next + 1 : 0;
 		if (peer->pool.room >
@@ -153,21 +138,23 @@ static struct survey take_survey(struct cc_node *node)
 
 /* The peer that would give up less than @slot to keep it, if there is one. */
 static struct cc_peer *peer_to_forward_to(struct cc_node *node,
+					  const struct cc_ranking *ranking,
 					  const struct cc_slot *slot)
 {
-	struct survey survey = take_survey(node);
-	uint64_t share = cc_param(node, CC_TRIAL_SHARE);
-	uint64_t own = weighted_age(node, slot);
-	bool trial = slot->entry.list == TRIAL;
-	struct cc_peer *alike = survey.oldest[trial];
+	struct survey survey = take_survey(node, ranking);
+	uint64_t own = cc_ranking_age(ranking, slot);
+	bool crowded = is_crowded(ranking);
+	struct cc_peer *alike = survey.oldest[crowded],
+		       *other = survey.oldest[!crowded];
 
 	if (survey.roomiest)
 		return survey.roomiest;
-	/* The cluster has too few of this master's kind, on trial or proven. */
-	if (survey.oldest[!trial] &&
-	    (trial ? survey.trial_percent + TRIAL_SLACK < share :
-		     survey.trial_percent > share + TRIAL_SLACK))
-		return survey.oldest[!trial];
+	/* Only this node, or only others, have too many on trial. */
+	if (other &&
+	    (crowded ? survey.trial_percent + TRIAL_SLACK < ranking->share &&
+			       readiness(other) > own :
+		       survey.trial_percent > ranking->share + TRIAL_SLACK))
+		return other;
 	/* A forward costs a transfer, so it must save a much younger chunk. */
 	return alike && readiness(alike) > own + own / 2 ? alike : NULL;
 }
@@ -175,10 +162,11 @@ static struct cc_peer *peer_to_forward_to(struct cc_node *node,
 static void forward(struct cc_node *node, struct cc_slot *slot,
 		    struct cc_peer *to, bool free_of_charge)
 {
+	const struct cc_ranking ranking = ranking_of(node);
 	struct cc_key key = slot->entry.key;
 	struct cc_put put = { .flags = CC_MSG_MASTER,
-			      .rank = slot->entry.list - TRIAL,
-			      .age = weighted_age(node, slot),
+			      .rank = MAX(slot->entry.list, CC_KEPT) - CC_KEPT,
+			      .age = cc_ranking_age(&ranking, slot),
 			      .chances = slot->chances - !free_of_charge };
 
 	cc_assert(slot->master && (slot->chances || free_of_charge));
@@ -192,14 +180,15 @@ static void forward(struct cc_node *node, struct cc_slot *slot,
 
 void cc_trial_evict(struct cc_node *node)
 {
+	const struct cc_ranking ranking = ranking_of(node);
 	bool draining = node->store.draining;
 	struct cc_slot *slot = draining ? cc_store_oldest(node, REPLICA) : NULL;
 	struct cc_peer *to = NULL;
 
 	if (!slot)
-		slot = victim_of(node);
+		slot = victim_of(node, &ranking);
 	if (slot->master && (slot->chances || draining))
-		to = peer_to_forward_to(node, slot);
+		to = peer_to_forward_to(node, &ranking, slot);
 	if (to)
 		forward(node, slot, to, draining);
 	else
@@ -215,25 +204,36 @@ void cc_trial_spread(struct cc_node *node, struct cc_slot *slot)
 		forward(node, slot, home, true);
 }
 
-static enum list list_of(const struct cc_msg *msg)
+static unsigned int list_of(const struct cc_msg *msg)
 {
-	return MIN(TRIAL + msg->put.rank, TOP_RANK);
+	return msg->put.rank ? MIN(CC_KEPT + msg->put.rank, CC_TOP_RANK) :
+			       CC_ON_TRIAL;
+}
+
+/* Returns true if there is more to do. */
+static bool tidy(struct cc_node *node, unsigned int steps)
+{
+	const struct cc_ranking ranking = ranking_of(node);
+
+	while (steps && cc_ranking_tidy(&ranking))
+		steps--;
+	return !steps;
 }
 
 /* The receiver of a PUT only ever drops, so forwards cannot cascade. */
 static bool make_room_for(struct cc_node *node, const struct cc_msg *msg)
 {
+	const struct cc_ranking ranking = ranking_of(node);
 	struct cc_slot *victim;
 
 	if (cc_store_has_room(node))
 		return true;
-	victim = victim_of(node);
+	victim = victim_of(node, &ranking);
 	/* A published slot does not come free at once. */
 	if (!victim || (victim->published && !cc_store_has_free_slot(node)))
 		return false;
-	if (victim->master &&
-	    (victim->entry.list == TRIAL) == (list_of(msg) == TRIAL) &&
-	    weighted_age(node, victim) <= msg->put.age)
+	if (victim->master && !(is_crowded(&ranking) && msg->put.rank) &&
+	    cc_ranking_age(&ranking, victim) <= msg->put.age)
 		return false;
 	cc_store_discard(node, victim);
 	return true;
@@ -259,12 +259,13 @@ static void take_master(struct cc_node *node, struct cc_peer *from,
 	slot->chances = (uint8_t)MIN(msg->put.chances,
 				     cc_param(node, CC_TRIAL_CHANCES));
 	cc_home_master_came(node, slot);
+	tidy(node, TIDY_STEPS);
 }
 
 void cc_trial_promote(struct cc_node *node, struct cc_slot *replica)
 {
 	cc_store_set_master(node, replica, true);
-	cc_store_touch(node, replica, TRIAL);
+	cc_store_touch(node, replica, CC_ON_TRIAL);
 	replica->chances = (uint8_t)cc_param(node, CC_TRIAL_CHANCES);
 	cc_home_master_came(node, replica);
 }
@@ -273,60 +274,43 @@ bool cc_trial_receive(struct cc_node *node, struct cc_peer *from,
 		      const struct cc_msg *msg)
 {
 	if (msg->type != CC_MSG_PUT)
-		return msg->type == CC_MSG_AGE;
+		return msg->type == CC_MSG_AGE ||
+		       cc_umpire_receive(node, &cc_trial(node)->umpiring, msg);
 	take_master(node, from, msg);
 	cc_ages_answer(node, from);
 	return true;
 }
 
-/*
- * The pieces of a chunk that is read in sequence, or the nodes of a storm, come
- * close together, and say nothing of whether it will be read again. Close is
- * within a part of the time that the pool keeps a master.
- */
-static bool is_same_burst(const struct cc_node *node,
-			  const struct cc_slot *slot)
-{
-	uint64_t age = cc_age_of(node, slot);
-
-	return age < cc_param(node, CC_TRIAL_BURST) * CC_MSEC &&
-	       age < cc_age_of(node, next_master_to_go(node)) / 2;
-}
-
 void cc_trial_hit(struct cc_node *node, struct cc_slot *slot)
 {
+	const struct cc_ranking ranking = ranking_of(node);
+
 	slot->chances = (uint8_t)cc_param(node, CC_TRIAL_CHANCES);
-	if (!slot->master)
+	if (slot->master)
+		cc_ranking_hit(&ranking, slot);
+	else
 		cc_store_touch(node, slot, REPLICA);
-	else if (!is_same_burst(node, slot))
-		cc_store_touch(node, slot, MIN(slot->entry.list + 1, TOP_RANK));
 }
 
-/* Proven masters that have long been idle are put on trial, first to go. */
 void cc_trial_tick(struct cc_node *node)
 {
-	uint64_t idle = cc_param(node, CC_TRIAL_IDLE) * CC_SEC;
-
-	for (unsigned int i = 0; i < RETIRE_BATCH; i++) {
-		struct cc_slot *slot = oldest_proven(node);
-
-		if (!slot || weighted_age(node, slot) < idle * aging[PROVEN]) {
-			cc_tick_by(node, node->now + idle / 16);
-			return;
-		}
-		cc_store_demote(node, slot, TRIAL);
-	}
-	cc_tick_by(node, node->now + CC_MSEC);
+	cc_umpire_tick(node, &cc_trial(node)->umpiring);
+	if (tidy(node, TIDY_BATCH))
+		cc_tick_by(node, node->now + CC_MSEC);
 }
 
 void cc_trial_keep(struct cc_node *node, struct cc_slot *slot,
 		   const struct cc_arrival *arrival)
 {
+	const struct cc_ranking ranking = ranking_of(node);
+
 	if (arrival->from) {
 		cc_store_keep(node, slot, REPLICA, false);
 		return;
 	}
-	cc_store_keep(node, slot, cc_home_remembered(arrival) ? PROVEN : TRIAL,
+	cc_store_keep(node, slot,
+		      cc_ranking_admit(&ranking, cc_home_gone_for(arrival)),
 		      true);
 	slot->chances = (uint8_t)cc_param(node, CC_TRIAL_CHANCES);
+	tidy(node, TIDY_STEPS);
 }

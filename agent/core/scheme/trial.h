@@ -6,7 +6,8 @@
 #ifndef CC_CORE_SCHEME_TRIAL_H
 #define CC_CORE_SCHEME_TRIAL_H
 
-#include "core/api/policy.h"
+#include "core/scheme/home_directory.h"
+#include "core/scheme/umpire.h"
 
 /* The policy's parameters, in this order. */
 enum cc_trial_param {
@@ -17,6 +18,20 @@ enum cc_trial_param {
 	CC_TRIAL_BURST,
 	CC_TRIAL_IDLE,
 };
+
+/* The policy's state. */
+struct cc_trial {
+	struct cc_home_directory directory;
+	struct cc_umpiring umpiring;
+};
+
+static inline struct cc_trial *cc_trial(const struct cc_node *node)
+{
+	return node->policy_state;
+}
+
+/* The time, and the share and the spans as the parameters have them. */
+struct cc_ranking cc_trial_terms(struct cc_node *node);
 
 /* Caches the chunk that a fetch has brought. */
 void cc_trial_keep(struct cc_node *node, struct cc_slot *slot,

@@ -171,6 +171,7 @@ static void put_cache(json_object *object, const struct cc_stats *stats)
 	CC_JSON_PUT_FIELD(object, stats, evicted);
 	CC_JSON_PUT_FIELD(object, stats, first_asks);
 	CC_JSON_PUT_FIELD(object, stats, first_ask_hits);
+	CC_JSON_PUT_FIELD(object, stats, declined);
 	CC_JSON_PUT_FIELD(object, stats, outrun);
 	CC_JSON_PUT_FIELD(object, stats, timeouts);
 	CC_JSON_PUT_FIELD(object, stats, hop_limits);
@@ -221,10 +222,13 @@ json_object *cc_status_outline(const struct cc_agent *agent)
 	const struct cc_settings *settings = agent->settings;
 	json_object *status = json_object_new_object();
 	struct cc_stats stats = cc_node_stats(agent->node);
+	char doing[256];
 
+	cc_node_describe_policy(agent->node, doing, sizeof(doing));
 	cc_json_put_text(status, "node", settings->name);
 	cc_json_put_text(status, "version", CC_VERSION);
 	cc_json_put_text(status, "policy", settings->policy.info->name);
+	cc_json_put_text(status, "policy_state", doing);
 	CC_JSON_PUT_FIELD(status, settings, chunk_bytes);
 	cc_json_put_text(status, "listen",
 			 cc_addr_format(&cc_udp_info(agent->udp)->addr).text);

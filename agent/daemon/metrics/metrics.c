@@ -35,6 +35,8 @@ static const struct figure node_figures[] = {
 	{ "cache", "forwarded", "forwarded_chunks_total",
 	  "Chunks given to a peer to keep." },
 	{ "cache", "evicted", "evicted_chunks_total", "Chunks evicted." },
+	{ "cache", "declined", "declined_reads_total",
+	  "Small reads that went to storage without a fill of their chunk." },
 	{ "cache", "outrun", "outrun_fills_total",
 	  "Chunks read from storage because a peer was too slow to read them." },
 	{ "cache", "timeouts", "fetch_timeouts_total",

@@ -1,0 +1,205 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include "core/scheme/rules.h"
+
+_Static_assert(offsetof(struct cc_slot, used) ==
+		       offsetof(struct cc_ranked, used),
+	       "a slot can be ranked");
+_Static_assert((int)CC_TOP_RANK < CC_LISTS, "a table has enough lists");
+
+enum {
+	/* In percent: enough for chunks that several nodes read at about one
+	 * time. */
+	WINDOW = 2,
+};
+
+static const struct rule {
+	const char *name, *help;
+	/* How fast the masters of each list age. */
+	uint8_t aging[CC_LISTS];
+	/* New chunks pass through a small window, and displace no others. */
+	bool selective;
+} rules[CC_RULES] = {
+	[CC_RULE_FREQUENCY] = { "frequency",
+				"chunks that are read often stay longest",
+				{ [CC_ON_TRIAL] = 24, 24, 8, 4, 2, 1 },
+				false },
+	[CC_RULE_RECENCY] = { "recency",
+			      "the chunks that were read last stay",
+			      { [CC_ON_TRIAL] = 6, 6, 6, 6, 6, 6 },
+			      false },
+	/* After Jiang and Zhang's LIRS. */
+	[CC_RULE_REUSE] = { "reuse",
+			    "a new chunk stays only if it is soon read again",
+			    { [CC_ON_TRIAL] = 6, 6, 6, 4, 3, 2 },
+			    true },
+	[CC_RULE_KEEP] = { "keep",
+			   "the data does not fit, so the cache keeps the part that it has",
+			   { [CC_ON_TRIAL] = 6, 6, 6, 6, 6, 6 },
+			   true },
+};
+
+const char *cc_rule_name(enum cc_rule rule)
+{
+	return rules[rule].name;
+}
+
+const char *cc_rule_help(enum cc_rule rule)
+{
+	return rules[rule].help;
+}
+
+uint32_t cc_rule_share(enum cc_rule rule, uint32_t configured)
+{
+	if (rules[rule].selective)
+		return MIN(WINDOW, configured);
+	return rule == CC_RULE_RECENCY ? 100 : configured;
+}
+
+static bool is_selective(const struct cc_ranking *ranking)
+{
+	return rules[ranking->rule].selective;
+}
+
+uint32_t cc_ranking_trial_percent(const struct cc_ranking *ranking)
+{
+	uint64_t count = cc_table_count(ranking->table, CC_ON_TRIAL);
+
+	if (!is_selective(ranking))
+		count += cc_table_count(ranking->table, CC_KEPT);
+	return howmany(count * 100, MAX(ranking->masters, 1));
+}
+
+bool cc_ranking_is_crowded(const struct cc_ranking *ranking, uint32_t percent)
+{
+	return percent > ranking->share;
+}
+
+static uint64_t age_of(const struct cc_ranking *ranking,
+		       const struct cc_ranked *master)
+{
+	return master ? ranking->now - master->used : 0;
+}
+
+uint64_t cc_ranking_age(const struct cc_ranking *ranking, const void *master)
+{
+	const struct cc_ranked *ranked = master;
+
+	cc_assert(ranked->entry.list >= CC_ON_TRIAL &&
+		  ranked->entry.list <= CC_TOP_RANK);
+	return age_of(ranking, ranked) *
+	       rules[ranking->rule].aging[ranked->entry.list];
+}
+
+static struct cc_ranked *oldest_of(const struct cc_ranking *ranking,
+				   unsigned int first, unsigned int last)
+{
+	struct cc_ranked *oldest = NULL;
+	uint64_t most = 0;
+
+	for (unsigned int list = first; list <= last; list++) {
+		struct cc_ranked *master = cc_table_oldest(ranking->table,
+							   list);
+		uint64_t age = master ? cc_ranking_age(ranking, master) : 0;
+
+		if (master && (!oldest || age > most)) {
+			oldest = master;
+			most = age;
+		}
+	}
+	return oldest;
+}
+
+/* So many of the newest masters stay, under any rule. */
+static uint32_t window_of(const struct cc_ranking *ranking)
+{
+	return (uint32_t)((uint64_t)ranking->masters *
+			  MIN(WINDOW, ranking->share) / 100) +
+	       ranking->ahead;
+}
+
+void *cc_ranking_victim(const struct cc_ranking *ranking)
+{
+	bool crowded = cc_ranking_is_crowded(ranking,
+					     cc_ranking_trial_percent(ranking));
+	struct cc_ranked *victim = NULL;
+
+	if (cc_table_count(ranking->table, CC_ON_TRIAL) <= window_of(ranking))
+		victim = oldest_of(ranking, CC_KEPT, CC_TOP_RANK);
+	else if (crowded)
+		victim = oldest_of(ranking, CC_ON_TRIAL,
+				   is_selective(ranking) ? CC_ON_TRIAL :
+							   CC_KEPT);
+	else if (is_selective(ranking))
+		victim = oldest_of(ranking, CC_KEPT, CC_TOP_RANK);
+	return victim ?: oldest_of(ranking, CC_ON_TRIAL, CC_TOP_RANK);
+}
+
+unsigned int cc_ranking_admit(const struct cc_ranking *ranking, uint64_t gone)
+{
+	if (gone == UINT64_MAX || ranking->rule == CC_RULE_KEEP)
+		return CC_ON_TRIAL;
+	if (ranking->rule == CC_RULE_REUSE &&
+	    gone >= age_of(ranking, oldest_of(ranking, CC_KEPT, CC_TOP_RANK)))
+		return CC_ON_TRIAL;
+	return CC_PROVEN;
+}
+
+/*
+ * The pieces of a chunk that is read in sequence, or the nodes of a storm, come
+ * close together, and say nothing of whether it will be read again. Close is
+ * within a part of the time that the pool keeps a master.
+ */
+static bool is_same_burst(const struct cc_ranking *ranking,
+			  const struct cc_ranked *master)
+{
+	uint64_t age = age_of(ranking, master);
+
+	return age < ranking->burst &&
+	       age < age_of(ranking, cc_ranking_victim(ranking)) / 2;
+}
+
+bool cc_ranking_hit(const struct cc_ranking *ranking, void *master)
+{
+	struct cc_ranked *ranked = master;
+	unsigned int list = ranked->entry.list;
+
+	if (is_same_burst(ranking, ranked))
+		return false;
+	if (list != CC_ON_TRIAL || ranking->rule != CC_RULE_KEEP)
+		list = MIN(MAX(list + 1, CC_PROVEN), CC_TOP_RANK);
+	ranked->used = ranking->now;
+	cc_table_move(ranking->table, &ranked->entry, list);
+	return true;
+}
+
+static bool is_stale(const struct cc_ranking *ranking,
+		     const struct cc_ranked *master)
+{
+	return master && cc_ranking_age(ranking, master) /
+					 rules[ranking->rule].aging[CC_PROVEN] >
+				 ranking->stale_after;
+}
+
+/*
+ * Stale masters go on trial, as the first to be evicted. Under a selective
+ * rule, what the window cannot hold is kept, once those have gone.
+ */
+bool cc_ranking_tidy(const struct cc_ranking *ranking)
+{
+	struct cc_table *table = ranking->table;
+	struct cc_ranked *oldest =
+		oldest_of(ranking, is_selective(ranking) ? CC_KEPT : CC_PROVEN,
+			  CC_TOP_RANK);
+
+	if (is_stale(ranking, oldest)) {
+		cc_table_move_after(table, &oldest->entry, CC_ON_TRIAL, NULL);
+		return true;
+	}
+	oldest = cc_table_oldest(table, CC_ON_TRIAL);
+	if (!is_selective(ranking) ||
+	    cc_table_count(table, CC_ON_TRIAL) <= window_of(ranking) + 2 ||
+	    is_stale(ranking, oldest))
+		return false;
+	cc_table_move(table, &oldest->entry, CC_KEPT);
+	return true;
+}

@@ -1,0 +1,70 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/*
+ * The rules by which masters are kept. They work on the lists of any table, so
+ * a pool and a miniature of the cluster follow the same code.
+ *
+ * All rules use the same lists, so one can take over from another at any
+ * moment.
+ */
+#ifndef CC_CORE_SCHEME_RULES_H
+#define CC_CORE_SCHEME_RULES_H
+
+#include "core/api/policy.h"
+
+/* These numbers are on the wire. */
+enum cc_rule {
+	CC_RULE_FREQUENCY,
+	CC_RULE_RECENCY,
+	CC_RULE_REUSE,
+	CC_RULE_KEEP,
+	CC_RULES,
+};
+
+enum cc_standing_list {
+	CC_ASIDE = CC_LIST_FIRST, /* no rule looks at this one */
+	CC_ON_TRIAL, /* read but once */
+	CC_KEPT, /* likewise, but it found room among the proven */
+	CC_PROVEN, /* the lowest rank */
+	CC_TOP_RANK = CC_PROVEN + 3,
+};
+
+/* An entry of a table that the rules work on begins as a slot does. */
+struct cc_ranked {
+	struct cc_entry entry;
+	uint64_t used;
+};
+
+struct cc_ranking {
+	struct cc_table *table;
+	enum cc_rule rule;
+	uint32_t masters;
+	uint32_t share; /* the percent of them that may be on trial */
+	uint32_t ahead; /* so many may be there before their first read */
+	uint64_t now;
+	uint64_t burst; /* reads within this may count as one */
+	uint64_t stale_after;
+};
+
+const char *cc_rule_name(enum cc_rule rule);
+const char *cc_rule_help(enum cc_rule rule);
+/* The rule's share on trial, where the operator has set @configured. */
+uint32_t cc_rule_share(enum cc_rule rule, uint32_t configured);
+
+/* How many percent of the masters are on trial, rounded up. */
+uint32_t cc_ranking_trial_percent(const struct cc_ranking *ranking);
+/* Whether a pool with @percent on trial evicts those, whatever their age. */
+bool cc_ranking_is_crowded(const struct cc_ranking *ranking, uint32_t percent);
+/* Weighted, so that masters on different lists can be compared. */
+uint64_t cc_ranking_age(const struct cc_ranking *ranking, const void *master);
+/* The next to go, or NULL if there is no master. */
+void *cc_ranking_victim(const struct cc_ranking *ranking);
+
+/* Where a chunk from storage goes, that was evicted @gone ago, or UINT64_MAX.
+ */
+unsigned int cc_ranking_admit(const struct cc_ranking *ranking, uint64_t gone);
+/* Returns false if the read belongs to the last, and changes nothing. */
+bool cc_ranking_hit(const struct cc_ranking *ranking, void *master);
+/* Moves one master to the list that is now its due; false if there is none. */
+bool cc_ranking_tidy(const struct cc_ranking *ranking);
+
+#endif

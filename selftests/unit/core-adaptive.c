@@ -1,0 +1,100 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/* How the default policy follows the workload. */
+#include "core/scheme/trial.h"
+#include "kselftest_harness.h"
+#include "rig/rig.h"
+
+enum {
+	CAPACITY = 100,
+	PIECES = 8, /* small reads in a chunk */
+};
+
+FIXTURE(trio)
+{
+	struct rig *rig;
+};
+
+FIXTURE_SETUP(trio)
+{
+	self->rig = rig_cluster("hint-nchance", 3, CAPACITY);
+}
+
+FIXTURE_TEARDOWN(trio)
+{
+	EXPECT_EQ(0U, self->rig->wrong_reads);
+	rig_destroy(self->rig);
+}
+
+static enum cc_rule rule_at(const struct rig *rig, unsigned int n)
+{
+	return cc_trial(rig->nodes[n].core)->umpiring.rule;
+}
+
+/* One node loops over twice all memory. Returns the last pass's fills. */
+static unsigned int loop(struct rig *rig, unsigned int passes)
+{
+	while (--passes)
+		rig_scan(rig, 0, 0, 6 * CAPACITY);
+	return rig_scan(rig, 0, 0, 6 * CAPACITY);
+}
+
+TEST_F(trio, donors_keep_their_part_of_a_loop)
+{
+	struct rig *rig = self->rig;
+
+	EXPECT_LT(loop(rig, 3), 3U * CAPACITY * 115 / 100);
+	for (unsigned int n = 0; n < 3; n++)
+		EXPECT_LE(CC_RULE_REUSE, rule_at(rig, n));
+}
+
+TEST_F(trio, the_rule_outlives_the_umpire_and_reaches_newcomers)
+{
+	struct rig *rig = self->rig;
+	enum cc_rule rule;
+
+	loop(rig, 3);
+	rule = rule_at(rig, 0);
+	ASSERT_NE(CC_RULE_FREQUENCY, rule);
+	for (unsigned int n = 0; n < 3; n++) {
+		rig_kill(rig, n);
+		rig_pass(rig, 5 * CC_SEC);
+		rig_join(rig, n);
+		rig_pass(rig, 2 * CC_SEC);
+		EXPECT_EQ(rule, rule_at(rig, n));
+	}
+}
+
+/* Returns what storage has read, in pieces. */
+static uint64_t read_at_random(struct rig *rig, uint64_t chunks,
+			       unsigned int count)
+{
+	const uint32_t piece = RIG_CHUNK_BYTES / PIECES;
+	unsigned int fills = rig->fills, passed = 0;
+
+	for (unsigned int i = 0; i < count; i++) {
+		uint64_t draw = cc_hash_pair(rig->read_count, 0);
+		const struct rig_read *read =
+			rig_submit(rig, 0, draw % chunks,
+				   (draw >> 32) % PIECES * piece, piece);
+
+		rig_pass(rig, CC_MSEC);
+		passed += read->outcome == RIG_PASSED;
+	}
+	return (uint64_t)(rig->fills - fills) * PIECES + passed;
+}
+
+TEST(scattered_small_reads_cost_little_more_than_their_bytes)
+{
+	struct rig *rig = rig_cluster("hint-nchance", 2, CAPACITY / 2);
+	const uint64_t reads = 8000;
+
+	EXPECT_LT(read_at_random(rig, RIG_CHUNKS - 1, reads), reads * 3 / 2);
+
+	/* Data that fits is still cached. */
+	read_at_random(rig, CAPACITY * 3 / 4, 2000);
+	EXPECT_EQ(0U, read_at_random(rig, CAPACITY * 3 / 4, 1000));
+	EXPECT_EQ(0U, rig->wrong_reads);
+	rig_destroy(rig);
+}
+
+TEST_HARNESS_MAIN
