@@ -121,6 +121,7 @@ static void note_lack(struct cc_node *node, const struct cc_key *key,
 		return;
 	hint->holder = CC_NO_PEER;
 	hint->source = CC_NO_PEER;
+	hint->served = 0;
 	hint->gone_at = cc_now_ms(node);
 	cc_table_move(&node->hints, &hint->entry, CC_HINT_HISTORY);
 }

@@ -89,6 +89,23 @@ storm() {
 		--nodes "$1" --workload boot-storm --costs current "${@:2}"
 }
 
+# over_optimum WORKLOAD PERCENT NODES MEMORY: the default policy's hits over
+# belady's. PERCENT of MEMORY is the data set, the lag, the batch or the image.
+over_optimum() {
+	local memory=$4 size=$(($4 * $2 / 100)) settings warmup=0
+
+	case $1 in
+	epochs | loop) settings=blocks=$size warmup=$((2 * size)) ;;
+	pipeline) settings=blocks=$((10 * memory)),lag=$size ;;
+	batches) settings=old=$memory,blocks=$size,batches=$((8 * memory / size)) warmup=$((2 * memory)) ;;
+	deploy) settings=old=$memory,blocks=$size warmup=$((2 * memory)) ;;
+	*) settings=blocks=$size ;;
+	esac
+	sweep '.reads - .disk' --policy hint-nchance,belady --nodes "$3" --cache $((memory / $3)) \
+		--workload "$1:$settings" --warmup $warmup |
+		awk 'NR == 1 { ours = $1 } NR == 2 { printf "%.3f\n", ours / $1 }'
+}
+
 # row CELL...: a row of a Markdown table.
 row() {
 	printf '| %s ' "$@"

@@ -61,7 +61,40 @@ TEST_F(trio, the_rule_outlives_the_umpire_and_reaches_newcomers)
 		rig_join(rig, n);
 		rig_pass(rig, 2 * CC_SEC);
 		EXPECT_EQ(rule, rule_at(rig, n));
+		rig_attach(rig, n, false);
+		rig_scan(rig, n, 1000, 20);
+		EXPECT_EQ(rule, rule_at(rig, n));
 	}
+}
+
+TEST_F(trio, a_node_with_the_wrong_rule_is_soon_put_right)
+{
+	struct rig *rig = self->rig;
+
+	for (unsigned int n = 0; n < 3; n++) {
+		struct cc_umpiring *umpiring =
+			&cc_trial(rig->nodes[n].core)->umpiring;
+
+		if (umpiring->umpire != CC_SELF)
+			umpiring->rule = CC_RULE_RECENCY;
+	}
+	rig_pass(rig, 10 * CC_SEC);
+	for (unsigned int n = 0; n < 3; n++)
+		EXPECT_EQ(CC_RULE_FREQUENCY, rule_at(rig, n));
+}
+
+TEST(without_a_history_small_reads_are_always_cached)
+{
+	struct rig *rig = rig_create("hint-nchance", 2, 10 * CAPACITY);
+
+	rig_set(rig, "history", "0");
+	rig_boot(rig);
+	for (uint64_t chunk = 0; chunk < 500; chunk++) {
+		rig_submit(rig, 0, chunk, 0, 1);
+		rig_settle(rig);
+	}
+	EXPECT_EQ(500U, rig->fills);
+	rig_destroy(rig);
 }
 
 /* Returns what storage has read, in pieces. */

@@ -88,6 +88,10 @@ static const struct sample {
 	{ CC_DIALECT_DIRECT, { CC_MSG_OFFER, .offer = { 3 } }, { 33, [COUNT] = 3 } },
 	{ CC_DIALECT_SPACE, { CC_MSG_GOSSIP, .gossip = { .round = 3, .piece = 4, .age = WIDE } },
 	  { 32, [REQUEST] = 3, [AGE] = WIDE, [COUNT] = 4 } },
+	{ CC_DIALECT_COMMON, { CC_MSG_WAIT, .reply = { KEY, .fills = 3 } }, { 11, KEY_FIELDS, [COUNT] = 3 } },
+	{ CC_DIALECT_COMMON, { CC_MSG_MISS, .reply = { KEY, .gone_ms = 3 } }, { 10, KEY_FIELDS, [COUNT] = 3 } },
+	{ CC_DIALECT_HINT_NCHANCE, { CC_MSG_SAMPLES }, { 33 } },
+	{ CC_DIALECT_HINT_NCHANCE, { CC_MSG_RULE, .rule = { 3, WIDE } }, { 34, [AGE] = WIDE, [COUNT] = 3 } },
 	{ CC_DIALECT_SPACE, { CC_MSG_MARK, .mark = { KEY } }, { 33, KEY_FIELDS } },
 	{ CC_DIALECT_SPACE, { CC_MSG_MARKED, .mark = { KEY, 1 } }, { 34, 0, 1, KEY_FIELDS } },
 };
@@ -138,7 +142,7 @@ TEST(a_number_that_the_dialect_lacks_is_unknown)
 
 		cc_wire_decode(&msg, header, sizeof(header),
 			       CC_DIALECT_HINT_NCHANCE);
-		EXPECT_EQ(number == 32 ? CC_MSG_AGE : CC_MSG_UNKNOWN, msg.type);
+		EXPECT_EQ(number < 32 || number > 34, msg.type == CC_MSG_UNKNOWN);
 	}
 }
 

@@ -48,7 +48,6 @@ epochs() {
 training() {
 	local bytes
 
-	start_cluster all ${POOL_MIB}M "$PATIENT"
 	make_cold 1,2,3 data
 	epochs 2
 	bytes=$(storage_during all vda epochs 2)

@@ -20,6 +20,8 @@ enum {
 	/* Spans between reads are seen in data up to this many times the
 	 * memory. */
 	SIGHTINGS_PER_CHUNK = 5,
+	/* A span of less than this part of the usual one does not count. */
+	BURST_DIVISOR = 64,
 };
 
 /* A pool that wrongly turns selective loses chunks that its miniature has. */
@@ -36,6 +38,7 @@ struct cc_contest {
 	struct cc_table miniatures[CC_RULES];
 	struct cc_table sightings; /* when each chunk was last read */
 	struct scores long_run, short_run;
+	uint64_t scored; /* reads in the long run, none forgotten */
 	double spans, squared_spans;
 };
 
@@ -74,6 +77,17 @@ uint32_t cc_contest_chunks(const struct cc_contest *contest)
 	return contest->chunks;
 }
 
+static bool is_informed(const struct cc_contest *contest)
+{
+	return (double)contest->scored >= SHORT_RUN * contest->chunks;
+}
+
+void cc_contest_suggest(struct cc_contest *contest, enum cc_rule rule)
+{
+	if (!is_informed(contest))
+		contest->winner = rule;
+}
+
 enum cc_rule cc_contest_winner(const struct cc_contest *contest)
 {
 	return contest->winner;
@@ -97,19 +111,25 @@ static struct cc_ranked *enter(struct cc_table *table, const struct cc_key *key)
 	return chunk;
 }
 
+static void note_span(struct cc_contest *contest, double span)
+{
+	double kept = 1 - 1 / (SHORT_RUN * contest->chunks);
+
+	/* A storm's reads would soon make all the others forgotten. */
+	if (span * BURST_DIVISOR * contest->spans < contest->squared_spans)
+		return;
+	contest->spans = contest->spans * kept + span;
+	contest->squared_spans = contest->squared_spans * kept + span * span;
+}
+
 static void note_sighting(struct cc_contest *contest, const struct cc_key *key,
 			  uint64_t now)
 {
 	struct cc_table *table = &contest->sightings;
 	struct cc_ranked *chunk = cc_table_find(table, key);
-	double kept = 1 - 1 / (SHORT_RUN * contest->chunks);
 
 	if (chunk) {
-		double span = (double)(now - chunk->used);
-
-		contest->spans = contest->spans * kept + span;
-		contest->squared_spans = contest->squared_spans * kept +
-					 span * span;
+		note_span(contest, (double)(now - chunk->used));
 	} else {
 		if (!cc_table_count(table, CC_LIST_FREE))
 			cc_table_free(table, cc_table_oldest(table, HISTORY));
@@ -159,9 +179,8 @@ static enum outcome play(struct cc_contest *contest, enum cc_rule rule,
 	ranking.share = cc_rule_share(rule, ranking.share);
 	ranking.masters = cc_table_in_use(table) -
 			  cc_table_count(table, HISTORY);
-	if (rule == CC_RULE_KEEP)
-		ranking.stale_after = MIN(ranking.stale_after,
-					  cc_contest_stale_after(contest));
+	if (rule == CC_RULE_KEEP && contest->spans >= 1)
+		ranking.stale_after = cc_contest_stale_after(contest);
 	if (chunk && chunk->entry.list != HISTORY)
 		return cc_ranking_hit(&ranking, chunk) ? HIT : SAME_BURST;
 	admit(contest, &ranking, chunk, key);
@@ -208,7 +227,8 @@ static void judge(struct cc_contest *contest)
 		contest->long_run = contest->short_run;
 	contest->winner = challenger(contest, &contest->long_run, LONG_LEAD);
 	/* In doubt, take the rule that a scan does not harm. */
-	if (hits[contest->winner] - hits[CC_RULE_FREQUENCY] < LEAST_LEAD / 2)
+	if (is_informed(contest) &&
+	    hits[contest->winner] - hits[CC_RULE_FREQUENCY] < LEAST_LEAD / 2)
 		contest->winner = CC_RULE_FREQUENCY;
 }
 
@@ -234,5 +254,6 @@ void cc_contest_read(struct cc_contest *contest, const struct cc_key *key,
 	if (!any_hit)
 		return;
 	add_to(&contest->long_run, hits, LONG_RUN * contest->chunks);
+	contest->scored++;
 	judge(contest);
 }

@@ -23,6 +23,8 @@ uint32_t cc_contest_chunks(const struct cc_contest *contest);
 /* @terms gives the time, and the share and the spans as they are configured. */
 void cc_contest_read(struct cc_contest *contest, const struct cc_key *key,
 		     const struct cc_ranking *terms, uint32_t history_percent);
+/* An earlier contest's winner holds until this one has seen enough. */
+void cc_contest_suggest(struct cc_contest *contest, enum cc_rule rule);
 enum cc_rule cc_contest_winner(const struct cc_contest *contest);
 /* A chunk that goes unread for so long has left the workload; or UINT64_MAX. */
 uint64_t cc_contest_stale_after(const struct cc_contest *contest);

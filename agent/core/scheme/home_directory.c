@@ -153,15 +153,20 @@ static void send_to_source(struct cc_node *node, struct cc_hint *hint,
 }
 
 /* The hint table could hold a longer history, but old news proves little. */
+static uint32_t history_limit(const struct cc_node *node)
+{
+	const struct cc_home_directory *directory = node->policy_state;
+
+	return cc_store_share(node, directory->history_percent);
+}
+
 static const struct cc_hint *history_of(struct cc_node *node,
 					const struct cc_key *key)
 {
-	const struct cc_home_directory *directory = node->policy_state;
 	struct cc_table *table = &node->hints;
 	const struct cc_hint *hint;
 
-	while (cc_table_count(table, CC_HINT_HISTORY) >
-	       cc_store_share(node, directory->history_percent))
+	while (cc_table_count(table, CC_HINT_HISTORY) > history_limit(node))
 		cc_table_free(table, cc_table_oldest(table, CC_HINT_HISTORY));
 	hint = cc_hint_find(node, key);
 	return hint && hint->entry.list == CC_HINT_HISTORY ? hint : NULL;
@@ -221,7 +226,8 @@ static void act_as_home(struct cc_node *node, struct cc_get *get)
 	if (history)
 		verdict |= history->served == NEVER_CACHED ? RETURNED :
 							     REMEMBERED;
-	if (!holder && !history && get->route & THRIFTY) {
+	if (!holder && !history && get->route & THRIFTY &&
+	    history_limit(node)) {
 		decline(node, get);
 		return;
 	}

@@ -10,13 +10,15 @@ enum {
 	/* In percent: enough for chunks that several nodes read at about one
 	 * time. */
 	WINDOW = 2,
+	/* So a chunk on trial weighs 6 in pool reports, as in the first
+	 * release. */
+	AGING_UNIT = 4,
 };
 
 static const struct rule {
 	const char *name, *help;
 	/* How fast the masters of each list age. */
 	uint8_t aging[CC_LISTS];
-	/* New chunks pass through a small window, and displace no others. */
 	bool selective;
 } rules[CC_RULES] = {
 	[CC_RULE_FREQUENCY] = { "frequency",
@@ -25,16 +27,16 @@ static const struct rule {
 				false },
 	[CC_RULE_RECENCY] = { "recency",
 			      "the chunks that were read last stay",
-			      { [CC_ON_TRIAL] = 6, 6, 6, 6, 6, 6 },
+			      { [CC_ON_TRIAL] = 24, 24, 24, 24, 24, 24 },
 			      false },
 	/* After Jiang and Zhang's LIRS. */
 	[CC_RULE_REUSE] = { "reuse",
 			    "a new chunk stays only if it is soon read again",
-			    { [CC_ON_TRIAL] = 6, 6, 6, 4, 3, 2 },
+			    { [CC_ON_TRIAL] = 24, 24, 24, 16, 12, 8 },
 			    true },
 	[CC_RULE_KEEP] = { "keep",
 			   "the data does not fit, so the cache keeps the part that it has",
-			   { [CC_ON_TRIAL] = 6, 6, 6, 6, 6, 6 },
+			   { [CC_ON_TRIAL] = 24, 24, 24, 24, 24, 24 },
 			   true },
 };
 
@@ -53,6 +55,11 @@ uint32_t cc_rule_share(enum cc_rule rule, uint32_t configured)
 	if (rules[rule].selective)
 		return MIN(WINDOW, configured);
 	return rule == CC_RULE_RECENCY ? 100 : configured;
+}
+
+bool cc_rule_is_selective(enum cc_rule rule)
+{
+	return rules[rule].selective;
 }
 
 static bool is_selective(const struct cc_ranking *ranking)
@@ -87,7 +94,7 @@ uint64_t cc_ranking_age(const struct cc_ranking *ranking, const void *master)
 	cc_assert(ranked->entry.list >= CC_ON_TRIAL &&
 		  ranked->entry.list <= CC_TOP_RANK);
 	return age_of(ranking, ranked) *
-	       rules[ranking->rule].aging[ranked->entry.list];
+	       rules[ranking->rule].aging[ranked->entry.list] / AGING_UNIT;
 }
 
 static struct cc_ranked *oldest_of(const struct cc_ranking *ranking,
@@ -175,7 +182,7 @@ bool cc_ranking_hit(const struct cc_ranking *ranking, void *master)
 static bool is_stale(const struct cc_ranking *ranking,
 		     const struct cc_ranked *master)
 {
-	return master && cc_ranking_age(ranking, master) /
+	return master && cc_ranking_age(ranking, master) * AGING_UNIT /
 					 rules[ranking->rule].aging[CC_PROVEN] >
 				 ranking->stale_after;
 }

@@ -32,7 +32,7 @@ enum cc_standing_list {
 struct cc_ranked {
 	struct cc_entry entry;
 	uint64_t used;
-};
+} __attribute__((may_alias));
 
 struct cc_ranking {
 	struct cc_table *table;
@@ -49,6 +49,8 @@ const char *cc_rule_name(enum cc_rule rule);
 const char *cc_rule_help(enum cc_rule rule);
 /* The rule's share on trial, where the operator has set @configured. */
 uint32_t cc_rule_share(enum cc_rule rule, uint32_t configured);
+/* Whether new chunks pass through a small window, and displace no others. */
+bool cc_rule_is_selective(enum cc_rule rule);
 
 /* How many percent of the masters are on trial, rounded up. */
 uint32_t cc_ranking_trial_percent(const struct cc_ranking *ranking);

@@ -38,7 +38,8 @@ static struct cc_ranking ranking_of(struct cc_node *node)
 	ranking.masters = node->store.masters;
 	ranking.ahead = cc_read_ahead_slots(node);
 	ranking.share = cc_rule_share(ranking.rule, ranking.share);
-	ranking.stale_after = MIN(ranking.stale_after, umpiring->stale_after);
+	if (umpiring->stale_after != UINT64_MAX)
+		ranking.stale_after = umpiring->stale_after;
 	return ranking;
 }
 
@@ -149,6 +150,10 @@ static struct cc_peer *peer_to_forward_to(struct cc_node *node,
 
 	if (survey.roomiest)
 		return survey.roomiest;
+	/* A window that no new chunk passes through is as good as room. */
+	if (other && !crowded && cc_rule_is_selective(ranking->rule) &&
+	    slot->entry.list != CC_ON_TRIAL)
+		return other;
 	/* Only this node, or only others, have too many on trial. */
 	if (other &&
 	    (crowded ? survey.trial_percent + TRIAL_SLACK < ranking->share &&

@@ -3,8 +3,11 @@
 #include "core/scheme/trial.h"
 
 #define REVIEW_EVERY CC_SEC
+/* By then a new node has heard of the rule, if any has been chosen. */
+#define SETTLING (5 * CC_SEC)
 
 enum {
+	REVIEWS_TO_REMIND_ALL = 32,
 	LEAST_CHUNKS = 64, /* a smaller cluster holds no contest */
 	/* Samples are late by at most this part of a miniature's chunks. */
 	LATENESS_DIVISOR = 16,
@@ -50,27 +53,50 @@ static void obey(struct cc_node *node, struct cc_umpiring *umpiring,
 	cc_tick_by(node, node->now);
 }
 
+static uint64_t verdict_on_staleness(const struct cc_contest *contest)
+{
+	if (cc_contest_winner(contest) != CC_RULE_KEEP)
+		return UINT64_MAX;
+	return cc_contest_stale_after(contest);
+}
+
+static void announce(struct cc_node *node, struct cc_umpiring *umpiring)
+{
+	obey(node, umpiring, cc_contest_winner(umpiring->contest),
+	     verdict_on_staleness(umpiring->contest));
+	cc_for_each_peer(peer, node)
+		tell(node, umpiring, peer);
+}
+
 static void play(struct cc_node *node, struct cc_umpiring *umpiring,
 		 uint64_t sample)
 {
 	const struct cc_ranking terms = cc_trial_terms(node);
-	struct cc_contest *contest = umpiring->contest;
-	enum cc_rule rule;
-	uint64_t stale_after;
 
-	if (!contest)
+	if (!umpiring->contest)
 		return;
-	cc_contest_read(contest, &(struct cc_key){ .chunk = sample }, &terms,
-			(uint32_t)cc_param(node, CC_TRIAL_HISTORY));
-	rule = cc_contest_winner(contest);
-	stale_after = rule == CC_RULE_KEEP ? cc_contest_stale_after(contest) :
-					     UINT64_MAX;
-	if (rule == umpiring->rule &&
-	    !has_drifted(umpiring->stale_after, stale_after))
+	cc_contest_read(umpiring->contest, &(struct cc_key){ .chunk = sample },
+			&terms, (uint32_t)cc_param(node, CC_TRIAL_HISTORY));
+	if (cc_contest_winner(umpiring->contest) != umpiring->rule)
+		announce(node, umpiring);
+}
+
+/* A peer may have missed a word, or had one from a node that was cut off. */
+static void remind(struct cc_node *node, struct cc_umpiring *umpiring)
+{
+	const struct cc_members *members = &node->members;
+	uint64_t stale_after = verdict_on_staleness(umpiring->contest);
+
+	if (stale_after != UINT64_MAX &&
+	    has_drifted(umpiring->stale_after, stale_after)) {
+		announce(node, umpiring);
 		return;
-	obey(node, umpiring, rule, stale_after);
-	cc_for_each_peer(peer, node)
-		tell(node, umpiring, peer);
+	}
+	for (uint32_t i = howmany(members->up_count, REVIEWS_TO_REMIND_ALL); i;
+	     i--)
+		tell(node, umpiring,
+		     &members->peers[members->up[umpiring->reminded++ %
+						 members->up_count]]);
 }
 
 static void send_samples(struct cc_node *node, struct cc_umpiring *umpiring)
@@ -115,7 +141,6 @@ static void review(struct cc_node *node, struct cc_umpiring *umpiring)
 		MIN(chunks / LATENESS_DIVISOR / (node->members.up_count + 1),
 		    CC_MOST_SAMPLES);
 	umpiring->members_changed = false;
-	umpiring->review_due = node->now + REVIEW_EVERY;
 
 	if (umpiring->contest &&
 	    (umpire != cc_self(node) ||
@@ -157,6 +182,8 @@ bool cc_umpire_receive(struct cc_node *node, struct cc_umpiring *umpiring,
 			     (enum cc_rule)msg->rule.number :
 			     CC_RULE_FREQUENCY,
 		     msg->rule.stale_after);
+		if (umpiring->contest)
+			cc_contest_suggest(umpiring->contest, umpiring->rule);
 		return true;
 	}
 	if (msg->type != CC_MSG_SAMPLES ||
@@ -180,7 +207,13 @@ void cc_umpire_peer_changed(struct cc_node *node, struct cc_umpiring *umpiring,
 
 void cc_umpire_tick(struct cc_node *node, struct cc_umpiring *umpiring)
 {
-	if (umpiring->members_changed || node->now >= umpiring->review_due)
+	bool due = node->now >= umpiring->review_due;
+
+	if (due || umpiring->members_changed)
 		review(node, umpiring);
+	if (due && umpiring->contest && node->now - node->started >= SETTLING)
+		remind(node, umpiring);
+	if (due)
+		umpiring->review_due = node->now + REVIEW_EVERY;
 	cc_tick_by(node, umpiring->review_due);
 }

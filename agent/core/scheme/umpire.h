@@ -20,6 +20,7 @@ struct cc_umpiring {
 	uint64_t stale_after;
 
 	uint16_t umpire;
+	uint32_t reminded; /* where in the list of peers that has come to */
 	bool members_changed;
 	uint64_t review_due;
 	uint64_t sampled_below; /* a chunk's hash must be, in 32 bits */
