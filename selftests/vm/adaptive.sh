@@ -48,6 +48,8 @@ epochs() {
 training() {
 	local bytes
 
+	# The agents are new, so that they have seen no other workload.
+	start_cluster all ${POOL_MIB}M "$PATIENT" 'audit = off'
 	make_cold 1,2,3 data
 	epochs 2
 	bytes=$(storage_during all vda epochs 2)

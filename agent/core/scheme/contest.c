@@ -11,6 +11,9 @@
 /* The share of the reads by which a rule must lead in each, to take over. */
 #define LONG_LEAD 0.003
 #define SHORT_LEAD 0.05
+/* Hits on kept files come in clumps, and what is given up takes a pass to
+ * regain. */
+#define SHORT_LEAD_OVER_KEEP 0.25
 /* In hits. */
 #define LEAST_LEAD 2.0
 /* In shuffled passes, a chunk goes unread for up to twice the usual span. */
@@ -220,10 +223,11 @@ static enum cc_rule challenger(const struct cc_contest *contest,
 static void judge(struct cc_contest *contest)
 {
 	const double *hits = contest->long_run.hits;
+	double lead = contest->winner == CC_RULE_KEEP ? SHORT_LEAD_OVER_KEEP :
+							SHORT_LEAD;
 
 	/* The workload has changed, so the long run is no guide. */
-	if (challenger(contest, &contest->short_run, SHORT_LEAD) !=
-	    contest->winner)
+	if (challenger(contest, &contest->short_run, lead) != contest->winner)
 		contest->long_run = contest->short_run;
 	contest->winner = challenger(contest, &contest->long_run, LONG_LEAD);
 	/* In doubt, take the rule that a scan does not harm. */
