@@ -142,7 +142,8 @@ TEST(a_number_that_the_dialect_lacks_is_unknown)
 
 		cc_wire_decode(&msg, header, sizeof(header),
 			       CC_DIALECT_HINT_NCHANCE);
-		EXPECT_EQ(number < 32 || number > 34, msg.type == CC_MSG_UNKNOWN);
+		EXPECT_EQ(number < 32 || number > 34,
+			  msg.type == CC_MSG_UNKNOWN);
 	}
 }
 

@@ -130,14 +130,13 @@ void *cc_ranking_victim(const struct cc_ranking *ranking)
 					     cc_ranking_trial_percent(ranking));
 	struct cc_ranked *victim = NULL;
 
-	if (cc_table_count(ranking->table, CC_ON_TRIAL) <= window_of(ranking))
+	if (cc_table_count(ranking->table, CC_ON_TRIAL) <= window_of(ranking) ||
+	    (is_selective(ranking) && !crowded))
 		victim = oldest_of(ranking, CC_KEPT, CC_TOP_RANK);
 	else if (crowded)
 		victim = oldest_of(ranking, CC_ON_TRIAL,
 				   is_selective(ranking) ? CC_ON_TRIAL :
 							   CC_KEPT);
-	else if (is_selective(ranking))
-		victim = oldest_of(ranking, CC_KEPT, CC_TOP_RANK);
 	return victim ?: oldest_of(ranking, CC_ON_TRIAL, CC_TOP_RANK);
 }
 
