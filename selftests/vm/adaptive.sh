@@ -20,7 +20,7 @@ small_reads() {
 scattered() {
 	local bytes
 
-	bytes=$(storage_during all vda on 1 small_reads 4G $SMALL_READS)
+	bytes=$(storage_during all vda on 1 small_reads 4G "$SMALL_READS")
 	status_is 1 '.policy_state | test("small read")'
 	at_most 'from storage' "$bytes" $((SMALL_READS << 12)) 150
 }
@@ -28,7 +28,7 @@ scattered() {
 data_that_fits() {
 	local bytes
 
-	on 1 small_reads 4M $SMALL_READS
+	on 1 small_reads 4M "$SMALL_READS"
 	bytes=$(storage_during all vda on 1 small_reads 4M 1000)
 	at_most 'from storage' "$bytes" $((1000 << 12)) 0
 }
@@ -49,7 +49,7 @@ training() {
 	local bytes
 
 	# The agents are new, so that they have seen no other workload.
-	start_cluster all ${POOL_MIB}M "$PATIENT" 'audit = off'
+	start_cluster all "${POOL_MIB}M" "$PATIENT" 'audit = off'
 	make_cold 1,2,3 data
 	epochs 2
 	bytes=$(storage_during all vda epochs 2)
@@ -65,7 +65,7 @@ truncate -s 4G "$SHARED/disk"
 boot_three --disk "$SHARED/disk"
 on all load_module
 
-start_cluster all ${POOL_MIB}M "$PATIENT" 'audit = off'
+start_cluster all "${POOL_MIB}M" "$PATIENT" 'audit = off'
 attach 1,2,3 data /dev/vda
 measure 'scattered small reads cost at most 1.5 times their bytes' scattered
 measure 'small reads of data that fits still end at no reads of storage' data_that_fits
