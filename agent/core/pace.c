@@ -66,6 +66,7 @@ static void excuse_if_moving(const struct cc_node *node, struct cc_fetch *fetch)
 	    node->config.least_progress)
 		return;
 	fetch->excused = true;
+	fetch->bound = node->now + CC_FETCH_BOUND;
 	cc_pace_start_clock(node, fetch);
 }
 
@@ -78,8 +79,6 @@ void cc_pace_watch(struct cc_node *node, struct cc_fetch *fetch)
 		excuse_if_moving(node, fetch);
 		fetch->deadline = MAX(fetch->deadline,
 				      pace->last_answer + CC_FETCH_PATIENCE);
-		fetch->bound = MAX(fetch->bound,
-				   pace->last_delivery + CC_FETCH_BOUND);
 	}
 	/* GETs that a dead peer has swallowed must not keep the window shut. */
 	if (node->now - MAX(fetch->asked_at, pace->last_delivery) > LATE)

@@ -49,7 +49,7 @@ static struct cc_sweep_work *plan(struct cc_node *node, enum cc_sweep_pace pace)
 	struct cc_walk *walk = &node->sweep->walks[pace];
 
 	walk->next.any = true;
-	cc_tick_by(node, MAX(walk->due, node->now));
+	cc_tick_by(node, walk->due);
 	return &walk->next;
 }
 

@@ -67,9 +67,10 @@ static inline bool cc_send_packed(struct cc_node *node, struct cc_peer *to,
 	return cc_send(node, to, msg);
 }
 
+/* Never in the past, or the next tick would seem to have been slept through. */
 static inline void cc_tick_by(struct cc_node *node, uint64_t when)
 {
-	node->next_tick = MIN(node->next_tick, when);
+	node->next_tick = MIN(node->next_tick, MAX(when, node->now));
 }
 
 /* It wraps around, so compare only differences. */
