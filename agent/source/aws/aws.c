@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-#include "source/aws.h"
+#include "source/aws/aws.h"
 
 #include <curl/curl.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <ini.h>
+#include <limits.h>
+#include <pthread.h>
 #include <pwd.h>
 #include <stdbool.h>
 #include <stdio.h>
@@ -19,6 +21,20 @@
 #define DEFAULT_PROFILE "default"
 #define HOST_CHARACTERS "abcdefghijklmnopqrstuvwxyz0123456789-"
 #define VERSION_QUERY "?versionId="
+
+struct cc_aws_credentials {
+	char key[256], secret[256], token[4096];
+};
+
+struct cc_aws {
+	char *source, *ca_file;
+	char endpoint[1024];
+	char profile[128];
+	char credentials_file[PATH_MAX];
+	pthread_mutex_t lock; /* guards the rest */
+	struct cc_aws_credentials credentials;
+	char region[64];
+};
 
 /* A key of AWS's files, and where its value goes unless there is one. */
 struct field {
@@ -149,7 +165,7 @@ static int load_credentials(struct cc_aws *aws, const char *config,
 									    found;
 }
 
-int cc_aws_load(struct cc_aws *aws, struct cc_error *error)
+static int load(struct cc_aws *aws, struct cc_error *error)
 {
 	const struct field settings[] = {
 		FIELD("region", aws->region),
@@ -159,7 +175,6 @@ int cc_aws_load(struct cc_aws *aws, struct cc_error *error)
 	char config[PATH_MAX] = "";
 	int has_settings, has_keys;
 
-	memset(aws, 0, sizeof(*aws));
 	take_variable(FIELD("AWS_PROFILE", aws->profile));
 	take_variable(FIELD("AWS_REGION", aws->region));
 	take_variable(FIELD("AWS_DEFAULT_REGION", aws->region));
@@ -186,7 +201,7 @@ int cc_aws_load(struct cc_aws *aws, struct cc_error *error)
 	return 0;
 }
 
-void cc_aws_renew(struct cc_aws *aws)
+static void reread(struct cc_aws *aws)
 {
 	struct cc_aws_credentials fresh;
 	struct cc_error ignored;
@@ -242,7 +257,7 @@ static bool has_dot_segment(const char *key)
 	return false;
 }
 
-char *cc_aws_url(const struct cc_aws *aws, const char *source,
+static char *url_of(const struct cc_aws *aws, const char *source,
 		 struct cc_error *error)
 {
 	const char *bucket = source + strlen("s3://");
@@ -282,4 +297,115 @@ char *cc_aws_url(const struct cc_aws *aws, const char *source,
 	}
 	fclose(url);
 	return text ?: cc_fail_with(NULL, error, "out of memory");
+}
+
+struct cc_aws *cc_aws_open(const char *source, const char *ca_file,
+			   struct cc_error *error)
+{
+	struct cc_aws *aws = calloc(1, sizeof(*aws));
+
+	if (!aws)
+		return cc_fail_with(NULL, error, "out of memory");
+	pthread_mutex_init(&aws->lock, NULL);
+	aws->source = strdup(source);
+	aws->ca_file = ca_file ? strdup(ca_file) : NULL;
+	if (!aws->source || (ca_file && !aws->ca_file))
+		cc_error_set(error, "out of memory");
+	else if (!load(aws, error))
+		return aws;
+	cc_aws_close(aws);
+	return NULL;
+}
+
+void cc_aws_close(struct cc_aws *aws)
+{
+	if (!aws)
+		return;
+	free(aws->source);
+	free(aws->ca_file);
+	pthread_mutex_destroy(&aws->lock);
+	explicit_bzero(aws, sizeof(*aws));
+	free(aws);
+}
+
+const char *cc_aws_ca_file(const struct cc_aws *aws)
+{
+	return aws->ca_file;
+}
+
+static bool copy(char **to, const char *text)
+{
+	return !*text || (*to = strdup(text));
+}
+
+int cc_aws_get_access(struct cc_aws *aws, struct cc_aws_access *access,
+		      const atomic_bool *cancelled, struct cc_error *error)
+{
+	int result = 0;
+
+	pthread_mutex_lock(&aws->lock);
+	*access = (struct cc_aws_access){ .url = url_of(aws, aws->source,
+							error) };
+	if (!access->url)
+		result = -1;
+	else if (!copy(&access->region, aws->region) ||
+		 !copy(&access->key, aws->credentials.key) ||
+		 !copy(&access->secret, aws->credentials.secret) ||
+		 !copy(&access->token, aws->credentials.token))
+		result = cc_fail_with(-EAGAIN, error, "out of memory");
+	pthread_mutex_unlock(&aws->lock);
+	if (result)
+		cc_aws_put_access(access);
+	return result;
+}
+
+static void wipe(char *text)
+{
+	if (text)
+		explicit_bzero(text, strlen(text));
+	free(text);
+}
+
+void cc_aws_put_access(struct cc_aws_access *access)
+{
+	wipe(access->url);
+	wipe(access->region);
+	wipe(access->key);
+	wipe(access->secret);
+	wipe(access->token);
+	memset(access, 0, sizeof(*access));
+}
+
+bool cc_aws_renew(struct cc_aws *aws, const struct cc_aws_access *used,
+		  const atomic_bool *cancelled)
+{
+	bool differs;
+
+	pthread_mutex_lock(&aws->lock);
+	reread(aws);
+	differs = strcmp(aws->credentials.key, used->key ?: "") != 0 ||
+		  strcmp(aws->credentials.secret, used->secret ?: "") != 0 ||
+		  strcmp(aws->credentials.token, used->token ?: "") != 0;
+	pthread_mutex_unlock(&aws->lock);
+	return differs;
+}
+
+bool cc_aws_move(struct cc_aws *aws, const struct cc_aws_access *used,
+		 const char *region)
+{
+	if (!*region || region[strspn(region, HOST_CHARACTERS)] ||
+	    strlen(region) >= sizeof(aws->region))
+		return false;
+	pthread_mutex_lock(&aws->lock);
+	snprintf(aws->region, sizeof(aws->region), "%s", region);
+	pthread_mutex_unlock(&aws->lock);
+	return strcmp(region, used->region) != 0;
+}
+
+bool cc_aws_may_sign(const struct cc_aws *aws, const char *url)
+{
+	size_t length = strlen(aws->endpoint);
+
+	return length && !strncmp(url, aws->endpoint, length) &&
+	       url[length] == '/';
 }
