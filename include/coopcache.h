@@ -27,6 +27,14 @@ struct coopcache;
 struct coopcache *coopcache_open(const char *name, const char *device,
 				 const char *config);
 
+/*
+ * Likewise, with @options: texts of the form "KEY=VALUE", up to a NULL. The one
+ * key is headers_file, the path of a file of HTTP headers.
+ */
+struct coopcache *coopcache_open_with(const char *name, const char *device,
+				      const char *config,
+				      const char *const options[]);
+
 /* In bytes. It never changes. */
 uint64_t coopcache_size(const struct coopcache *volume);
 

@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/eventfd.h>
 #include <sys/mman.h>
 #include <sys/param.h>
@@ -12,15 +13,37 @@
 #include "fillers.h"
 #include "link.h"
 #include "read.h"
+#include "util/files.h"
 #include "util/names.h"
 
 static _Thread_local struct cc_error last_error;
 
+#define HEADERS_OPTION "headers_file="
+
+/* No message quotes an option, in case it is a header. */
+static int take_options(char headers_file[PATH_MAX], const char *const *options,
+			struct cc_error *error)
+{
+	const size_t key = strlen(HEADERS_OPTION);
+
+	for (; options && *options; options++) {
+		if (strncmp(*options, HEADERS_OPTION, key) != 0 ||
+		    !(*options)[key] || *headers_file)
+			return cc_fail(error,
+				       "expected no option but " HEADERS_OPTION
+				       "FILE, and that once");
+		if (cc_make_absolute(headers_file, *options + key, error))
+			return -1;
+	}
+	return 0;
+}
+
 /* This and the next return 0, or a negative errno. */
 static int open_image(struct coopcache *handle, const char *device,
-		      struct cc_error *error)
+		      const char *const *options, struct cc_error *error)
 {
-	char path[PATH_MAX];
+	char path[PATH_MAX], headers_file[PATH_MAX] = "";
+	const struct cc_image_options how = { .headers_file = headers_file };
 
 	if (*device != '/' && cc_source_scheme(device) == CC_SCHEME_NONE) {
 		int cause = realpath(device, path) ? 0 : errno;
@@ -30,15 +53,16 @@ static int open_image(struct coopcache *handle, const char *device,
 					    cc_source_name(device).text);
 		device = path;
 	}
-	if (cc_source_check(device, error))
+	if (cc_source_check(device, error) ||
+	    take_options(headers_file, options, error))
 		return -EINVAL;
-	handle->image = cc_image_open(device, error);
+	handle->image = cc_image_open(device, &how, error);
 	return handle->image ? 0 : -EIO;
 }
 
 static int prepare(struct coopcache *handle, const char *name,
 		   const char *device, const char *config,
-		   struct cc_error *error)
+		   const char *const *options, struct cc_error *error)
 {
 	if (!name || !device)
 		return cc_fail_with(-EINVAL, error,
@@ -46,7 +70,7 @@ static int prepare(struct coopcache *handle, const char *name,
 	if (cc_check_volume_name(name, error))
 		return -EINVAL;
 	return cc_find_agent(config, &handle->address, error) ?:
-		       open_image(handle, device, error);
+		       open_image(handle, device, options, error);
 }
 
 /* Returns 0, or -1 and errno. */
@@ -138,8 +162,9 @@ static int hold_cancellation(void)
 	return before;
 }
 
-struct coopcache *coopcache_open(const char *name, const char *device,
-				 const char *config)
+struct coopcache *coopcache_open_with(const char *name, const char *device,
+				      const char *config,
+				      const char *const options[])
 {
 	struct coopcache *handle = malloc(sizeof(*handle));
 	int cancellation, result;
@@ -157,13 +182,19 @@ struct coopcache *coopcache_open(const char *name, const char *device,
 				      .changed = PTHREAD_COND_INITIALIZER,
 				      .free_cells = UINT64_MAX };
 	cancellation = hold_cancellation();
-	result = prepare(handle, name, device, config, &last_error) ?:
+	result = prepare(handle, name, device, config, options, &last_error) ?:
 			 start(handle, name, device, &last_error);
 	if (result)
 		destroy(handle);
 	pthread_setcancelstate(cancellation, NULL);
 	errno = -result;
 	return result ? NULL : handle;
+}
+
+struct coopcache *coopcache_open(const char *name, const char *device,
+				 const char *config)
+{
+	return coopcache_open_with(name, device, config, NULL);
 }
 
 uint64_t coopcache_size(const struct coopcache *volume)

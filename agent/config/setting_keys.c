@@ -9,6 +9,7 @@
 #include <sys/param.h>
 #include <unistd.h>
 
+#include "util/files.h"
 #include "util/names.h"
 #include "net/addr.h"
 #include "net/bridge.h"
@@ -206,6 +207,19 @@ static int set_mode(struct draft *draft, const char *value)
 			     draft->error);
 }
 
+static int set_headers_file(struct draft *draft, const char *value)
+{
+	struct cc_volume_setting *volume = current_volume(draft);
+	char path[PATH_MAX];
+
+	if (copy_path(draft, path, sizeof(path), value) ||
+	    cc_make_absolute(path, path, draft->error))
+		return -1;
+	volume->headers_file = strdup(path);
+	return volume->headers_file ? 0 :
+				      cc_fail(draft->error, "out of memory");
+}
+
 const struct key cc_setting_keys[KEYS] = {
 	[KEY_MEMORY] = { NODE, "memory", set_memory, CC_MEMORY_EXPECTED },
 	[KEY_MIN_MEMORY] = { NODE, "min_memory", set_min_memory,
@@ -242,6 +256,8 @@ const struct key cc_setting_keys[KEYS] = {
 	[KEY_DEVICE] = { VOLUME, "device", set_device,
 			 "the absolute path of a block device or a file, or a URL" },
 	[KEY_MODE] = { VOLUME, "mode", set_mode, "ro or rw" },
+	[KEY_HEADERS_FILE] = { VOLUME, "headers_file", set_headers_file,
+			       "the path of a file of HTTP headers" },
 };
 
 struct cc_settings *cc_settings_default(const struct cc_machine *machine)

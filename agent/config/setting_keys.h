@@ -35,6 +35,7 @@ enum key_index {
 	KEY_SERVER,
 	KEY_DEVICE,
 	KEY_MODE,
+	KEY_HEADERS_FILE,
 	KEYS,
 };
 

@@ -74,6 +74,7 @@ static int begin_volume(struct reader *r, const char *name, uint64_t line,
 	r->volume_lines[settings->volume_count++] = line;
 	r->key_lines[KEY_DEVICE] = 0;
 	r->key_lines[KEY_MODE] = 0;
+	r->key_lines[KEY_HEADERS_FILE] = 0;
 	return 0;
 }
 
@@ -239,6 +240,8 @@ static int check_volume(const struct cc_volume_setting *volume,
 	    cc_source_scheme(volume->device) != CC_SCHEME_NONE)
 		return cc_fail(error, CC_ONLY_DEVICES_ARE_WRITABLE,
 			       cc_source_name(volume->device).text);
+	if (volume->headers_file && cc_source_path(volume->device))
+		return cc_fail(error, CC_HEADERS_NEED_URL);
 	return 0;
 }
 
@@ -415,8 +418,10 @@ void cc_settings_free(struct cc_settings *settings)
 {
 	if (!settings)
 		return;
-	for (size_t i = 0; i < settings->volume_count; i++)
+	for (size_t i = 0; i < settings->volume_count; i++) {
 		free(settings->volumes[i].device);
+		free(settings->volumes[i].headers_file);
+	}
 	cc_hosts_free(&settings->peers);
 	free(settings);
 }

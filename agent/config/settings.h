@@ -27,6 +27,7 @@ enum cc_donor_setting {
 struct cc_volume_setting {
 	char name[CC_MAX_NAME_BYTES + 1];
 	char *device;
+	char *headers_file; /* absolute, or NULL */
 	bool writable;
 };
 

@@ -44,6 +44,9 @@ json_object *cc_request_to_json(const struct cc_request *request)
 		cc_json_put_text(object, "device", request->device);
 		cc_json_put_text(object, "mode",
 				 cc_mode_name(request->writable));
+		if (*request->headers_file)
+			cc_json_put_text(object, "headers_file",
+					 request->headers_file);
 		if (*request->environment)
 			cc_json_put_text(object, "environment",
 					 request->environment);
@@ -70,6 +73,7 @@ static int take_fields(struct cc_request *request, json_object *object,
 {
 	const char *volume = cc_json_text(object, "volume");
 	const char *device = cc_json_text(object, "device");
+	const char *headers_file = cc_json_text(object, "headers_file");
 
 	if (take_command(request, cc_json_text(object, "command"), error))
 		return -1;
@@ -95,6 +99,14 @@ static int take_fields(struct cc_request *request, json_object *object,
 	    CC_MAX_ENVIRONMENT_BYTES)
 		return cc_fail(error, "an environment has less than %d bytes",
 			       CC_MAX_ENVIRONMENT_BYTES);
+	if (*headers_file &&
+	    (*headers_file != '/' ||
+	     strlen(headers_file) >= sizeof(request->headers_file)))
+		return cc_fail(
+			error,
+			"expected the absolute path of a file of headers");
+	snprintf(request->headers_file, sizeof(request->headers_file), "%s",
+		 headers_file);
 	snprintf(request->device, sizeof(request->device), "%s", device);
 	return cc_parse_mode(cc_json_text(object, "mode"), &request->writable,
 			     error);

@@ -51,6 +51,7 @@ struct cc_request {
 	char volume[CC_MAX_NAME_BYTES + 1]; /* for commands that have one */
 	char device[PATH_MAX]; /* for attach, like @writable */
 	bool writable;
+	char headers_file[PATH_MAX]; /* for attach: absolute, or empty */
 	/* For attach: NAME=VALUE lines, to open the source with. */
 	char environment[CC_MAX_ENVIRONMENT_BYTES];
 	char size[CC_MAX_SIZE_BYTES + 1]; /* for resize, as it was typed */

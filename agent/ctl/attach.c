@@ -13,6 +13,7 @@
 #include "host/module.h"
 #include "source/backing/backing.h"
 #include "source/backing/environment.h"
+#include "util/files.h"
 #include "util/names.h"
 
 #define RELEASE_BOUND (10 * CC_SEC)
@@ -32,6 +33,8 @@ static int from_config(struct cc_call *call, struct cc_request *request)
 			request->volume);
 	snprintf(request->device, sizeof(request->device), "%s",
 		 setting->device);
+	snprintf(request->headers_file, sizeof(request->headers_file), "%s",
+		 setting->headers_file ?: "");
 	if (!call->has_mode)
 		request->writable = setting->writable;
 	return 0;
@@ -63,6 +66,23 @@ static int from_arguments(struct cc_call *call, struct cc_request *request)
 	return 0;
 }
 
+static int take_headers_file(struct cc_call *call, struct cc_request *request)
+{
+	const char *path = call->headers_file ?: request->headers_file;
+
+	if (!*path)
+		return 0;
+	if (cc_source_path(request->device))
+		return cc_fail(&call->error, CC_HEADERS_NEED_URL);
+	return cc_make_absolute(request->headers_file, path, &call->error);
+}
+
+static struct cc_backing_spec spec_of(const struct cc_request *request)
+{
+	return (struct cc_backing_spec){ request->device, request->headers_file,
+					 request->environment };
+}
+
 static void warn_of_state(const char *name, json_object *volume)
 {
 	if (cc_json_member(volume, "problem"))
@@ -74,6 +94,7 @@ static void warn_of_state(const char *name, json_object *volume)
 static int attach_alone(struct cc_call *call, const struct cc_request *request)
 {
 	struct cc_mapping wanted = { .writable = request->writable };
+	const struct cc_backing_spec spec = spec_of(request);
 	struct cc_error absence = call->error, ignored;
 	int result;
 
@@ -81,8 +102,7 @@ static int attach_alone(struct cc_call *call, const struct cc_request *request)
 	wanted.chunk_bytes = cc_call_settings(call) ?
 				     call->settings->chunk_bytes :
 				     CC_DEFAULT_CHUNK_BYTES;
-	result = cc_backing_attach(&wanted, request->device,
-				   request->environment, &call->error);
+	result = cc_backing_attach(&wanted, &spec, &call->error);
 	if (result < 0)
 		return result;
 	cc_counters_pin(&ignored);
@@ -97,10 +117,10 @@ static int attach_alone(struct cc_call *call, const struct cc_request *request)
 static int attach_linear(struct cc_call *call, const struct cc_request *request)
 {
 	struct cc_mapping wanted = { .writable = request->writable };
+	const struct cc_backing_spec spec = spec_of(request);
 
 	snprintf(wanted.name, sizeof(wanted.name), "%s", request->volume);
-	return cc_backing_stand_in(&wanted, request->device,
-				   request->environment, &call->error);
+	return cc_backing_stand_in(&wanted, &spec, &call->error);
 }
 
 static int attach(struct cc_call *call, const struct cc_request *request)
@@ -134,7 +154,8 @@ int cc_do_attach(struct cc_call *call)
 	if (configured ? from_config(call, &request) :
 			 from_arguments(call, &request))
 		return -1;
-	if (cc_environment_gather(request.environment, request.device,
+	if (take_headers_file(call, &request) ||
+	    cc_environment_gather(request.environment, request.device,
 				  &call->error))
 		return -1;
 	cc_backing_load_drivers(request.device);

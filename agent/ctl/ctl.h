@@ -17,8 +17,9 @@
 struct cc_call {
 	char **args; /* after the command's name, and without the options */
 	int count;
-	const char *config, *socket; /* NULL unless given, like the next two */
-	const char *trace, *output;
+	const char *config,
+		*socket; /* NULL unless given, like the next three */
+	const char *trace, *output, *headers_file;
 	bool json, without_agent, linear;
 	bool has_mode, writable;
 	uint64_t interval, duration, rounds;

@@ -24,6 +24,7 @@ enum option_bit {
 	HELP = 1 << 18,
 	VERSION = 1 << 19,
 	LINEAR = 1 << 20,
+	HEADERS_FILE = 1 << 21,
 	ALWAYS = CONFIG | SOCKET | HELP | VERSION,
 };
 
@@ -32,6 +33,7 @@ static const struct option options[] = {
 	{ "mode", required_argument, NULL, MODE },
 	{ "without-agent", no_argument, NULL, WITHOUT_AGENT },
 	{ "linear", no_argument, NULL, LINEAR },
+	{ "headers-file", required_argument, NULL, HEADERS_FILE },
 	{ "interval", required_argument, NULL, INTERVAL },
 	{ "count", required_argument, NULL, COUNT },
 	{ "trace", required_argument, NULL, TRACE },
@@ -60,9 +62,10 @@ static const struct command {
 	int options;
 } commands[] = {
 	{ "keygen", "FILE", "Write a new cluster key.", do_keygen, 1, 1, 0 },
-	{ "attach", "NAME [DEVICE] [--mode ro|rw] [--without-agent] [--linear]",
+	{ "attach",
+	  "NAME [DEVICE] [--mode ro|rw] [--headers-file FILE] [--without-agent] [--linear]",
 	  "Make /dev/mapper/NAME of a device, a file or a URL, or as the config says.",
-	  cc_do_attach, 1, 2, MODE | WITHOUT_AGENT | LINEAR },
+	  cc_do_attach, 1, 2, MODE | HEADERS_FILE | WITHOUT_AGENT | LINEAR },
 	{ "detach", "NAME", "Remove the volume.", cc_do_detach, 1, 1, 0 },
 	{ "refresh", "NAME", "Follow a backing device that has grown.",
 	  cc_do_refresh, 1, 1, 0 },
@@ -198,6 +201,11 @@ static int take_option(struct cc_call *call, int option, const char *value)
 	case OUTPUT:
 		call->output = value;
 		return 0;
+	case HEADERS_FILE:
+		call->headers_file = value;
+		return *value ? 0 :
+				cc_fail(&call->error,
+					"--headers-file needs a path");
 	case CONFIG:
 		call->config = value;
 		return 0;

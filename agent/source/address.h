@@ -10,6 +10,9 @@
 #define CC_ONLY_DEVICES_ARE_WRITABLE \
 	"%s can only be read: mode rw needs a block device"
 
+#define CC_HEADERS_NEED_URL \
+	"a file of headers is only for an http://, https:// or s3:// source"
+
 enum cc_scheme {
 	CC_SCHEME_NONE, /* a path */
 	CC_SCHEME_FILE,

@@ -27,6 +27,7 @@ struct cc_backend {
 	size_t state_bytes;
 	/* Gets zeroed state. Whether it fails or not, close() follows. */
 	int (*open)(struct cc_image *image, const char *source,
+		    const struct cc_image_options *options,
 		    struct cc_error *error);
 	/* Sets the size, version and head, and calls cc_image_identify(). */
 	int (*pin)(struct cc_image *image, struct cc_error *error);
@@ -37,6 +38,9 @@ struct cc_backend {
 	int (*sample)(struct cc_image *image,
 		      struct cc_fingerprint *fingerprint,
 		      struct cc_error *error);
+	/* These two may be NULL. */
+	char *(*locate)(struct cc_image *image);
+	void (*cancel)(struct cc_image *image);
 	void (*close)(struct cc_image *image);
 };
 

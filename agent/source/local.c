@@ -75,6 +75,7 @@ bool cc_file_try_direct_io(int fd)
 }
 
 static int open_local(struct cc_image *image, const char *source,
+		      const struct cc_image_options *options,
 		      struct cc_error *error)
 {
 	struct local *local = (struct local *)image;
@@ -83,6 +84,8 @@ static int open_local(struct cc_image *image, const char *source,
 	int block_bytes = 0;
 
 	local->fd = -1;
+	if (options->headers_file && *options->headers_file)
+		return cc_fail(error, CC_HEADERS_NEED_URL);
 	/* To open a FIFO would hang, and a character device may act on it. */
 	if (stat(path, &status))
 		return cc_fail(error, "%m");

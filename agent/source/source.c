@@ -18,6 +18,7 @@ static int blame(const char *verb, const struct cc_source_name *name,
 }
 
 struct cc_image *cc_image_resume(const char *source,
+				 const struct cc_image_options *options,
 				 const struct cc_image_info *info,
 				 struct cc_error *error)
 {
@@ -35,17 +36,20 @@ struct cc_image *cc_image_resume(const char *source,
 	image->backend = backend;
 	image->info = *info;
 	image->info.name = cc_source_name(source);
-	if (!backend->open(image, source, error))
+	if (!backend->open(image, source, options, error))
 		return image;
 	blame("open", &image->info.name, error);
 	cc_image_close(image);
 	return NULL;
 }
 
-struct cc_image *cc_image_open(const char *source, struct cc_error *error)
+struct cc_image *cc_image_open(const char *source,
+			       const struct cc_image_options *options,
+			       struct cc_error *error)
 {
 	const struct cc_image_info unknown = { 0 };
-	struct cc_image *image = cc_image_resume(source, &unknown, error);
+	struct cc_image *image = cc_image_resume(source, options, &unknown,
+						 error);
 
 	if (!image || !image->backend->pin(image, error))
 		return image;
@@ -64,6 +68,13 @@ void cc_image_close(struct cc_image *image)
 void cc_image_cancel(struct cc_image *image)
 {
 	image->cancelled = true;
+	if (image->backend->cancel)
+		image->backend->cancel(image);
+}
+
+char *cc_image_location(struct cc_image *image)
+{
+	return image->backend->locate ? image->backend->locate(image) : NULL;
 }
 
 const struct cc_image_info *cc_image_info(const struct cc_image *image)

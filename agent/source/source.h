@@ -37,10 +37,19 @@ struct cc_image_info {
 	char version[CC_VERSION_BYTES]; /* in words; empty for a block device */
 };
 
+/* How a URL is asked for. NULL and "" both stand for none. */
+struct cc_image_options {
+	const char *headers_file;
+	const char *location; /* from cc_image_location(), to ask first */
+};
+
 /* Costs an origin one small request. Returns NULL on failure. */
-struct cc_image *cc_image_open(const char *source, struct cc_error *error);
+struct cc_image *cc_image_open(const char *source,
+			       const struct cc_image_options *options,
+			       struct cc_error *error);
 /* Opens the version that @info tells of, without asking whether it is there. */
 struct cc_image *cc_image_resume(const char *source,
+				 const struct cc_image_options *options,
 				 const struct cc_image_info *info,
 				 struct cc_error *error);
 /* No read may be under way. @image may be NULL. */
@@ -49,6 +58,8 @@ void cc_image_close(struct cc_image *image);
 const struct cc_image_info *cc_image_info(const struct cc_image *image);
 /* What cc_image_open() has read of a file or a URL. */
 struct iovec cc_image_head(struct cc_image *image);
+/* Where a URL's redirects have led, or NULL; free() it. It may be a secret. */
+char *cc_image_location(struct cc_image *image);
 /* To rejoin with. Only a block device is sampled again. */
 int cc_image_fingerprint(struct cc_image *image,
 			 struct cc_fingerprint *fingerprint,

@@ -62,3 +62,21 @@ void cc_make_parent(const char *path, mode_t mode)
 	snprintf(copy, sizeof(copy), "%s", path);
 	mkdir(dirname(copy), mode);
 }
+
+int cc_make_absolute(char absolute[PATH_MAX], const char *path,
+		     struct cc_error *error)
+{
+	char whole[PATH_MAX] = "";
+	size_t used, room;
+
+	if (*path != '/' && !getcwd(whole, sizeof(whole)))
+		return cc_fail(error, "cannot find %s: %m", path);
+	used = strlen(whole);
+	room = sizeof(whole) - used;
+	if ((size_t)snprintf(whole + used, room, "%s%s", used ? "/" : "",
+			     path) >= room)
+		return cc_fail(error, "the path \"%.80s...\" is too long",
+			       whole);
+	memcpy(absolute, whole, sizeof(whole));
+	return 0;
+}

@@ -2,6 +2,7 @@
 #ifndef CC_UTIL_FILES_H
 #define CC_UTIL_FILES_H
 
+#include <limits.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <sys/types.h>
@@ -19,5 +20,11 @@ uint64_t cc_number_after(const char *text, const char *label,
 			 uint64_t fallback);
 /* Makes the directory that holds @path; using the path tells if that failed. */
 void cc_make_parent(const char *path, mode_t mode);
+/*
+ * For a path that must outlast the working directory. Links are not resolved,
+ * since to change one is a way to replace the file. The two may be one buffer.
+ */
+int cc_make_absolute(char absolute[PATH_MAX], const char *path,
+		     struct cc_error *error);
 
 #endif

@@ -6,10 +6,11 @@
 #include <coopcache.h>
 #include <errno.h>
 #include <nbdkit-plugin.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-static char *name, *device, *config;
+static char *name, *device, *config, *headers_option;
 /* All connections share it, so the volume stays open between them. */
 static struct coopcache *volume;
 
@@ -47,6 +48,18 @@ static char *copy_device(const char *value)
 	return path;
 }
 
+static char *make_headers_option(const char *value)
+{
+	char *path = nbdkit_absolute_path(value), *option = NULL;
+
+	if (path && asprintf(&option, "headers_file=%s", path) < 0) {
+		nbdkit_error("out of memory");
+		option = NULL;
+	}
+	free(path);
+	return option;
+}
+
 static int take_parameter(const char *key, const char *value)
 {
 	static const struct {
@@ -57,6 +70,7 @@ static int take_parameter(const char *key, const char *value)
 		{ "name", &name, copy_text },
 		{ "device", &device, copy_device },
 		{ "config", &config, nbdkit_absolute_path },
+		{ "headers_file", &headers_option, make_headers_option },
 	};
 
 	for (size_t i = 0; i < sizeof(parameters) / sizeof(*parameters); i++) {
@@ -72,7 +86,7 @@ static int take_parameter(const char *key, const char *value)
 		return *place ? 0 : -1;
 	}
 	nbdkit_error(
-		"unknown parameter \"%s\": expected name, device or config",
+		"unknown parameter \"%s\": expected name, device, config or headers_file",
 		key);
 	return -1;
 }
@@ -88,7 +102,9 @@ static int require_parameters(void)
 
 static int open_volume(void)
 {
-	volume = coopcache_open(name, device, config);
+	const char *const options[] = { headers_option, NULL };
+
+	volume = coopcache_open_with(name, device, config, options);
 	return volume ? 0 : fail_as_library();
 }
 
@@ -115,6 +131,7 @@ static void free_parameters(void)
 	free(name);
 	free(device);
 	free(config);
+	free(headers_option);
 }
 
 static void *open_connection(int read_only)
@@ -157,7 +174,8 @@ static struct nbdkit_plugin plugin = {
 		"name=NAME      (required) The volume's name, the same on all nodes.\n"
 		"device=SOURCE  (required) A file, a block device, or an http://, https://\n"
 		"               or s3:// URL. +FILE reads it from FILE.\n"
-		"config=FILE    The agent's config file.",
+		"config=FILE    The agent's config file.\n"
+		"headers_file=FILE  HTTP headers to send, such as a bearer token.",
 	.config = take_parameter,
 	.config_complete = require_parameters,
 	.get_ready = try_volume,

@@ -6,54 +6,8 @@
 . "$(dirname "$0")/../lib/servers.sh"
 # shellcheck source=selftests/lib/tap.sh
 . "$(dirname "$0")/../lib/tap.sh"
-
-PATH=$O/selftests/sources/tools:$PATH
-BYTES=3000001
-SIGNED='X-Amz-Credential=hush&X-Amz-Signature=hush'
-
-cd "$SHARED"
-mkdir www
-head -c $BYTES /dev/urandom >www/image
-cp www/image padded
-truncate -s %512 padded
-touch www/empty
-head -c 100 www/image >www/tiny
-
-# reads SOURCE [BYTES]: in reads of that size.
-reads() {
-	imagecat "$1" "${2:-700001}" | cmp - padded
-}
-
-# refused REGEX SOURCE: with that cause, and without its secrets.
-refused() {
-	local output status=0
-
-	output=$(imagecat "$2" 1000000 2>&1 >/dev/null) || status=$?
-	[[ $status -eq 1 && $output =~ $1 ]] || fail "status $status, and not /$1/ in: $output"
-	[[ $output != *hush* && $output != *$S3_SECRET* && $output != *Signature=* ]] ||
-		fail "a secret shows in: $output"
-}
-
-identity() {
-	imagecat "$1" 2>&1 | cut -d ' ' -f 1,2
-}
-
-# after_open CHANGE CONDITION...: CHANGE is run between opening and reading.
-after_open() {
-	rm -f gate
-	mkfifo gate
-	(exec 5>gate && eval "$1" && echo >&5) &
-	GATE=gate "${@:2}"
-}
-
-tells_no_other_host() {
-	local before
-
-	before=$(wc -l <nginx-access.log)
-	"$@"
-	tail -n "+$((before + 1))" nginx-access.log | grep ' 127.0.0.1 ' >elsewhere
-	not grep -E "hush|$S3_KEY|Basic" elsewhere
-}
+# shellcheck source=selftests/lib/images.sh
+. "$ROOT/selftests/lib/images.sh"
 
 versions_differ() {
 	local old
@@ -109,12 +63,6 @@ rotate_keys() {
 		-H 'x-amz-content-sha256: UNSIGNED-PAYLOAD' "$S3/images"
 } >/dev/null
 
-# nginx stands in for S3, to show what it is sent.
-via_nginx() {
-	AWS_ENDPOINT_URL=$HTTP AWS_ACCESS_KEY_ID=$S3_KEY AWS_SECRET_ACCESS_KEY=hush \
-		AWS_SESSION_TOKEN=hush "$@"
-}
-
 sends_a_long_token() {
 	local token
 
@@ -124,12 +72,6 @@ sends_a_long_token() {
 	cp www/image www/bucket
 	AWS_ENDPOINT_URL=$HTTP AWS_SHARED_CREDENTIALS_FILE=long reads s3://bucket/image
 	prints SignedHeaders=.*x-amz-security-token grep -F " $token" nginx-access.log
-}
-
-with() {
-	local -x "$1"
-
-	"${@:2}"
 }
 
 start_nginx 'location /whole { max_ranges 0; alias www/image; }' \

@@ -4,12 +4,12 @@
 #
 # The tests against real nginx and radosgw: every script in this folder.
 
-IMAGECAT := $(O)/selftests/sources/tools/imagecat
-SOURCE_TEST_TOOLS += $(IMAGECAT)
+IMAGE_TOOLS := $(patsubst %,$(O)/selftests/sources/tools/%,imagecat imagecmp)
+SOURCE_TEST_TOOLS += $(IMAGE_TOOLS)
 
-$(IMAGECAT): LDLIBS += $(SOURCE_LIBS)
-$(IMAGECAT): $(call sanitized,selftests/sources/tools/imagecat.c \
-		$(SOURCE_SOURCES) $(UTIL_SOURCES))
+$(IMAGE_TOOLS): LDLIBS += $(SOURCE_LIBS)
+$(IMAGE_TOOLS): $(O)/%: $(O)/san/%.o \
+		$(call sanitized,$(SOURCE_SOURCES) $(UTIL_SOURCES))
 	$(call link,$(SANITIZE))
 
 .PHONY: test-sources source-test-tools

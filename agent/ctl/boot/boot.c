@@ -184,13 +184,15 @@ static int attach(struct cc_call *call, const struct cc_volume_setting *volume,
 	struct cc_mapping wanted = { .writable = volume->writable,
 				     .chunk_bytes =
 					     call->settings->chunk_bytes };
+	const struct cc_backing_spec spec = {
+		.source = volume->device, .headers_file = volume->headers_file
+	};
 	int result;
 
 	snprintf(wanted.name, sizeof(wanted.name), "%s", volume->name);
 	if (!has_module)
-		return cc_backing_stand_in(&wanted, volume->device, "",
-					   &call->error);
-	result = cc_backing_attach(&wanted, volume->device, "", &call->error);
+		return cc_backing_stand_in(&wanted, &spec, &call->error);
+	result = cc_backing_attach(&wanted, &spec, &call->error);
 	return result ?: cc_mapper_reveal(wanted.name, &call->error);
 }
 

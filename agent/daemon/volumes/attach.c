@@ -36,6 +36,7 @@ struct cc_attach {
 	struct cc_mapping wanted;
 	char *device; /* it may hold a secret, as may the next */
 	char environment[CC_MAX_ENVIRONMENT_BYTES];
+	char headers_file[PATH_MAX];
 	enum stage stage;
 	bool configured;
 	uint64_t retry_at;
@@ -112,8 +113,11 @@ static void run_stage(struct cc_job *job)
 		job->result = cc_mapper_remove(cc_hidden_name(name).text,
 					       &job->error);
 	} else {
-		job->result = cc_backing_attach(&attach->wanted, attach->device,
-						attach->environment,
+		const struct cc_backing_spec spec = { attach->device,
+						      attach->headers_file,
+						      attach->environment };
+
+		job->result = cc_backing_attach(&attach->wanted, &spec,
 						&job->error);
 		/* BPF is loaded now, so that the first read is counted. */
 		if (!job->result)
@@ -206,6 +210,8 @@ int cc_attach_start(struct cc_agent *agent, const struct cc_request *request,
 		return 0;
 	memcpy(attach->environment, request->environment,
 	       sizeof(attach->environment));
+	memcpy(attach->headers_file, request->headers_file,
+	       sizeof(attach->headers_file));
 	start_stage(agent, attach, CREATING);
 	return 0;
 }
@@ -291,7 +297,10 @@ static void drop_unconfigured(struct cc_agent *agent)
 
 		next = TAILQ_NEXT(attach, list);
 		if (setting &&
-		    is_same(attach, setting->device, setting->writable))
+		    is_same(attach, setting->device, setting->writable) &&
+		    (is_under_way(attach) ||
+		     !strcmp(attach->headers_file,
+			     setting->headers_file ?: "")))
 			continue;
 		attach->configured = false;
 		if (!is_under_way(attach))
@@ -312,11 +321,15 @@ void cc_attach_configure(struct cc_agent *agent, const struct cc_settings *old)
 
 		if (find(agent, new->name) ||
 		    (was && was->writable == new->writable &&
-		     !strcmp(was->device, new->device)))
+		     !strcmp(was->device, new->device) &&
+		     !strcmp(was->headers_file ?: "", new->headers_file ?: "")))
 			continue;
 		attach = add(agent, new->name, new->device, new->writable);
-		if (attach)
-			attach->configured = true;
+		if (!attach)
+			continue;
+		attach->configured = true;
+		snprintf(attach->headers_file, sizeof(attach->headers_file),
+			 "%s", new->headers_file ?: "");
 	}
 	agent->must_step_volumes = true;
 }

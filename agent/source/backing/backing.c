@@ -102,6 +102,7 @@ static int attach_again(const struct cc_mapping *old,
 			       has_source ? record.info.name.text :
 					    cc_block_path(old->backing).text);
 	if (!strcmp(record.source, new->source) &&
+	    !strcmp(record.headers_file, new->headers_file) &&
 	    (!has_environment || !strcmp(record.environment, new->environment)))
 		return CC_ATTACH_EXISTS;
 	new->key = record.key;
@@ -118,15 +119,20 @@ static bool needs_keeper(const char *source)
 }
 
 static int draft_record(struct cc_source_record *record,
-			const struct cc_mapping *wanted, const char *source,
-			const char *environment, struct cc_error *error)
+			const struct cc_mapping *wanted,
+			const struct cc_backing_spec *spec,
+			struct cc_error *error)
 {
+	const char *source = spec->source;
+
 	if (wanted->writable)
 		return cc_fail(error, CC_ONLY_DEVICES_ARE_WRITABLE,
 			       cc_source_name(source).text);
 	snprintf(record->source, sizeof(record->source), "%s", source);
 	snprintf(record->environment, sizeof(record->environment), "%s",
-		 environment);
+		 spec->environment ?: "");
+	snprintf(record->headers_file, sizeof(record->headers_file), "%s",
+		 spec->headers_file ?: "");
 	return cc_source_check(source, error) ?:
 		       cc_environment_gather(record->environment, source,
 					     error);
@@ -149,35 +155,39 @@ static int map_new_device(struct cc_source_record *record,
 	return result;
 }
 
-int cc_backing_attach(const struct cc_mapping *wanted, const char *source,
-		      const char *environment, struct cc_error *error)
+int cc_backing_attach(const struct cc_mapping *wanted,
+		      const struct cc_backing_spec *spec,
+		      struct cc_error *error)
 {
 	struct cc_source_record record = { 0 };
 	struct cc_mapping old;
 	int found;
 
-	if (!needs_keeper(source))
-		return cc_mapper_create(wanted, source, error);
-	if (draft_record(&record, wanted, source, environment, error))
+	if (!needs_keeper(spec->source))
+		return cc_mapper_create(wanted, spec->source, error);
+	if (draft_record(&record, wanted, spec, error))
 		return -1;
 	found = cc_mapper_find(wanted->name, &old, error);
 	if (found < 0)
 		return -1;
 	if (found)
-		return attach_again(&old, &record, *environment, error);
+		return attach_again(&old, &record,
+				    spec->environment && *spec->environment,
+				    error);
 	if (!cc_mapper_load_module())
 		return cc_fail(error, "%s", CC_MODULE_MISSING);
 	return map_new_device(&record, wanted, cc_mapper_create, error);
 }
 
-int cc_backing_stand_in(const struct cc_mapping *wanted, const char *source,
-			const char *environment, struct cc_error *error)
+int cc_backing_stand_in(const struct cc_mapping *wanted,
+			const struct cc_backing_spec *spec,
+			struct cc_error *error)
 {
 	struct cc_source_record record = { 0 };
 
-	if (!needs_keeper(source))
-		return cc_mapper_stand_in(wanted, source, error);
-	return draft_record(&record, wanted, source, environment, error) ?:
+	if (!needs_keeper(spec->source))
+		return cc_mapper_stand_in(wanted, spec->source, error);
+	return draft_record(&record, wanted, spec, error) ?:
 		       map_new_device(&record, wanted, cc_mapper_stand_in,
 				      error);
 }

@@ -15,12 +15,21 @@ enum cc_attach_result {
 	CC_ATTACH_RENEWED, /* it exists, and now has these credentials */
 };
 
-/* Returns a cc_attach_result or -1. @environment is as in environment.h. */
-int cc_backing_attach(const struct cc_mapping *wanted, const char *source,
-		      const char *environment, struct cc_error *error);
+/* What a volume is to be made of. For the last two, NULL and "" are none. */
+struct cc_backing_spec {
+	const char *source;
+	const char *headers_file;
+	const char *environment; /* as in environment.h */
+};
+
+/* Returns a cc_attach_result or -1. */
+int cc_backing_attach(const struct cc_mapping *wanted,
+		      const struct cc_backing_spec *spec,
+		      struct cc_error *error);
 /* Likewise, but as cc_mapper_stand_in(). Returns 0 or -1. */
-int cc_backing_stand_in(const struct cc_mapping *wanted, const char *source,
-			const char *environment, struct cc_error *error);
+int cc_backing_stand_in(const struct cc_mapping *wanted,
+			const struct cc_backing_spec *spec,
+			struct cc_error *error);
 /* Starts a keeper in place of one that has died. */
 int cc_backing_revive(const struct cc_record_key *key, struct cc_error *error);
 /* After a detach: waits briefly until the keeper has let go of the source. */

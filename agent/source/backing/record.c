@@ -52,6 +52,7 @@ json_object *cc_record_to_json(const struct cc_source_record *record)
 	cc_json_put_flag(object, "holds_root", record->holds_root);
 	cc_json_put_text(object, "source", record->source);
 	cc_json_put_text(object, "environment", record->environment);
+	cc_json_put_text(object, "headers_file", record->headers_file);
 	cc_json_put_text(object, "version", record->info.version);
 	CC_JSON_PUT_FIELD(object, &record->info, size);
 	CC_JSON_PUT_FIELD(object, &record->info, range_bytes);
@@ -73,6 +74,7 @@ void cc_record_from_json(struct cc_source_record *record, json_object *object)
 	record->holds_root = cc_json_flag(object, "holds_root");
 	TAKE_TEXT(record->source, object, "source");
 	TAKE_TEXT(record->environment, object, "environment");
+	TAKE_TEXT(record->headers_file, object, "headers_file");
 	TAKE_TEXT(info->version, object, "version");
 	info->size = cc_json_number(object, "size");
 	info->range_bytes = (uint32_t)cc_json_number(object, "range_bytes");

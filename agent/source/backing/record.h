@@ -21,6 +21,9 @@
 /* The files in a record's folder. The keeper holds a lock on the folder. */
 #define CC_FILE_RECORD "record"
 #define CC_FILE_HEAD "head" /* the first bytes of the image */
+#define CC_FILE_LOCATION                                     \
+	"location" /* where redirects led when it was opened \
+		    */
 #define CC_FILE_PROBLEM "problem"
 #define CC_FILE_FETCHER "fetcher" /* which holds a lock on it */
 #define CC_FILE_TAINTED "tainted" /* changed bytes may have been cached */
@@ -41,6 +44,7 @@ struct cc_source_record {
 	/* These two may hold secrets. */
 	char source[PATH_MAX];
 	char environment[CC_MAX_ENVIRONMENT_BYTES];
+	char headers_file[PATH_MAX]; /* or empty */
 	struct cc_image_info info;
 };
 

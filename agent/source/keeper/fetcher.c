@@ -25,6 +25,7 @@ static struct cc_source_record record;
 /* The kernel looks for partitions there, in several small reads. */
 static uint8_t head[CC_HEAD_BYTES];
 static size_t head_bytes;
+static char location[16 << 10];
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER; /* guards the rest */
 static struct cc_image *image;
 /* A problem may be on record. An earlier fetcher may have left one. */
@@ -46,17 +47,17 @@ static bool announce(void)
 	return fd >= 0 && !fcntl(fd, F_SETLK, &whole);
 }
 
-static void load_head(void)
+/* Returns how many bytes it has read of that file in the record's folder. */
+static size_t load_file(const char *file, void *bytes, size_t size)
 {
-	int fd = open(cc_record_path(&key, CC_FILE_HEAD).text,
-		      O_RDONLY | O_CLOEXEC);
+	int fd = open(cc_record_path(&key, file).text, O_RDONLY | O_CLOEXEC);
 	ssize_t got;
 
 	if (fd < 0)
-		return;
-	got = read(fd, head, sizeof(head));
-	head_bytes = got > 0 ? (size_t)got : 0;
+		return 0;
+	got = read(fd, bytes, size);
 	close(fd);
+	return got > 0 ? (size_t)got : 0;
 }
 
 static int get_ready(void)
@@ -66,7 +67,8 @@ static int get_ready(void)
 		return -1;
 	}
 	cc_environment_adopt(record.environment);
-	load_head();
+	head_bytes = load_file(CC_FILE_HEAD, head, sizeof(head));
+	load_file(CC_FILE_LOCATION, location, sizeof(location) - 1);
 	return 0;
 }
 
@@ -86,10 +88,14 @@ static int after_fork(void)
 /* If the source cannot be opened, reads are to fail and not to wait. */
 static struct cc_image *get_image(struct cc_error *error)
 {
+	const struct cc_image_options options = { record.headers_file,
+						  location };
 	struct cc_image *opened;
 
 	pthread_mutex_lock(&lock);
-	image = image ?: cc_image_resume(record.source, &record.info, error);
+	image = image ?:
+			cc_image_resume(record.source, &options, &record.info,
+					error);
 	opened = image;
 	pthread_mutex_unlock(&lock);
 	return opened;

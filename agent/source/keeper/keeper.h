@@ -7,6 +7,7 @@
 struct cc_keeper {
 	struct cc_source_record record;
 	struct iovec head; /* of the image, until the device is made */
+	char *location; /* likewise, or NULL */
 	int lock; /* on the record's folder, or -1 */
 	int file; /* that a loop device reads, or -1 */
 	bool has_lease; /* on that file */

@@ -45,10 +45,13 @@ kind_for(const struct cc_source_record *record)
 static struct cc_image *pin(struct cc_source_record *record,
 			    struct cc_error *error)
 {
+	const struct cc_image_options options = {
+		.headers_file = record->headers_file
+	};
 	struct cc_image *image;
 
 	cc_environment_adopt(record->environment);
-	image = cc_image_open(record->source, error);
+	image = cc_image_open(record->source, &options, error);
 	if (image)
 		record->info = *cc_image_info(image);
 	return image;
@@ -64,12 +67,14 @@ static int start(struct cc_keeper *keeper, struct cc_error *error)
 	if (!image)
 		return -1;
 	keeper->head = cc_image_head(image);
+	keeper->location = cc_image_location(image);
 	if (*record->info.version)
 		result = kind_for(record)->create(keeper, error);
 	else
 		result = cc_fail(error,
 				 "%s is a block device: name it by its path",
 				 record->info.name.text);
+	free(keeper->location);
 	cc_image_close(image);
 	return result;
 }

@@ -231,6 +231,10 @@ static int create_nbd(struct cc_keeper *keeper, struct cc_error *error)
 	/* Without it, the fetcher only has to ask for those bytes. */
 	cc_record_write(&record->key, CC_FILE_HEAD, keeper->head.iov_base,
 			keeper->head.iov_len);
+	/* And without this, it has to search for the mirror. */
+	if (keeper->location)
+		cc_record_write(&record->key, CC_FILE_LOCATION,
+				keeper->location, strlen(keeper->location));
 	nbd = start_fetcher(keeper, error);
 	if (!nbd)
 		return -1;

@@ -5,6 +5,7 @@
  * Opens a source and prints its size, fingerprint and name to standard error.
  * With BYTES, it then copies the padded image to standard output, in reads of
  * that size. If $GATE names a FIFO, it waits for a line on that in between.
+ * $HEADERS may name a file of headers.
  */
 #include <err.h>
 #include <inttypes.h>
@@ -46,6 +47,8 @@ static int copy(struct cc_image *image, size_t step, struct cc_error *error)
 
 int main(int argc, char **argv)
 {
+	const struct cc_image_options options = { .headers_file =
+							  getenv("HEADERS") };
 	const struct cc_image_info *info;
 	const char *gate = getenv("GATE");
 	struct cc_image *image;
@@ -54,7 +57,7 @@ int main(int argc, char **argv)
 
 	if (argc < 2)
 		errx(2, "usage: imagecat SOURCE [BYTES]");
-	image = cc_image_open(argv[1], &error);
+	image = cc_image_open(argv[1], &options, &error);
 	if (!image)
 		errx(1, "%s", error.text);
 	info = cc_image_info(image);

@@ -1,13 +1,14 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
-#ifndef CC_SOURCE_REFUSAL_H
-#define CC_SOURCE_REFUSAL_H
+#ifndef CC_SOURCE_HTTP_REFUSAL_H
+#define CC_SOURCE_HTTP_REFUSAL_H
 
-#include "source/request.h"
+#include "source/http/request.h"
 
 #define CC_REPLACED \
 	"the object was replaced after it was opened; attach it again to read the new version"
+#define CC_OVERLONG "the server sends more than the Range it names"
 
-/* Puts into words an HTTP @status other than 206, and the start of its body. */
+/* Puts into words an answer that has no content: its @status and @body. */
 enum cc_outcome cc_explain_status(const struct cc_http_request *request,
 				  long status, const char *body,
 				  struct cc_error *error);
