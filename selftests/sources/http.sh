@@ -230,7 +230,7 @@ start_nginx \
 	"location /bearer { set \$token 'Bearer hush'; if (-f www/rotated) { set \$token 'Bearer hush2'; }" \
 	"if (\$http_authorization != \$token) { return 401; } $IMAGE }" \
 	"location /away { return 307 $OTHER/image; }" \
-	"location /negotiated { if (\$http_accept_encoding != identity) { rewrite ^ /packed; } $IMAGE }" \
+	"location /negotiated { if (\$http_accept_encoding != identity) { rewrite ^ /packed last; } $IMAGE }" \
 	'location /packed { add_header Content-Encoding gzip; }' \
 	'location = /image.gz { add_header Content-Encoding gzip; }' \
 	"location /stored { add_header Content-Encoding gzip,aws-chunked; add_header x-amz-request-id 1; $IMAGE }" \
