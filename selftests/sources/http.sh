@@ -10,7 +10,7 @@
 # shellcheck source=selftests/lib/images.sh
 . "$ROOT/selftests/lib/images.sh"
 
-SILENT_PORT=8090 PROXY_PORT=8091
+SILENT_PORT=8090 PROXY_PORT=8091 CODING_PORT=8092 EMPTY_PORT=8093 OVERLONG_PORT=8094
 OTHER=http://127.0.0.1:8080
 STEP=100000 STEPS=31
 
@@ -26,6 +26,14 @@ in_turn() {
 		echo "server unix:$SHARED/$1-$i;"
 	done
 	echo '}'
+}
+
+# always_answer PORT STATUS LINE...: for what nginx will not send.
+always_answer() {
+	printf '%s\r\n' "HTTP/1.1 $2" 'Connection: close' "${@:3}" >"answer-$1"
+	start_server "canned-$1" socat "TCP-LISTEN:$1,bind=127.0.0.1,fork" \
+		"SYSTEM:read -r line; cat $SHARED/answer-$1; cat >/dev/null"
+	wait_for 30 listens "$1"
 }
 
 # requests PATH: how many nginx has logged, of the paths that begin so.
@@ -79,6 +87,17 @@ refuses_one_range() {
 		answers 'HTTP 403' 1 1000000 $STEP
 		answers '^ok' 1 2000000 $STEP
 	done
+}
+
+searches_within_budget() {
+	hold "$HTTP/vanishing"
+	touch www/vanished
+	answers 'no longer exists' 32 $STEP $STEP
+	holds "$(requests /vanishing) < 32 * 8"
+}
+
+voids_an_overlong_answer() {
+	equal "$(after_open 'touch www/astray' imagecat "$HTTP/to-astray" 512 | tr -d '\0')" abc
 }
 
 waits_as_told() {
@@ -149,9 +168,10 @@ with_headers() {
 	HEADERS=headers "${@:2}"
 }
 
-rotate_token() {
-	echo 'Authorization: Bearer hush2' >headers
-	touch www/rotated
+takes_new_token() {
+	rm -f www/rotated
+	with_headers 'Authorization: Bearer hush' after_open \
+		'echo "Authorization: Bearer hush2" >headers; touch www/rotated' reads "$HTTP/$1"
 }
 
 moves_region() {
@@ -188,10 +208,11 @@ touch -d 2001-01-01 www/one
 ln www/image 'www/a b'
 gzip -c www/image >www/packed
 ln www/image www/image.gz
-printf 'HTTP/1.1 407 Who\r\nProxy-Authenticate: Basic\r\nContent-Length: 0\r\n\r\n' >407
 start_server silent socat -u TCP-LISTEN:$SILENT_PORT,bind=127.0.0.1,fork OPEN:/dev/null
-start_server proxy socat TCP-LISTEN:$PROXY_PORT,bind=127.0.0.1,fork \
-	"SYSTEM:read -r line; cat $SHARED/407; cat >/dev/null"
+always_answer $PROXY_PORT '407 Who' 'Proxy-Authenticate: Basic' 'Content-Length: 0' ''
+always_answer $CODING_PORT '206 Part' 'ETag: x' 'Content-Range: bytes 0-2/3' 'Transfer-Encoding: gzip, chunked' '' 3 abc 0 ''
+always_answer $EMPTY_PORT '206 Part' 'ETag:' 'Content-Range: bytes 0-1/2' 'Content-Length: 2' '' ''
+always_answer $OVERLONG_PORT '206 Part' 'ETag: x' 'Content-Range: bytes 0-2/3' 'Transfer-Encoding: chunked' '' 2 no 3 not 0 ''
 
 IMAGE='rewrite ^ /image break;'
 NGINX_HTTP="$(
@@ -229,15 +250,26 @@ start_nginx \
 	'location /private { auth_basic closed; auth_basic_user_file ../users; alias www/image; }' \
 	"location /bearer { set \$token 'Bearer hush'; if (-f www/rotated) { set \$token 'Bearer hush2'; }" \
 	"if (\$http_authorization != \$token) { return 401; } $IMAGE }" \
+	'location /hidden { error_page 401 =404 /nothing; proxy_intercept_errors on;' \
+	"proxy_pass $OTHER/bearer; }" \
 	"location /away { return 307 $OTHER/image; }" \
 	"location /negotiated { if (\$http_accept_encoding != identity) { rewrite ^ /packed last; } $IMAGE }" \
-	'location /packed { add_header Content-Encoding gzip; }' \
+	'location /packed { add_header Content-Encoding gzip; add_header X-Amz-Cf-Id 1; }' \
+	"location /twice { add_header Content-Encoding identity; add_header Content-Encoding gzip; $IMAGE }" \
+	'location /squeezed { add_header Content-Encoding gzip; add_header x-amz-request-id 1;' \
+	'add_header ETag x; add_header Content-Range "bytes 0-8/9"; return 206 abc; }' \
+	"location /echo { return 302 $OTHER/chosen?\$args; }" \
+	"location /chosen { if (\$args != version=1) { rewrite ^ /tiny last; } $IMAGE }" \
+	'location /garbled { absolute_redirect off; return 302 //127.0.0.1:99999/?sig=hush; }' \
+	"location /vanishing { if (-f www/vanished) { return 404; } $IMAGE }" \
 	'location = /image.gz { add_header Content-Encoding gzip; }' \
 	"location /stored { add_header Content-Encoding gzip,aws-chunked; add_header x-amz-request-id 1; $IMAGE }" \
 	"location /capped { proxy_set_header Range \$capped; proxy_pass $OTHER/image; }" \
 	"location /wide { proxy_set_header Range bytes=0-; proxy_pass $OTHER/image; }" \
 	"location /verbose { etag off; add_header ETag $(printf 'x%.0s' {1..300}); $IMAGE }" \
 	'location /small { add_header ETag x; add_header Accept-Ranges bytes; return 200 abc; }' \
+	'location /to-astray { if (-f www/astray) { return 302 /small; } return 302 /astray; }' \
+	"location /astray { if (-f www/astray) { return 302 http://127.0.0.1:$OVERLONG_PORT; } rewrite ^ /small last; }" \
 	'location /page { add_header ETag x; return 200 "Log in"; }' \
 	'location /unitless { add_header ETag x; add_header Content-Range 0-2/3; return 200 abc; }' \
 	'location /strict { add_header ETag x; if ($http_range != bytes=0-2) {' \
@@ -255,7 +287,6 @@ start_nginx \
 	"if (\$state = old!) { return 400 '<Code>TokenRefreshRequired</Code>'; } $IMAGE }"
 echo 'you:{PLAIN}open' >users
 wait_for 30 listens $SILENT_PORT
-wait_for 30 listens $PROXY_PORT
 
 for test in waits_as_told outlasts_silence closes_idle_connections lacks_descriptors refuses_page; do
 	in_background $test
@@ -270,21 +301,30 @@ check 'an answer with the whole object is retried' reads "$HTTP/cdn" 300000
 check 'a range that is refused fails no other read' refuses_one_range holed
 check 'nor behind a redirect' refuses_one_range to-holed
 
+check 'the search for a mirror of what is gone is bounded' searches_within_budget
+check 'no byte counts of an answer that proves too long' voids_an_overlong_answer
+
 check 'a cookie is sent back' reads "$HTTP/cookie" $STEP
 check 'and to no other host' reads "$HTTP/crumb" $STEP
 check "a redirect's query is sent byte for byte" reads "$HTTP/escape?$SIGNED"
+check 'and keeps what is no secret' reads "$HTTP/echo?token=hush&version=1"
+check 'a malformed one is not quoted' refused 'no HTTP URL' "$HTTP/garbled"
 check 'a relative redirect may have a blank and a fragment' reads "$HTTP/blank"
 check 'twenty redirects are followed' reads "$HTTP/hop/xxxxxxxxxxxxxxxxxxxx"
 check 'and one with a long body' reads "$HTTP/wordy"
 check 'and one with a login of its own' reads "$HTTP/login"
 
 check 'the identity is asked for' reads "$HTTP/negotiated"
-check 'an answer that is compressed all the same is refused' refused 'Content-Encoding: gzip' "$HTTP/packed"
+check 'an answer that is compressed all the same is refused' refused 'compressed with gzip' "$HTTP/packed"
+check 'in a second line too' refused 'compressed with gzip' "$HTTP/twice"
+check 'or as a transfer coding' refused 'compressed with gzip' "http://127.0.0.1:$CODING_PORT/image"
+check "or on its way from a store" refused 'compressed with gzip' "$HTTP/squeezed"
 check 'but not a file that is named so' reads "$HTTP/image.gz"
 check 'or an object that was stored so' reads "$HTTP/stored"
 check 'a range that is cut short is completed' reads "$HTTP/capped" $STEP
 check 'a range that is too wide is trimmed' reads "$HTTP/wide"
 check 'an ETag may be long' reads "$HTTP/verbose"
+check 'an empty one is none' refused 'no ETag' "http://127.0.0.1:$EMPTY_PORT/image"
 check 'a small object may come whole' bytes_are abc small
 check 'a range may come with status 200, and without its unit' bytes_are abc unitless
 check 'a range past the end may be refused' bytes_are abc strict
@@ -293,7 +333,8 @@ check 'an object of unknown size is told' refused "the object's size" "$HTTP/siz
 check 'a file of headers is sent' with_headers '# A token\r\nX-A: b\r\nAuthorization:Bearer hush ' reads "$HTTP/bearer"
 check 'and to no other host' with_headers 'Authorization: Bearer hush' tells_no_other_host reads "$HTTP/away"
 check 'a wrong token is told' with_headers 'Authorization: Bearer hush3' refused 'file of headers.*401' "$HTTP/bearer"
-check 'a new one is taken up' with_headers 'Authorization: Bearer hush' after_open rotate_token reads "$HTTP/bearer"
+check 'a new one is taken up' takes_new_token bearer
+check 'also where the old one gets a 404' takes_new_token hidden
 check 'a bad line is named, and not quoted' with_headers '\nBearer hush' refused 'headers:2: expected a name' "$HTTP/image"
 check 'a Range is not for the user to set' with_headers 'range: bytes=1-' refused 'Range cannot be set' "$HTTP/image"
 check 'an empty file is told' with_headers '' refused 'holds no header' "$HTTP/image"

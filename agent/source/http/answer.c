@@ -36,13 +36,31 @@ struct content {
 	uint64_t first, end, size;
 };
 
-const char *cc_header_of(CURL *curl, const char *name)
+/* NULL past the last line of that name. */
+static const char *header_line(CURL *curl, const char *name, size_t index)
 {
 	struct curl_header *header;
 
-	return curl_easy_header(curl, name, 0, CURLH_HEADER, -1, &header) ?
-		       "" :
-		       header->value;
+	if (curl_easy_header(curl, name, index, CURLH_HEADER, -1, &header))
+		return NULL;
+	/* libcurl 7.88 gives an empty value as the end of its line. */
+	return header->value + strspn(header->value, "\r\n");
+}
+
+const char *cc_header_of(CURL *curl, const char *name)
+{
+	return header_line(curl, name, 0) ?: "";
+}
+
+static bool header_has(CURL *curl, const char *name, const char *word)
+{
+	const char *line;
+
+	for (size_t i = 0; (line = header_line(curl, name, i)); i++) {
+		if (strcasestr(line, word))
+			return true;
+	}
+	return false;
 }
 
 long cc_status_of(CURL *curl)
@@ -146,21 +164,25 @@ static bool is_small_object(const struct cc_http_request *request,
 			   "bytes");
 }
 
-/* These send an object as it was put, with whatever headers it was given. */
+/*
+ * These send an object as it was put, with whatever headers it was given.
+ * CloudFront adds its x-amz-cf-* to the answers of any server.
+ */
 static bool is_from_object_store(CURL *curl)
 {
-	static const char *const prefixes[] = { "x-amz-", "x-goog-", "x-ms-" };
-	struct curl_header *header = NULL;
+	static const char *const signs[] = {
+		"x-amz-request-id",
+		"x-amz-version-id",
+		"x-amz-server-side-encryption",
+		"x-goog-generation",
+		"x-ms-blob-type",
+	};
 
-	while ((header = curl_easy_nextheader(curl, CURLH_HEADER, -1,
-					      header))) {
-		for (size_t i = 0; i < COUNT(prefixes); i++) {
-			if (!strncasecmp(header->name, prefixes[i],
-					 strlen(prefixes[i])))
-				return true;
-		}
+	for (size_t i = 0; i < COUNT(signs); i++) {
+		if (*cc_header_of(curl, signs[i]))
+			return true;
 	}
-	return false;
+	return header_has(curl, "Server", "AmazonS3");
 }
 
 static bool path_ends_with(const char *url, const char *suffix)
@@ -172,10 +194,12 @@ static bool path_ends_with(const char *url, const char *suffix)
 }
 
 /*
- * The compression that the server has applied, or NULL. The header may also
- * just describe a file that is compressed in itself.
+ * The compression that the server has applied, or NULL. Content-Encoding may
+ * also just describe a file that is compressed in itself. Its ranges then have
+ * their own length, which one that is compressed on its way has not.
  */
-static const char *compression_of(const struct cc_http_request *request)
+static const char *compression_of(const struct cc_http_request *request,
+				  const struct content *content)
 {
 	static const struct {
 		const char *name, *suffix;
@@ -184,13 +208,20 @@ static const char *compression_of(const struct cc_http_request *request)
 			{ "zstd", "zst" },
 			{ "deflate", ".zz" },
 			{ "compress", ".z" } };
-	const char *coding = cc_header_of(request->curl, "Content-Encoding");
+	CURL *curl = request->curl;
 
 	for (size_t i = 0; i < COUNT(codings); i++) {
-		if (strcasestr(coding, codings[i].name) &&
-		    !path_ends_with(request->url, codings[i].suffix) &&
-		    !is_from_object_store(request->curl))
-			return codings[i].name;
+		const char *name = codings[i].name;
+
+		if (header_has(curl, "Transfer-Encoding", name))
+			return name;
+		if (!header_has(curl, "Content-Encoding", name))
+			continue;
+		if ((uint64_t)length_of(curl) !=
+			    content->end - content->first ||
+		    (!path_ends_with(request->url, codings[i].suffix) &&
+		     !is_from_object_store(curl)))
+			return name;
 	}
 	return NULL;
 }
@@ -201,14 +232,15 @@ static enum cc_outcome check_content(const struct cc_http_request *request,
 				     struct cc_error *error)
 {
 	const struct cc_http_read *read = request->read;
+	const char *compression = compression_of(request, content);
 	uint64_t next = read->transfer.offset + read->received;
 	curl_off_t length = length_of(request->curl);
 
-	if (compression_of(request))
+	if (compression)
 		return cc_fail_with(
 			CC_OUTCOME_FINAL, error,
-			"the server sends it compressed (Content-Encoding: %s), though asked not to",
-			compression_of(request));
+			"the server sends it compressed with %s, though asked not to",
+			compression);
 	if (!*version)
 		return cc_fail_with(
 			CC_OUTCOME_MISSING, error,
@@ -265,6 +297,7 @@ static void check_headers(struct cc_http_answer *answer)
 	read->size = content.size;
 	memcpy(read->version, version, sizeof(version));
 	answer->state = CC_ANSWER_CONTENT;
+	answer->received_before = read->received;
 	answer->at = content.first;
 	answer->end = content.end;
 }
@@ -283,6 +316,8 @@ static bool take_content(struct cc_http_answer *answer, const char *bytes,
 	uint64_t end = MIN(answer->at + length, wanted_end(read));
 
 	if (length > answer->end - answer->at) {
+		/* So it was not that range, and what came of it is void. */
+		read->received = read->received_then = answer->received_before;
 		cc_error_set(answer->error, CC_OVERLONG);
 		reject(answer, CC_OUTCOME_FINAL);
 		return false;

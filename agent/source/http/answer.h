@@ -22,6 +22,7 @@ struct cc_http_answer {
 	enum cc_outcome rejection;
 	/* Of content: the offsets of the next byte, and of the end. */
 	uint64_t at, end;
+	size_t received_before; /* by the read */
 	char message[2048]; /* its start */
 	size_t message_bytes; /* all of it */
 };

@@ -200,12 +200,15 @@ static bool has_other_headers(struct cc_client *client,
 	return differ;
 }
 
+/* A server may also hide what is private, or send to a page that logs in. */
 static bool has_other_credentials(struct cc_client *client,
-				  const struct cc_http_request *request)
+				  const struct cc_http_request *request,
+				  enum cc_outcome outcome)
 {
 	return has_other_headers(client, request->headers) ||
-	       (client->aws && cc_aws_renew(client->aws, &request->access,
-					    request->read->cancelled));
+	       (client->aws && outcome == CC_OUTCOME_REFUSED &&
+		cc_aws_renew(client->aws, &request->access,
+			     request->read->cancelled));
 }
 
 static enum cc_outcome ask(struct cc_client *client,
@@ -219,13 +222,13 @@ static enum cc_outcome ask(struct cc_client *client,
 	try->retry_after = request->retry_after;
 	try->latency = request->latency;
 	remember(client, request, try, request->read->received > before);
-	if (outcome == CC_OUTCOME_DONE)
+	if (outcome == CC_OUTCOME_DONE || outcome == CC_OUTCOME_AGAIN)
 		return outcome;
 	try->moved = *request->bucket_region &&
 		     cc_aws_move(client->aws, &request->access,
 				 request->bucket_region);
-	if (outcome == CC_OUTCOME_REFUSED && (try->resolve || !try->location) &&
-	    has_other_credentials(client, request))
+	if ((try->resolve || !try->location) &&
+	    has_other_credentials(client, request, outcome))
 		return CC_OUTCOME_TRANSIENT;
 	return outcome;
 }

@@ -22,14 +22,18 @@
 #define LEAST_TIMEOUT (900 * CC_MSEC)
 /* Once the pauses are this long, the source may know of a better location. */
 #define FAILOVER_PAUSE (800 * CC_MSEC)
-/* A search among the mirrors that has failed is not repeated for so long. */
+/* Searches among the mirrors get a new budget after so long, or a success. */
 #define SEARCH_GAP (10 * CC_SEC)
 /* After so long, a failure says nothing of the origin now. */
 #define DOWN_TIME (30 * CC_SEC)
 
 enum {
 	RANGE_BYTES = 4 << 20,
-	SEARCH_TRIES = 16,
+	/* The further tries of a read that finds no mirror with its version. */
+	MAX_MISSES = 31,
+	FREE_MISSES = 2,
+	/* All reads share this for the rest, as the object may just be gone. */
+	MISS_BUDGET = 64,
 	MAX_REGION_MOVES = 2,
 };
 
@@ -54,7 +58,8 @@ struct origin {
 	uint64_t succeeded_at;
 	uint64_t gave_up_at; /* 0 if a read has succeeded since */
 	uint64_t long_probe_at; /* while that is set, when one is due */
-	uint64_t search_at; /* when one may be made again */
+	uint64_t searched_at;
+	unsigned int misses; /* of the budget */
 };
 
 /* One read, over all its tries. */
@@ -66,7 +71,7 @@ struct fetch {
 	uint64_t pause;
 	bool resolve; /* the next try asks the source */
 	uint64_t bad_location; /* the serial number of one that has refused */
-	unsigned int misses, max_misses, moves;
+	unsigned int misses, moves;
 	uint64_t latency;
 };
 
@@ -99,12 +104,37 @@ static char *locate_origin(struct cc_image *image)
 	return cc_client_location(((struct origin *)image)->client);
 }
 
+/* Mirrors may also stand behind one address, with no redirect. S3 has none. */
+static bool may_search(struct origin *origin, struct fetch *fetch,
+		       const struct cc_try *try)
+{
+	uint64_t now = cc_clock_now();
+	bool allowed;
+
+	if (cc_source_scheme(origin->image.info.name.text) == CC_SCHEME_S3 ||
+	    (!try->redirected && !fetch->read.size) ||
+	    ++fetch->misses > MAX_MISSES)
+		return false;
+	if (fetch->misses <= FREE_MISSES)
+		return true;
+	pthread_mutex_lock(&origin->lock);
+	if (origin->searched_at + SEARCH_GAP < now)
+		origin->misses = 0;
+	allowed = origin->misses < MISS_BUDGET;
+	if (allowed) {
+		origin->misses++;
+		origin->searched_at = now;
+	}
+	pthread_mutex_unlock(&origin->lock);
+	return allowed;
+}
+
 /*
  * Chooses where the next try goes, and returns what the outcome means for the
  * read. No location's word is final, since the source may name another.
  */
-static enum cc_outcome steer(struct fetch *fetch, const struct cc_try *try,
-			     enum cc_outcome outcome)
+static enum cc_outcome steer(struct origin *origin, struct fetch *fetch,
+			     const struct cc_try *try, enum cc_outcome outcome)
 {
 	bool at_location = try->location && !try->resolve;
 	bool has_fallback = try->location &&
@@ -130,10 +160,7 @@ static enum cc_outcome steer(struct fetch *fetch, const struct cc_try *try,
 	fetch->resolve = !has_fallback;
 	if (has_fallback)
 		return CC_OUTCOME_TRANSIENT;
-	/* Mirrors may also stand behind one address, with no redirect. */
-	if (outcome == CC_OUTCOME_MISSING &&
-	    (try->redirected || fetch->read.size) &&
-	    ++fetch->misses < fetch->max_misses)
+	if (outcome == CC_OUTCOME_MISSING && may_search(origin, fetch, try))
 		return CC_OUTCOME_AGAIN;
 	return outcome;
 }
@@ -203,7 +230,7 @@ static enum cc_outcome try_once(struct origin *origin, struct fetch *fetch,
 			   LONGEST_PAUSE);
 	if (fetch->read.progress_at >= began)
 		note_progress(fetch);
-	return steer(fetch, try, outcome);
+	return steer(origin, fetch, try, outcome);
 }
 
 /* Returns CC_OUTCOME_TRANSIENT if the time has run out. */
@@ -236,8 +263,7 @@ static int pin_origin(struct cc_image *image, struct cc_error *error)
 	const struct iovec head = { image->head, CC_HEAD_BYTES };
 	struct fetch fetch = { .read.transfer = { 0, CC_HEAD_BYTES, &head, 1 },
 			       .timeouts = to_open,
-			       .least_timeout = LEAST_TIMEOUT,
-			       .max_misses = SEARCH_TRIES };
+			       .least_timeout = LEAST_TIMEOUT };
 	struct origin *origin = (struct origin *)image;
 
 	if (run(origin, &fetch, error) != CC_OUTCOME_DONE)
@@ -255,7 +281,6 @@ static void limit(struct origin *origin, struct fetch *fetch, uint64_t now)
 {
 	pthread_mutex_lock(&origin->lock);
 	fetch->least_timeout = LEAST_TIMEOUT + 4 * origin->latency;
-	fetch->max_misses = now >= origin->search_at ? SEARCH_TRIES : 0;
 	if (origin->gave_up_at + DOWN_TIME < now)
 		origin->gave_up_at = 0;
 	if (!origin->gave_up_at) {
@@ -281,13 +306,12 @@ static void record(struct origin *origin, const struct fetch *fetch,
 		origin->latency = MAX(fetch->latency, origin->latency * 7 / 8);
 		origin->succeeded_at = now;
 		origin->gave_up_at = 0;
+		origin->misses = 0;
 	} else if (outcome == CC_OUTCOME_TRANSIENT &&
 		   origin->succeeded_at < began) {
 		if (!origin->gave_up_at)
 			origin->long_probe_at = now + DOWN_TIME;
 		origin->gave_up_at = now;
-	} else if (outcome == CC_OUTCOME_MISSING && fetch->max_misses) {
-		origin->search_at = now + SEARCH_GAP;
 	}
 	pthread_mutex_unlock(&origin->lock);
 }

@@ -72,6 +72,18 @@ static bool names_signer(const char *parameter)
 }
 
 /*
+ * Whether another server may have this parameter of ours. Any but those of the
+ * signature may choose the object, so to drop it could give other bytes.
+ */
+static bool may_repeat(const char *parameter, bool signed_anew)
+{
+	if (is_secret(parameter))
+		return signed_anew && names_signer(parameter);
+	return signed_anew ||
+	       strncasecmp(parameter, "X-Amz-", strlen("X-Amz-")) != 0;
+}
+
+/*
  * A server that redirects with the whole request echoes our signature. This
  * edits the text, since libcurl changes the case of escapes in a query that it
  * is given, and a signature covers that.
@@ -90,8 +102,7 @@ static bool drop_echoed_query(char *url, const char *first)
 	*end = '\0';
 	while ((parameter = strsep(&rest, "&"))) {
 		if (!has_parameter(first, parameter) ||
-		    (signed_anew &&
-		     (!is_secret(parameter) || names_signer(parameter))))
+		    may_repeat(parameter, signed_anew))
 			end = stpcpy(stpcpy(end, end == query ? "?" : "&"),
 				     parameter);
 	}
@@ -162,6 +173,15 @@ static void copy_part(CURLU *to, CURLU *from, CURLUPart part)
 	curl_free(text);
 }
 
+static bool has_login(CURLU *url)
+{
+	char *user = NULL;
+	bool found = !curl_url_get(url, CURLUPART_USER, &user, 0);
+
+	curl_free(user);
+	return found;
+}
+
 static void copy_login(CURLU *to, CURLU *from)
 {
 	copy_part(to, from, CURLUPART_USER);
@@ -174,10 +194,10 @@ static char *sanitize(CURLU *old, CURLU *new, const char *first)
 	bool same_server = on_same_server(old, new);
 	char *text = NULL, *url;
 
-	if (same_server)
+	if (same_server && !has_login(new))
 		copy_login(new, old);
-	else if (have_same(old, new, CURLUPART_USER) ||
-		 have_same(old, new, CURLUPART_PASSWORD))
+	else if (!same_server && (have_same(old, new, CURLUPART_USER) ||
+				  have_same(old, new, CURLUPART_PASSWORD)))
 		copy_login(new, NULL);
 	curl_url_set(new, CURLUPART_FRAGMENT, NULL, 0);
 	curl_url_get(new, CURLUPART_URL, &text, 0);
@@ -209,10 +229,10 @@ char *cc_redirect_follow(const char *first, const char *from,
 {
 	char *url = resolve(first, from, target);
 
+	/* The target's secrets cannot be found if it is malformed. */
 	if (!url || cc_source_scheme(url) != CC_SCHEME_HTTP)
 		cc_error_set(error,
-			     "the server redirects to %s, which is no HTTP URL",
-			     cc_source_name(target).text);
+			     "the server redirects to what is no HTTP URL");
 	else if (is_https(from) && !is_https(url))
 		cc_error_set(
 			error,
