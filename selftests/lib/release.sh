@@ -4,7 +4,7 @@
 # For the tests that set the last release beside this tree. selftests/release.mk
 # builds it from the history.
 
-RELEASE_TREE=$O/release
+RELEASE_TREE=$O/release/64a6b06
 RELEASE_BIN=$RELEASE_TREE/build/bin
 [ -x "$RELEASE_BIN/coopcached" ] || die 'the release is not built: run make release-programs'
 
