@@ -12,23 +12,25 @@ BACKING_SOURCES := $(wildcard agent/source/backing/*.c)
 KEEPER := $(O)/libexec/coopcache/coopsource
 FETCHER := $(O)/libexec/coopcache/nbdkit-fetcher-plugin.so
 
-KEEPER_SHARED := agent/source/keeper/folder.c $(SOURCE_SOURCES) \
+KEEPER_SHARED := $(patsubst %,agent/source/keeper/%.c,folder netlink) \
+	$(SOURCE_SOURCES) \
 	$(patsubst %,agent/source/backing/%.c,record environment) \
 	agent/control/json.c $(UTIL_SOURCES)
 KEEPER_SOURCES := $(patsubst %,agent/source/keeper/%.c,main loop nbd) \
 	agent/source/backing/spawn.c $(KEEPER_SHARED)
-FETCHER_SOURCES := agent/source/keeper/fetcher.c $(KEEPER_SHARED)
+FETCHER_SOURCES := $(patsubst %,agent/source/keeper/%.c,fetcher timeout) \
+	$(KEEPER_SHARED)
 FETCHER_FLAGS := -shared -Wl,--gc-sections \
 	-Wl,--version-script=agent/source/keeper/fetcher.map
 
-$(O)/obj/pic/agent/source/keeper/nbd.o: PART_FLAGS += $(LIBNL_FLAGS)
+$(O)/obj/pic/agent/source/keeper/%.o: PART_FLAGS += $(LIBNL_FLAGS)
 
 # Both are made of the library's objects, which saves compiling them twice.
 $(KEEPER): LDLIBS += $(SOURCE_LIBS) $(CONTROL_LIBS) -lnbd -lnl-genl-3 -lnl-3
 $(KEEPER): $(KEEPER_SOURCES:%.c=$(O)/obj/pic/%.o)
 	$(call link)
 
-$(FETCHER): LDLIBS += $(SOURCE_LIBS) $(CONTROL_LIBS)
+$(FETCHER): LDLIBS += $(SOURCE_LIBS) $(CONTROL_LIBS) -lnl-genl-3 -lnl-3
 $(FETCHER): $(FETCHER_SOURCES:%.c=$(O)/obj/pic/%.o)
 	$(call link,$(FETCHER_FLAGS))
 

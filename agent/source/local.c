@@ -63,7 +63,7 @@ int cc_file_check(int fd, const struct cc_image_info *info,
 }
 
 /* Some file systems accept the flag, and then refuse the reads. */
-bool cc_file_try_direct_io(int fd)
+static bool try_direct_io(int fd)
 {
 	_Alignas(LEAST_ALIGNMENT) char block[LEAST_ALIGNMENT];
 
@@ -101,7 +101,7 @@ static int open_local(struct cc_image *image, const char *source,
 	}
 	local->alignment = MAX(block_bytes, LEAST_ALIGNMENT);
 	if (local->dev ? fcntl(local->fd, F_SETFL, O_DIRECT) :
-			 !cc_file_try_direct_io(local->fd))
+			 !try_direct_io(local->fd))
 		local->alignment = 1;
 	return 0;
 }

@@ -7,8 +7,6 @@
 #define CC_FILE_CHANGED \
 	"the file was changed or replaced after it was opened; attach it again to read the new version"
 
-/* Returns false, and leaves the file as it was, if that does not work. */
-bool cc_file_try_direct_io(int fd);
 /* Returns 0 if it is still @info's version, -ESTALE if not, or else -1. */
 int cc_file_check(int fd, const struct cc_image_info *info,
 		  struct cc_error *error);

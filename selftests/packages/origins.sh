@@ -35,8 +35,18 @@ agent_attaches() {
 	systemctl start mnt-{web,file}.mount
 	is_mounted web file
 	prints nbdkit systemd-cgls --unit coopcached.service
-	equal "$(cat /sys/block/nbd1???/queue/max_sectors_kb)" 4096
-	prints '^ *1 +/nfs/data.img$' losetup -nO DIO,BACK-FILE
+	equal "$(cat /sys/block/nbd1???/queue/max_sectors_kb)" $'4096\n4096'
+}
+
+# Only the unit's own script can load nbd here: the sandbox forbids it to the agent.
+reload_loads_the_driver() {
+	systemctl stop mnt-{web,file}.mount
+	coopctl detach web
+	coopctl detach file
+	wait_for 30 rmmod nbd
+	systemctl reload coopcached
+	test -d /sys/module/nbd
+	systemctl start mnt-{web,file}.mount
 }
 
 outlive_the_agent() {
@@ -75,6 +85,8 @@ reboot_node1() {
 
 file_is_replaced() {
 	on 2 eval 'cp /srv/images/data.img /srv/images/new && mv /srv/images/{new,data.img}'
+	make_cold 1 file
+	exits 1 'Input/output error' on 1 digest /dev/mapper/file
 	wait_for_status 1 '.volumes.file.problem // "" | test("changed or replaced")'
 }
 
@@ -85,6 +97,7 @@ on 1 coopctl keygen "$SHARED/key" >/dev/null
 on 1 add_volumes
 
 check 'fstab mounts a URL, and a file on NFS' on 1 is_mounted web file
+check 'a reload loads nbd' on 1 reload_loads_the_driver
 check 'the agent attaches both, from within its sandbox' on 1 agent_attaches
 check 'they are read while it is stopped' on 1 outlive_the_agent
 check 'and cached when it is back' both_are_cached

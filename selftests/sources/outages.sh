@@ -88,8 +88,7 @@ detach_data() {
 	[ ! -e /dev/mapper/data ] || coopctl detach data
 }
 
-# The write comes so soon that only the lease can be in time.
-local_write_is_held_back() {
+local_write_is_caught() {
 	detach_data
 	cp "$SHARED/old" /mnt/local
 	coopctl attach data /mnt/local
@@ -192,20 +191,15 @@ odd_size_works() {
 	reads_as 1,2 data "$SHARED/padded"
 }
 
-# file_is_written SOURCE [WAIT...]
+# file_is_written SOURCE
 file_is_written() {
 	cp "$SHARED/old" "$SHARED/file"
 	afresh 1 "$1"
 	on 1 reads_mib 0
 	dd if="$SHARED/new" of="$SHARED/file" bs=1M conv=notrunc status=none
-	"${@:2}"
 	on 1 fails_mib 9
 	problem_is 1 'was changed'
-}
-
-cache_is_dropped() {
-	wait_for 30 on 1 fails_mib 0
-	exits 1 'Input/output error' on 1 dd if=/dev/mapper/data of=/dev/null iflag=direct skip=1 count=1
+	on 1 reads_mib 0
 }
 
 config_attaches() {
@@ -280,11 +274,10 @@ check 'an expired URL is told, and can be renewed' url_is_renewed
 check 'a size that is no multiple of 512 works from a URL' odd_size_works "$HTTP/odd"
 check 'and from a file' odd_size_works "$SHARED/www/odd"
 
-check 'a file that another machine writes is disabled' file_is_written "$SHARED/file" problem_is 1 'was changed'
-check 'and what was cached of it is dropped' cache_is_dropped
-check 'as file:// it fails at once' file_is_written "file://$SHARED/file" :
-check 'a local writer waits until the loop device is disabled' on 1 local_write_is_held_back
-check 'so that one who came first is caught, every read is checked' on 1 early_writer_is_caught
+check 'a file that another machine writes fails at once, but for what is cached' file_is_written "$SHARED/file"
+check 'so it does as file://' file_is_written "file://$SHARED/file"
+check 'and if this node writes it' on 1 local_write_is_caught
+check 'even by a descriptor from before the attach' on 1 early_writer_is_caught
 check 'the config attaches a URL, and shows no secret' config_attaches
 check 'so does coopctl without the agent' without_agent
 finish

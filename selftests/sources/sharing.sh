@@ -19,14 +19,13 @@ prepare() {
 	modprobe -a erofs squashfs
 }
 
-# The loop device is all that reads the file, but for its head when it is opened.
+# The fetcher is all that reads the file, but for its head when it is opened.
 read_from_file() {
 	echo $(($(storage_bytes "$(basename /sys/block/dm-0/slaves/*)") + 65536))
 }
 
 leaves_nothing() {
 	unmount_volume data
-	equal "$(losetup -a)" ''
 	wait_for 10 not compgen -G '/sys/block/nbd1???'
 	equal "$(ls -A /run/coopcache/sources)" ''
 	wait_for 10 not pgrep -x 'coopsource|nbdkit'
@@ -111,7 +110,6 @@ check 'no key shows' on all shows_no_secret
 check 'presigned URLs and s3:// share one cache' one_presigned_each
 check 'no signature shows' on all shows_no_secret
 measure 'a file on a shared file system is read once' file_is_read_once
-check 'through a loop device with direct I/O' on 1 prints '^ *1 +1$' losetup -nO DIO,RO
-check 'which a detach removes' on all leaves_nothing
+check 'its detach leaves nothing either' on all leaves_nothing
 check 'SquashFS mounts too' squashfs_reads
 finish

@@ -19,6 +19,7 @@ test-sources: SUITE := sources
 test-sources: KERNELS := $(lastword $(HOST_KERNELS))
 test-sources: test-deps
 	$(Q)scripts/deps.sh selftests/sources/packages.txt
-	+$(Q)$(AGAIN) programs test-tools source-test-tools $(KERNELS:%=module-for-%)
+	+$(Q)$(AGAIN) programs test-tools source-test-tools release-programs-of-f254b25 \
+		$(KERNELS:%=module-for-%)
 	$(Q)for what in servers guest qemu; do scripts/fetch.sh $$what >/dev/null || exit; done
 	$(Q)$(RUN_TESTS) $(T)

@@ -140,6 +140,7 @@ static int map_new_device(struct cc_source_record *record,
 	FILE *keeper;
 	int result;
 
+	cc_backing_load_drivers(record->source);
 	record->holds_root = cc_is_root_volume(wanted->name);
 	keeper = ask_keeper("start", record, error);
 	if (!keeper)
@@ -205,15 +206,14 @@ void cc_backing_await_end(const struct cc_record_key *key)
 
 void cc_backing_load_drivers(const char *source)
 {
-	static const char *const arguments[] = { "/sbin/modprobe", "-qa",
-						 "loop", "nbd", NULL };
+	static const char *const arguments[] = { "/sbin/modprobe", "-q", "nbd",
+						 NULL };
 	struct cc_error ignored;
 	pid_t pid;
 	int fd;
 
 	if (!needs_keeper(source) || geteuid() ||
-	    (!access("/sys/module/loop", F_OK) &&
-	     !access("/sys/module/nbd", F_OK)))
+	    !access("/sys/module/nbd", F_OK))
 		return;
 	fd = cc_spawn(arguments, &pid, &ignored);
 	if (fd < 0)

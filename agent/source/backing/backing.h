@@ -25,7 +25,7 @@ int cc_backing_stand_in(const struct cc_mapping *wanted, const char *source,
 int cc_backing_revive(const struct cc_record_key *key, struct cc_error *error);
 /* After a detach: waits briefly until the keeper has let go of the source. */
 void cc_backing_await_end(const struct cc_record_key *key);
-/* For a caller that may load modules, as the agent's service may not. */
+/* An attach tries this too, but the agent's service may load no module. */
 void cc_backing_load_drivers(const char *source);
 
 #endif

@@ -19,8 +19,10 @@
 
 #include "source/backing/environment.h"
 #include "source/keeper/keeper.h"
+#include "source/keeper/timeout.h"
 
 static struct cc_record_key key;
+static int kernel_socket;
 static struct cc_source_record record;
 /* The kernel looks for partitions there, in several small reads. */
 static uint8_t head[CC_HEAD_BYTES];
@@ -29,6 +31,12 @@ static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER; /* guards the rest */
 static struct cc_image *image;
 /* A problem may be on record. An earlier fetcher may have left one. */
 static bool has_reported = true;
+
+/* nbdkit moves its socket away from the standard input later on. */
+static void load(void)
+{
+	kernel_socket = fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0);
+}
 
 static int configure(const char *name, const char *value)
 {
@@ -80,6 +88,11 @@ static int after_fork(void)
 
 	for (size_t i = 0; i < sizeof(signals) / sizeof(*signals); i++)
 		signal(signals[i], SIG_DFL);
+	errno = cc_timeout_watch(&key, kernel_socket);
+	if (errno) {
+		nbdkit_error("cannot start a thread: %m");
+		return -1;
+	}
 	return prctl(PR_SET_PDEATHSIG, 0);
 }
 
@@ -126,10 +139,17 @@ static int read_source(void *buffer, uint32_t length, uint64_t offset)
 static int read_image(void *handle, void *buffer, uint32_t length,
 		      uint64_t offset, uint32_t flags)
 {
-	if (offset + length > head_bytes)
-		return read_source(buffer, length, offset);
-	memcpy(buffer, head + offset, length);
-	return 0;
+	struct cc_timed_read timed;
+	int result;
+
+	if (offset + length <= head_bytes) {
+		memcpy(buffer, head + offset, length);
+		return 0;
+	}
+	cc_timeout_begin_read(&timed);
+	result = read_source(buffer, length, offset);
+	cc_timeout_end_read(&timed);
+	return result;
 }
 
 static struct nbdkit_plugin plugin = {
@@ -137,6 +157,7 @@ static struct nbdkit_plugin plugin = {
 	.longname = "coopcache's fetcher",
 	.version = CC_VERSION,
 	.magic_config_key = "record",
+	.load = load,
 	.config = configure,
 	.get_ready = get_ready,
 	.after_fork = after_fork,

@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/wait.h>
 #include <syslog.h>
 #include <unistd.h>
 
@@ -36,11 +37,12 @@ void cc_keeper_clear_up(struct cc_keeper *keeper)
 	const struct dirent *entry;
 	DIR *folder;
 
-	if (keeper->file >= 0)
-		close(keeper->file);
 	if (keeper->lock < 0)
 		return;
 	cc_fetcher_kill(&keeper->record.key);
+	/* Once the folder is gone, the file's file system may be unmounted. */
+	while (wait(NULL) > 0)
+		continue;
 	folder = opendir(path.text);
 	if (!folder)
 		return;

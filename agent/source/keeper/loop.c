@@ -1,15 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
- * A file as a loop device. The kernel reads the file by itself, so all that can
- * be done about a change is to disable the device. A lease holds a local writer
- * back until that is done. Any other is noticed by the file's times, a moment
- * late, and what was cached meanwhile cannot be trusted.
+ * Version 0.1.0 made loop devices of files. None is made any more, but one
+ * whose keeper dies after an upgrade must still be watched until it is
+ * detached: the kernel reads the file by itself, and would return new bytes.
+ *
+ * All that can be done about a change is to disable the device. A lease holds a
+ * local writer back until that is done. Any other is noticed by the file's
+ * times, a moment late.
  */
 #include <errno.h>
 #include <fcntl.h>
 #include <linux/loop.h>
 #include <linux/magic.h>
-#include <stdio.h>
 #include <string.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
@@ -21,46 +23,9 @@
 #include "source/keeper/keeper.h"
 #include "source/local.h"
 
-enum {
-	/* Others may take the free device before we do. */
-	MAX_TRIES = 64
-};
-
-static int configure(int file, const char *path, struct cc_error *error)
-{
-	struct loop_config config = {
-		.fd = (uint32_t)file,
-		.block_size = CC_SECTOR_BYTES,
-		.info.lo_flags = LO_FLAGS_READ_ONLY | LO_FLAGS_AUTOCLEAR,
-	};
-	int control = open("/dev/loop-control", O_RDWR | O_CLOEXEC), fd = -1;
-
-	snprintf((char *)config.info.lo_file_name, LO_NAME_SIZE, "%.63s", path);
-	if (fcntl(file, F_GETFL) & O_DIRECT)
-		config.info.lo_flags |= LO_FLAGS_DIRECT_IO;
-	for (int try = 0; control >= 0 && fd < 0 && try < MAX_TRIES; try++) {
-		int number = ioctl(control, LOOP_CTL_GET_FREE), cause;
-		char device[32];
-
-		snprintf(device, sizeof(device), "/dev/loop%d", number);
-		fd = number < 0 ? -1 : open(device, O_RDONLY | O_CLOEXEC);
-		if (fd < 0 || !ioctl(fd, LOOP_CONFIGURE, &config))
-			break;
-		cause = errno;
-		close(fd);
-		fd = -1;
-		errno = cause;
-		if (cause != EBUSY)
-			break;
-	}
-	if (fd < 0)
-		cc_error_set(error, "cannot set up a loop device for %s: %m%s",
-			     path,
-			     control < 0 ? "; run \"modprobe loop\"" : "");
-	if (control >= 0)
-		close(control);
-	return fd;
-}
+/* The device has its own open, so that the lease ends with this process. */
+static int watched = -1;
+static bool has_lease;
 
 /* A server may recall a lease for reasons of its own. */
 static bool is_remote(int file)
@@ -72,51 +37,11 @@ static bool is_remote(int file)
 	       system.f_type == CIFS_SUPER_MAGIC;
 }
 
-bool cc_file_has_writer(const char *path)
+static void watch_file(const char *path)
 {
-	int file = open(path, O_RDONLY | O_CLOEXEC);
-	bool found;
-
-	if (file < 0)
-		return false;
-	found = !is_remote(file) && fcntl(file, F_SETLEASE, F_RDLCK) &&
-		errno == EAGAIN;
-	close(file);
-	return found;
-}
-
-/* The lease must end with this process, so the device has another open. */
-static void watch_file(struct cc_keeper *keeper)
-{
-	keeper->file = open(keeper->record.source, O_RDONLY | O_CLOEXEC);
-	keeper->has_lease = keeper->file >= 0 && !is_remote(keeper->file) &&
-			    !fcntl(keeper->file, F_SETLEASE, F_RDLCK);
-}
-
-static int create_loop(struct cc_keeper *keeper, struct cc_error *error)
-{
-	struct cc_source_record *record = &keeper->record;
-	int file = open(record->source, O_RDONLY | O_CLOEXEC), fd = -1;
-	struct stat status;
-
-	if (file < 0)
-		return cc_fail(error, "cannot open %s: %m", record->source);
-	cc_file_try_direct_io(file);
-	watch_file(keeper);
-	if (cc_file_check(file, &record->info, error))
-		cc_error_set(error, "cannot open %s: %s", record->source,
-			     error->text);
-	else
-		fd = configure(file, record->source, error);
-	close(file);
-	if (fd < 0 || fstat(fd, &status))
-		return -1;
-	record->dev = status.st_rdev;
-	record->key = cc_record_key_of(record->dev);
-	if (!*record->key.text)
-		return cc_fail(error, "cannot find %s in /sys",
-			       cc_block_path(record->dev).text);
-	return cc_keeper_claim(keeper, error) ?: fd;
+	watched = open(path, O_RDONLY | O_CLOEXEC);
+	has_lease = watched >= 0 && !is_remote(watched) &&
+		    !fcntl(watched, F_SETLEASE, F_RDLCK);
 }
 
 /* Before Linux 6.4, a device of no sectors may let every read through. */
@@ -152,42 +77,32 @@ static bool may_have_been_written(int file)
 	return fstat(file, &status) ? errno != ESTALE : status.st_nlink > 0;
 }
 
-static void tend_loop(struct cc_keeper *keeper)
+static bool has_changed(const struct cc_source_record *record,
+			struct cc_error *why)
 {
-	const struct cc_source_record *record = &keeper->record;
-	struct cc_error why;
-	bool tainted = false;
+	if (watched < 0)
+		watch_file(record->source);
+	if (watched < 0)
+		return cc_fail_with(true, why,
+				    "it can no longer be opened: %m");
+	if (has_lease && fcntl(watched, F_GETLEASE) != F_RDLCK)
+		return cc_fail_with(true, why, CC_FILE_CHANGED);
+	return cc_file_check(watched, &record->info, why) == -ESTALE;
+}
 
-	if (keeper->failed)
+void cc_loop_tend(const struct cc_source_record *record)
+{
+	struct cc_error why;
+
+	if (cc_record_problem(&record->key, &why) ||
+	    !has_changed(record, &why) || !disable(record->dev))
 		return;
-	if (keeper->file < 0)
-		watch_file(keeper);
-	if (keeper->file < 0) {
-		cc_error_set(&why, "it can no longer be opened: %m");
-		tainted = true;
-	} else if (cc_file_check(keeper->file, &record->info, &why) ==
-		   -ESTALE) {
-		tainted = may_have_been_written(keeper->file);
-	} else if (keeper->has_lease &&
-		   fcntl(keeper->file, F_GETLEASE) != F_RDLCK) {
-		cc_error_set(&why, "%s", CC_FILE_CHANGED);
-	} else {
-		return;
-	}
-	if (!disable(record->dev))
-		return;
-	keeper->failed = true;
-	if (tainted)
+	/* Even behind a lease: a fill that io.max holds back still runs. */
+	if (watched < 0 || may_have_been_written(watched))
 		cc_record_write(&record->key, CC_FILE_TAINTED, "", 0);
 	cc_error_set(&why, "cannot read %s: %s", record->source, why.text);
 	cc_keeper_report(&record->key, why.text);
-	if (keeper->file >= 0)
-		close(keeper->file);
-	keeper->file = -1;
+	if (watched >= 0)
+		close(watched);
+	watched = -1;
 }
-
-const struct cc_device_kind cc_loop_kind = {
-	.create = create_loop,
-	.tend = tend_loop,
-	.interval = 100 * CC_MSEC,
-};

@@ -30,17 +30,8 @@
 
 /* A fetcher also ends when its device does, which then takes a moment to go. */
 #define SETTLING (20 * CC_MSEC)
-
-/* A loop device would cut off the last part of a sector, and checks no read. */
-static const struct cc_device_kind *
-kind_for(const struct cc_source_record *record)
-{
-	return cc_source_scheme(record->source) == CC_SCHEME_NONE &&
-			       !(record->info.size % CC_SECTOR_BYTES) &&
-			       !cc_file_has_writer(record->source) ?
-		       &cc_loop_kind :
-		       &cc_nbd_kind;
-}
+#define NBD_INTERVAL (500 * CC_MSEC)
+#define LOOP_INTERVAL (100 * CC_MSEC)
 
 static struct cc_image *pin(struct cc_source_record *record,
 			    struct cc_error *error)
@@ -65,7 +56,7 @@ static int start(struct cc_keeper *keeper, struct cc_error *error)
 		return -1;
 	keeper->head = cc_image_head(image);
 	if (*record->info.version)
-		result = kind_for(record)->create(keeper, error);
+		result = cc_nbd_create(keeper, error);
 	else
 		result = cc_fail(error,
 				 "%s is a block device: name it by its path",
@@ -107,7 +98,6 @@ static bool device_exists(const struct cc_source_record *record)
 static int resume(struct cc_keeper *keeper, struct cc_error *error)
 {
 	const struct cc_record_key key = keeper->record.key;
-	struct cc_error problem;
 
 	keeper->lock = cc_record_lock(&key);
 	if (keeper->lock < 0)
@@ -118,7 +108,6 @@ static int resume(struct cc_keeper *keeper, struct cc_error *error)
 		keeper->record.key = key;
 		return cc_fail(error, "its device is gone");
 	}
-	keeper->failed = cc_record_problem(&key, &problem);
 	return 0;
 }
 
@@ -151,13 +140,15 @@ static void answer(dev_t dev, const struct cc_error *error)
 
 static void keep(struct cc_keeper *keeper, const sigset_t *signals)
 {
-	const struct cc_device_kind *kind =
-		major(keeper->record.dev) == LOOP_MAJOR ? &cc_loop_kind :
-							  &cc_nbd_kind;
-	const struct timespec interval = cc_timespec(kind->interval);
+	bool is_loop = major(keeper->record.dev) == LOOP_MAJOR;
+	const struct timespec interval = cc_timespec(is_loop ? LOOP_INTERVAL :
+							       NBD_INTERVAL);
 
 	while (device_exists(&keeper->record)) {
-		kind->tend(keeper);
+		if (is_loop)
+			cc_loop_tend(&keeper->record);
+		else
+			cc_nbd_tend(keeper);
 		if (sigtimedwait(signals, NULL, &interval) == SIGCHLD)
 			cc_sleep(SETTLING);
 		while (waitpid(-1, NULL, WNOHANG) > 0)
@@ -192,7 +183,7 @@ static bool is_verb(const char *word)
 
 int main(int argc, char **argv)
 {
-	static struct cc_keeper keeper = { .lock = -1, .file = -1 };
+	static struct cc_keeper keeper = { .lock = -1 };
 	struct cc_source_record *record = &keeper.record;
 	int result, device = -1;
 	struct cc_error error = { 0 };

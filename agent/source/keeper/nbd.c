@@ -7,21 +7,16 @@
 #include <fcntl.h>
 #include <inttypes.h>
 #include <libnbd.h>
-#include <linux/nbd-netlink.h>
 #include <linux/nbd.h>
-#include <netlink/genl/ctrl.h>
-#include <netlink/genl/genl.h>
+#include <netlink/errno.h>
 #include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/random.h>
 #include <sys/stat.h>
-#include <sys/sysmacros.h>
 #include <unistd.h>
 
-#include "host/block.h"
 #include "source/backing/spawn.h"
 #include "source/keeper/keeper.h"
+#include "source/keeper/netlink.h"
 #include "util/clock.h"
 
 #define PLUGIN "nbdkit-fetcher-plugin.so"
@@ -33,82 +28,8 @@ enum {
 	FIRST_INDEX = 1000,
 	MAX_DEVICES = 4 * CC_MAX_VOLUMES,
 	BUSY_TRIES = 20,
-	/* Reads wait so long for a new fetcher before they fail. */
-	RECONNECT_SECONDS = 100,
-	/* The kernel looks so often whether a read was lost with its socket. */
-	RESEND_MILLISECONDS = 5000,
 	LARGEST_READ_KIB = 4096,
 };
-
-/* What one message tells the kernel. */
-struct order {
-	uint8_t command;
-	uint32_t index;
-	int socket; /* or -1 */
-	uint64_t client_flags; /* 0 leaves them as they are */
-};
-
-static int put_socket(struct nl_msg *message, int socket)
-{
-	struct nlattr *list = nla_nest_start(message, NBD_ATTR_SOCKETS);
-	struct nlattr *item = nla_nest_start(message, NBD_SOCK_ITEM);
-
-	return !list || !item ||
-	       nla_put_u32(message, NBD_SOCK_FD, (uint32_t)socket) ||
-	       nla_nest_end(message, item) || nla_nest_end(message, list);
-}
-
-static int put_order(struct nl_msg *message, int family,
-		     const struct cc_source_record *record,
-		     const struct order *order)
-{
-	if (!genlmsg_put(message, NL_AUTO_PORT, NL_AUTO_SEQ, family, 0, 0,
-			 order->command, NBD_GENL_VERSION) ||
-	    nla_put_u32(message, NBD_ATTR_INDEX, order->index) ||
-	    nla_put_string(message, NBD_ATTR_BACKEND_IDENTIFIER,
-			   record->key.text) ||
-	    (order->client_flags && nla_put_u64(message, NBD_ATTR_CLIENT_FLAGS,
-						order->client_flags)) ||
-	    (order->socket >= 0 && put_socket(message, order->socket)))
-		return -1;
-	if (order->command != NBD_CMD_CONNECT)
-		return 0;
-	return nla_put_u64(message, NBD_ATTR_SIZE_BYTES,
-			   record->info.fingerprint.bytes) ||
-	       nla_put_u64(message, NBD_ATTR_BLOCK_SIZE_BYTES,
-			   CC_SECTOR_BYTES) ||
-	       nla_put_u64(message, NBD_ATTR_SERVER_FLAGS,
-			   NBD_FLAG_HAS_FLAGS | NBD_FLAG_READ_ONLY) ||
-	       nla_put_u64(message, NBD_ATTR_DEAD_CONN_TIMEOUT,
-			   RECONNECT_SECONDS);
-}
-
-/* Returns 0, or a negative error of libnl's. */
-static int tell_kernel(const struct cc_source_record *record,
-		       struct order order, struct cc_error *error)
-{
-	struct nl_sock *netlink = nl_socket_alloc();
-	struct nl_msg *message = nlmsg_alloc();
-	int result = netlink && message ? genl_connect(netlink) : -NLE_NOMEM;
-	int family = result ?: genl_ctrl_resolve(netlink, NBD_GENL_FAMILY_NAME);
-
-	if (family < 0)
-		result = family;
-	else if (put_order(message, family, record, &order))
-		result = -NLE_NOMEM;
-	else if ((result = nl_send_auto(netlink, message)) > 0)
-		result = nl_wait_for_ack(netlink);
-	nlmsg_free(message);
-	nl_socket_free(netlink);
-	if (family == -NLE_OBJ_NOTFOUND)
-		cc_error_set(
-			error,
-			"the kernel's NBD client is not loaded: run \"modprobe nbd\"");
-	else if (result < 0)
-		cc_error_set(error, "cannot set up an NBD device: %s",
-			     nl_geterror(result));
-	return result < 0 ? result : 0;
-}
 
 /* The fetcher ends when the last copy of the socket is closed. */
 static struct nbd_handle *start_fetcher(struct cc_keeper *keeper,
@@ -143,16 +64,18 @@ static struct nbd_handle *start_fetcher(struct cc_keeper *keeper,
 	return NULL;
 }
 
-static void set_queue(uint32_t index, const char *name, int value)
+/* This is not needed for right answers, and /sys may be read-only. */
+static void allow_large_reads(uint32_t index)
 {
 	char path[64];
 	FILE *file;
 
-	snprintf(path, sizeof(path), "/sys/block/nbd%u/queue/%s", index, name);
+	snprintf(path, sizeof(path), "/sys/block/nbd%u/queue/max_sectors_kb",
+		 index);
 	file = fopen(path, "we");
 	if (!file)
 		return;
-	fprintf(file, "%d\n", value);
+	fprintf(file, "%d\n", LARGEST_READ_KIB);
 	fclose(file);
 }
 
@@ -169,13 +92,13 @@ static bool is_connected(uint32_t index)
  * busy while udev has it open, and would be left behind if it were passed over.
  */
 static int connect_device(const struct cc_source_record *record,
-			  struct order *order, struct cc_error *error)
+			  struct cc_nbd_order *order, struct cc_error *error)
 {
 	cc_error_set(error, "there are too many NBD devices");
 	for (; order->index < FIRST_INDEX + MAX_DEVICES; order->index++) {
 		for (int try = 0;
 		     try < BUSY_TRIES && !is_connected(order->index); try++) {
-			int result = tell_kernel(record, *order, error);
+			int result = cc_nbd_tell(record, *order, error);
 
 			/* One that is going is invalid for a moment. */
 			if (result != -NLE_BUSY && result != -NLE_EXIST &&
@@ -187,35 +110,45 @@ static int connect_device(const struct cc_source_record *record,
 	return -1;
 }
 
-/* Only now may a close end the device, since udev opens and closes it too. */
+/*
+ * The first open reads the partition table, for which the fetcher may need to
+ * know its device. Only after it may a close end the device, since udev opens
+ * and closes it too.
+ */
 static int open_device(struct cc_source_record *record, uint32_t index,
 		       struct cc_error *error)
 {
-	const struct order order = { NBD_CMD_RECONFIGURE, index, -1,
-				     NBD_CFLAG_DESTROY_ON_DISCONNECT |
-					     NBD_CFLAG_DISCONNECT_ON_CLOSE };
+	const struct cc_nbd_order order = {
+		.command = NBD_CMD_RECONFIGURE,
+		.index = index,
+		.socket = -1,
+		.client_flags = NBD_CFLAG_DESTROY_ON_DISCONNECT |
+				NBD_CFLAG_DISCONNECT_ON_CLOSE,
+	};
 	struct stat status;
 	char path[32];
 	int fd;
 
-	/* Neither is needed for right answers, and /sys may be read-only. */
-	set_queue(index, "max_sectors_kb", LARGEST_READ_KIB);
-	set_queue(index, "io_timeout", RESEND_MILLISECONDS);
+	allow_large_reads(index);
 	snprintf(path, sizeof(path), "/dev/nbd%u", index);
-	fd = open(path, O_RDONLY | O_CLOEXEC);
-	if (fd < 0 || fstat(fd, &status))
-		return cc_fail(error, "cannot open %s: %m", path);
+	if (stat(path, &status))
+		return cc_fail(error, "cannot find %s: %m", path);
 	record->dev = status.st_rdev;
-	return tell_kernel(record, order, error) ||
-			       cc_record_save(record, error) ?
-		       -1 :
-		       fd;
+	if (cc_record_save(record, error))
+		return -1;
+	fd = open(path, O_RDONLY | O_CLOEXEC);
+	if (fd < 0)
+		return cc_fail(error, "cannot open %s: %m", path);
+	return cc_nbd_tell(record, order, error) ? -1 : fd;
 }
 
-static int create_nbd(struct cc_keeper *keeper, struct cc_error *error)
+int cc_nbd_create(struct cc_keeper *keeper, struct cc_error *error)
 {
-	struct order order = { NBD_CMD_CONNECT, FIRST_INDEX, -1,
-			       NBD_CFLAG_DESTROY_ON_DISCONNECT };
+	struct cc_nbd_order order = {
+		.command = NBD_CMD_CONNECT,
+		.index = FIRST_INDEX,
+		.client_flags = NBD_CFLAG_DESTROY_ON_DISCONNECT,
+	};
 	struct cc_source_record *record = &keeper->record;
 	struct cc_error ignored;
 	struct nbd_handle *nbd;
@@ -240,11 +173,11 @@ static int create_nbd(struct cc_keeper *keeper, struct cc_error *error)
 	if (result)
 		return -1;
 	result = open_device(record, order.index, error);
-	if (result < 0)
-		tell_kernel(record,
-			    (struct order){ NBD_CMD_DISCONNECT, order.index, -1,
-					    0 },
-			    &ignored);
+	if (result < 0) {
+		order.command = NBD_CMD_DISCONNECT;
+		order.socket = -1;
+		cc_nbd_tell(record, order, &ignored);
+	}
 	return result;
 }
 
@@ -252,27 +185,20 @@ static int create_nbd(struct cc_keeper *keeper, struct cc_error *error)
  * If the kernel has yet to see the old socket end, it drops the new one without
  * a word. That fetcher then ends, and the next is in time.
  */
-static void tend_nbd(struct cc_keeper *keeper)
+void cc_nbd_tend(struct cc_keeper *keeper)
 {
 	const struct cc_source_record *record = &keeper->record;
-	struct order order = { .command = NBD_CMD_RECONFIGURE };
+	struct cc_nbd_order order = { .command = NBD_CMD_RECONFIGURE };
 	struct nbd_handle *nbd;
 	struct cc_error error;
 
 	if (cc_fetcher_pid(&record->key) ||
 	    cc_clock_now() - keeper->started_at < RESTART_GAP)
 		return;
-	order.index = (uint32_t)strtoul(
-		cc_block_path(record->dev).text + strlen("/dev/nbd"), NULL, 10);
+	order.index = cc_nbd_index(record->dev);
 	nbd = start_fetcher(keeper, &error);
 	order.socket = nbd ? nbd_aio_get_fd(nbd) : -1;
-	if (!nbd || tell_kernel(record, order, &error))
+	if (!nbd || cc_nbd_tell(record, order, &error))
 		cc_keeper_report(&record->key, error.text);
 	nbd_close(nbd);
 }
-
-const struct cc_device_kind cc_nbd_kind = {
-	.create = create_nbd,
-	.tend = tend_nbd,
-	.interval = 500 * CC_MSEC,
-};
