@@ -4,6 +4,7 @@
 #define THREAD_MODEL NBDKIT_THREAD_MODEL_PARALLEL
 
 #include <coopcache.h>
+#include <dlfcn.h>
 #include <errno.h>
 #include <nbdkit-plugin.h>
 #include <stdlib.h>
@@ -98,6 +99,17 @@ static void close_volume(void)
 	volume = NULL;
 }
 
+/*
+ * The fault came with nbdkit 1.32.4, and is mended in 1.34. A plugin is not
+ * told the version, but 1.34 is also the first stable one with this function.
+ */
+static void warn_of_old_nbdkit(void)
+{
+	if (!dlsym(RTLD_DEFAULT, "nbdkit_disconnect"))
+		nbdkit_error(
+			"warning: nbdkit before 1.34 can abort when a client leaves with reads in flight: upgrade it, or run it with --threads=1");
+}
+
 /* A handle does not survive nbdkit's fork, but errors show only before it. */
 static int try_volume(void)
 {
@@ -107,6 +119,7 @@ static int try_volume(void)
 		nbdkit_error("volume %s is read without the cache for now: %s",
 			     name, coopcache_error());
 	close_volume();
+	warn_of_old_nbdkit();
 	return 0;
 }
 
