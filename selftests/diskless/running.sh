@@ -17,10 +17,10 @@ agent_pid() {
 	systemctl show --value -p MainPID coopcached
 }
 
-# goes_first PID
+# goes_first PID: one command, so that it is also a condition for wait_for.
 goes_first() {
-	equal "$(ps -o nice= "$1")" -20
-	prints ' nice -20$' cat "/proc/$1/autogroup"
+	equal "$(ps -o nice= "$1")" -20 &&
+		prints ' nice -20$' cat "/proc/$1/autogroup"
 }
 
 unit_has_the_first_agent() {
