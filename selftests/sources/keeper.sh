@@ -45,7 +45,7 @@ overwrite_under_a_throttled_fill() {
 	under_limits slow dd if=/dev/mapper/file of=held iflag=direct bs=1M skip=4 count=1 status=none &
 	reader=$!
 	wait_for 30 is_being_read /dev/mapper/file
-	dd if="$SHARED/new" of=$FILE bs=1M seek=4 conv=notrunc,fsync status=none
+	dd if="$SHARED/new" of="$FILE" bs=1M seek=4 conv=notrunc,fsync status=none
 	limit_io slow "$backing" rbps=max
 	wait "$reader" || :
 	cmp -n "$(stat -c %s held)" -i 0:4M held "$IMAGE"
@@ -60,9 +60,9 @@ detaches() {
 	no_keeper_is_left
 }
 
-# What the unit runs before it starts or reloads the agent.
+# What the unit runs before it reloads the agent.
 prepare_as_the_unit() {
-	bash <(sed "s|@PREFIX@|$O|" "$ROOT/packaging/systemd/volumes.in") prepare
+	bash <(sed "s|@PREFIX@|$O|" "$ROOT/packaging/systemd/volumes.in") before-reload
 }
 
 unit_loads_the_driver() {
@@ -78,20 +78,21 @@ unit_loads_the_driver() {
 # The folder stands for what "coopctl boot" leaves, on a node whose root is from a URL.
 unit_renews_the_roots_settings() {
 	local root=/run/initramfs/coopcache credentials=/etc/coopcache/.aws/credentials
+	local copies=("$root"{/etc/resolv.conf,"$credentials"})
 
-	mkdir -p {,$root}${credentials%/*}
-	echo boot | tee $root/{finished,etc/resolv.conf,$credentials} >/dev/null
-	touch -d '1 hour ago' $root/{finished,etc/resolv.conf,$credentials}
-	echo image >$credentials
-	touch -d yesterday $credentials
+	mkdir -p {,"$root"}"${credentials%/*}"
+	echo boot | tee "$root/finished" "${copies[@]}"
+	touch -d '1 hour ago' "$root/finished" "${copies[@]}"
+	echo image >"$credentials"
+	touch -d yesterday "$credentials"
 	echo 'nameserver 127.0.0.53' >/etc/resolv.conf
 	prepare_as_the_unit
-	equal "$(cat $root/{etc/resolv.conf,$credentials})" $'boot\nboot'
-	echo renewed >$credentials
+	equal "$(cat "${copies[@]}")" $'boot\nboot'
+	echo renewed >"$credentials"
 	echo 'nameserver 192.0.2.53' >/etc/resolv.conf
 	prepare_as_the_unit
-	equal "$(cat $root/{etc/resolv.conf,$credentials})" $'nameserver 192.0.2.53\nrenewed'
-	equal "$(stat -c %a $root/$credentials)" 600
+	equal "$(cat "${copies[@]}")" $'nameserver 192.0.2.53\nrenewed'
+	equal "$(stat -c %a "$root$credentials")" 600
 }
 
 # The rest run on the host.
@@ -113,7 +114,7 @@ url_is_cached() {
 }
 
 file_is_read() {
-	attach 1 file $FILE
+	attach 1 file "$FILE"
 	reads_as 1 file "$IMAGE"
 	status_is 1 ".volumes.file | .device == \"$FILE\" and (.backing_device | test(\"^/dev/nbd\"))"
 }

@@ -19,8 +19,8 @@ KIB_A_SECOND=25
 read_for() {
 	local bytes=$(($3 * KIB_A_SECOND << 10))
 
-	dd "if=/dev/mapper/$1" "of=$1.$2" iflag=direct,skip_bytes skip="$2M" bs=$bytes count=1 status=none &&
-		cmp -n $bytes -i "0:$2M" "$1.$2" "$IMAGE"
+	dd "if=/dev/mapper/$1" "of=$1.$2" iflag=direct,skip_bytes skip="$2M" bs="$bytes" count=1 status=none &&
+		cmp -n "$bytes" -i "0:$2M" "$1.$2" "$IMAGE"
 }
 
 # start_read VOLUME MIB SECONDS: returns once the device has it.
@@ -90,6 +90,7 @@ orphan_fails() {
 start_nginx 'if (-f www/slow) { set $limit_rate '"${KIB_A_SECOND}k; }"
 noise image $((50 << 20)) >"$IMAGE"
 
+# shellcheck disable=SC2119
 boot_beside_servers
 on 1 coopctl attach live "$HTTP/image" --without-agent 2>/dev/null
 on 1 coopctl attach dead "$HTTP/image" --without-agent 2>/dev/null
