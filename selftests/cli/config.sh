@@ -110,6 +110,8 @@ check 'a key that is cut short' bad_key 'other.key:1: not a key' 600 0123abcd
 check 'an empty key file' bad_key 'holds no key' 600 ''
 check 'keygen never replaces a key' keygen_keeps_keys
 
+check 'headers are only for a URL' refused ':7: a file of headers is only for' '/^mode/a headers_file = headers'
+
 check 'a libcrypto in FIPS mode is named as the cause' libcrypto_refuses '.*X25519' \
 	'alg_section = algorithms' '[algorithms]' 'default_properties = fips=yes'
 check 'and so is one without the default provider' libcrypto_refuses '.*AES-256-GCM' \

@@ -19,7 +19,7 @@ FILE=/mnt/disk/image
 reload_with_a_url() {
 	test ! -d /sys/module/nbd
 	echo >/proc/sys/kernel/modprobe
-	configure 64M '[volume web]' "device = $HTTP/image"
+	configure 64M '[volume web]' "device = $HTTP/hub" "headers_file = $SHARED/headers"
 	signal_agent HUP
 }
 
@@ -113,6 +113,23 @@ url_is_cached() {
 	holds "$before > 0 && $after - $before < $(stat -c %s "$IMAGE") / 2"
 }
 
+# Its keeper has asked the hub, and has told the fetcher where that led.
+hub_was_asked_once() {
+	equal "$(grep -c ' /hub .* Bearer hush ' "$SHARED/nginx-access.log")" 1
+}
+
+takes_headers_from_coopctl() {
+	local shown
+
+	exits 1 'HTTP 401' on 1 coopctl attach other "$HTTP/hub"
+	exits 1 'only for an http' on 1 coopctl attach other /dev/vda --headers-file headers
+	on 1 env -C "$SHARED" coopctl attach other "$HTTP/hub" --headers-file headers
+	reads_as 1 other "$IMAGE"
+	shown=$(on 1 sh -c 'coopctl status --json && cat /run/coopcache/sources/*/record && ps -eww -o args')
+	[[ $shown != *hush* ]] || fail "the token shows in: $shown"
+	on 1 coopctl detach other
+}
+
 file_is_read() {
 	attach 1 file "$FILE"
 	reads_as 1 file "$IMAGE"
@@ -125,8 +142,9 @@ change_is_never_read() {
 	wait_for_status 1 '.volumes.file.problem // "" | test("was changed")'
 }
 
-# shellcheck disable=SC2119
-start_nginx
+echo 'Authorization: Bearer hush' >"$SHARED/headers"
+# shellcheck disable=SC2016 # nginx expands it
+start_nginx 'location /hub { if ($http_authorization != "Bearer hush") { return 401; } return 302 /image; }'
 make_files "$SHARED/files" 1 1
 make_ext4 "$IMAGE" 6M "$SHARED/files" -b 1024
 make_ext4 "$SHARED/disk" 32M "$SHARED/www"
@@ -138,6 +156,8 @@ start_cluster 1 64M
 
 check 'a reload attaches the first URL, and loads nbd for it' reload_attaches
 check 'it is read from nginx, and then from the cache' url_is_cached
+check "its headers are sent, and the hub that redirects is asked once" hub_was_asked_once
+check 'coopctl takes a file of headers too, and shows it nowhere' takes_headers_from_coopctl
 check 'a plain path is read through a fetcher too' file_is_read
 check 'on sectors of 4 KiB, it mounts while the agent is down' on 1 mounts_without_the_agent
 on 1 restart_agent

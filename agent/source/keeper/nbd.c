@@ -10,6 +10,7 @@
 #include <linux/nbd.h>
 #include <netlink/errno.h>
 #include <stdio.h>
+#include <string.h>
 #include <sys/random.h>
 #include <sys/stat.h>
 #include <unistd.h>
