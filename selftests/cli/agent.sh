@@ -18,7 +18,7 @@ bad_requests() {
 	echo 'status' | answers '"error":"expected one JSON object'
 	echo '{"command":"dance"}' | answers 'no command'
 	echo '{"command":"verify","volume":"../x"}' | answers 'not a valid volume name'
-	printf '%017000d' 0 | answers 'at most 16384 bytes'
+	printf '%033000d' 0 | answers 'at most 32768 bytes'
 	echo '{"command":"status"}' | answers '"result".*"peers_up"'
 	equal "$(stat -c %a a.sock)" 600
 }
