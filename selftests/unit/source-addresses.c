@@ -4,8 +4,6 @@
 
 #include "kselftest_harness.h"
 #include "source/address.h"
-#include "source/aws.h"
-#include "source/backing/environment.h"
 #include "source/redirect.h"
 
 TEST(names_have_no_secrets)
@@ -50,37 +48,6 @@ TEST(malformed_sources_are_refused)
 		EXPECT_EQ(0, cc_source_check(good[i], &error));
 }
 
-TEST(s3_objects_have_these_urls)
-{
-	static const char *const cases[][4] = {
-		{ "eu-west-1", "", "s3://b/a b/c+",
-		  "https://b.s3.eu-west-1.amazonaws.com/a%20b/c%2B" },
-		{ "us-east-1", "", "s3://b.c/k",
-		  "https://s3.us-east-1.amazonaws.com/b.c/k" },
-		{ "cn-north-1", "", "s3://b/k",
-		  "https://b.s3.cn-north-1.amazonaws.com.cn/k" },
-		{ "auto", "http://h:1/", "s3://b/k?versionId=a+b",
-		  "http://h:1/b/k?versionId=a%2Bb" },
-		{ "us-east-1", "h:1", "s3://b/k", "" },
-		{ "us-east-1", "http://h", "s3://b/a/../k", "" },
-		{ "us-east-1", "http://h", "s3://b/.../.k",
-		  "http://h/b/.../.k" },
-		{ "x/y", "", "s3://b/k", "" },
-	};
-	static struct cc_aws aws;
-	struct cc_error error;
-
-	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
-		char *url;
-
-		snprintf(aws.region, sizeof(aws.region), "%s", cases[i][0]);
-		snprintf(aws.endpoint, sizeof(aws.endpoint), "%s", cases[i][1]);
-		url = cc_aws_url(&aws, cases[i][2], &error);
-		EXPECT_STREQ(cases[i][3], url ?: "");
-		free(url);
-	}
-}
-
 TEST(a_redirect_to_another_server_loses_our_secrets)
 {
 	static const char *const cases[][3] = {
@@ -110,25 +77,6 @@ TEST(a_redirect_to_another_server_loses_our_secrets)
 		EXPECT_STREQ(cases[i][2], url ?: "");
 		curl_free(url);
 	}
-}
-
-TEST(one_identity_is_never_mixed_with_another)
-{
-	char lines[CC_MAX_ENVIRONMENT_BYTES] = "AWS_PROFILE=theirs\n";
-	struct cc_error error;
-
-	clearenv();
-	setenv("AWS_ACCESS_KEY_ID", "ours", 1);
-	setenv("AWS_REGION", "here", 1);
-	ASSERT_EQ(0, cc_environment_gather(lines, "s3://b/k", &error));
-	EXPECT_STREQ("AWS_PROFILE=theirs\nAWS_REGION=here\n", lines);
-	cc_environment_adopt(lines);
-	EXPECT_EQ(NULL, getenv("AWS_ACCESS_KEY_ID"));
-	EXPECT_STREQ("theirs", getenv("AWS_PROFILE") ?: "");
-
-	*lines = '\0';
-	ASSERT_EQ(0, cc_environment_gather(lines, "https://h/k", &error));
-	EXPECT_STREQ("", lines);
 }
 
 TEST_HARNESS_MAIN

@@ -26,13 +26,31 @@ static const struct variable {
 	{ "AWS_ACCESS_KEY_ID", FOR_S3 | IDENTITY },
 	{ "AWS_SECRET_ACCESS_KEY", FOR_S3 | IDENTITY },
 	{ "AWS_SESSION_TOKEN", FOR_S3 | IDENTITY },
+	{ "AWS_SECURITY_TOKEN", FOR_S3 | IDENTITY },
 	{ "AWS_PROFILE", FOR_S3 | IDENTITY },
+	{ "AWS_DEFAULT_PROFILE", FOR_S3 | IDENTITY },
 	{ "AWS_SHARED_CREDENTIALS_FILE", FOR_S3 | IDENTITY | IS_PATH },
+	{ "AWS_ROLE_ARN", FOR_S3 | IDENTITY },
+	{ "AWS_WEB_IDENTITY_TOKEN_FILE", FOR_S3 | IDENTITY | IS_PATH },
+	{ "AWS_CONTAINER_CREDENTIALS_RELATIVE_URI", FOR_S3 | IDENTITY },
+	{ "AWS_CONTAINER_CREDENTIALS_FULL_URI", FOR_S3 | IDENTITY },
+	{ "AWS_CONTAINER_AUTHORIZATION_TOKEN", FOR_S3 | IDENTITY },
+	{ "AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE",
+	  FOR_S3 | IDENTITY | IS_PATH },
+	{ "AWS_ROLE_SESSION_NAME", FOR_S3 },
+	{ "AWS_EC2_METADATA_DISABLED", FOR_S3 },
+	{ "AWS_EC2_METADATA_V1_DISABLED", FOR_S3 },
+	{ "AWS_EC2_METADATA_SERVICE_ENDPOINT", FOR_S3 },
+	{ "AWS_EC2_METADATA_SERVICE_ENDPOINT_MODE", FOR_S3 },
 	{ "AWS_CONFIG_FILE", FOR_S3 | IS_PATH },
 	{ "AWS_REGION", FOR_S3 | REGION },
 	{ "AWS_DEFAULT_REGION", FOR_S3 | REGION },
 	{ "AWS_ENDPOINT_URL_S3", FOR_S3 | ENDPOINT },
 	{ "AWS_ENDPOINT_URL", FOR_S3 | ENDPOINT },
+	{ "AWS_IGNORE_CONFIGURED_ENDPOINT_URLS", FOR_S3 | ENDPOINT },
+	{ "AWS_ENDPOINT_URL_STS", FOR_S3 },
+	{ "AWS_USE_FIPS_ENDPOINT", FOR_S3 },
+	{ "AWS_USE_DUALSTACK_ENDPOINT", FOR_S3 },
 	{ "HOME", FOR_S3 },
 	{ "AWS_CA_BUNDLE", AUTHORITY | IS_PATH },
 	{ "CURL_CA_BUNDLE", AUTHORITY | IS_PATH },
@@ -57,12 +75,17 @@ static const char *value_in(const char *lines, const char *name)
 	return NULL;
 }
 
+static bool is_relative(const char *path)
+{
+	return *path != '/' && strncmp(path, "~/", 2) != 0;
+}
+
 /* Other processes have other working directories. */
 static int append(char *lines, const struct variable *variable,
 		  const char *value, struct cc_error *error)
 {
 	size_t used = strlen(lines), room = CC_MAX_ENVIRONMENT_BYTES - used;
-	char *folder = variable->traits & IS_PATH && *value != '/' ?
+	char *folder = variable->traits & IS_PATH && is_relative(value) ?
 			       get_current_dir_name() :
 			       NULL;
 	int length = snprintf(lines + used, room, "%s=%s%s%.*s\n",
@@ -72,7 +95,9 @@ static int append(char *lines, const struct variable *variable,
 	free(folder);
 	return (size_t)length < room ?
 		       0 :
-		       cc_fail(error, "%s is too long", variable->name);
+		       cc_fail(error,
+			       "%s is too long: a source's variables have under %d KiB in all",
+			       variable->name, CC_MAX_ENVIRONMENT_BYTES >> 10);
 }
 
 int cc_environment_gather(char lines[CC_MAX_ENVIRONMENT_BYTES],
