@@ -194,6 +194,28 @@ sends_a_long_token() {
 	prints SignedHeaders=.*x-amz-security-token grep -F " $id" nginx-access.log
 }
 
+# finds_the_endpoint LINE...: the wrong endpoints are the mock's too, never AWS's.
+finds_the_endpoint() {
+	local keys=(aws_{access_key_id,secret_access_key}=minio aws_session_token=hush-minio)
+
+	export AWS_ENDPOINT_URL='' AWS_ENDPOINT_URL_S3=''
+	profile "${keys[@]}" "$@"
+	reads_as minio
+}
+
+# finds_the_profile NAME: beside one whose name begins alike.
+finds_the_profile() {
+	profile "[profile \"$1-old\"]" aws_{access_key_id,secret_access_key}=denied \
+		"[profile \"$1\"]" aws_{access_key_id,secret_access_key}=own aws_session_token=hush-own
+	AWS_PROFILE=$1 reads_as own
+}
+
+is_never_anonymous() {
+	profile 'sso_session = work'
+	refused 'has sso_session, which is not supported'
+	equal "$(calls_to .)" 0
+}
+
 # libcurl itself resolves the names below localhost.
 names_the_bucket_in_the_host() {
 	profile 's3 =' '  addressing_style = virtual'
@@ -262,6 +284,15 @@ check 'roles are assumed in a chain' assumes_a_role
 check 'credentials that are refused are replaced' replaces_refused_credentials
 check 'but only once' gives_up_on_ever_new_credentials
 check 'a token of 7,000 bytes is sent whole' sends_a_long_token
+check "a services section gives the endpoint" finds_the_endpoint "endpoint_url = $MOCK/nothing" \
+	'services = own' '[services own]' 's3 =' "  endpoint_url = $MOCK"
+check "another service's is not taken" finds_the_endpoint 'dynamodb =' \
+	"  endpoint_url = $MOCK/nothing" "endpoint_url = $MOCK"
+printf '%s\n' '[default]' "endpoint_url = $MOCK" >credentials
+AWS_SHARED_CREDENTIALS_FILE=credentials check 'the credentials file may give it' \
+	finds_the_endpoint "endpoint_url = $MOCK/nothing"
+check "a profile's name may be long and quoted" finds_the_profile "a long name $(printf '%060d' 0)"
+check 'a profile that cannot be followed sends nothing' is_never_anonymous
 check 'addressing_style = virtual names the bucket in the host' names_the_bucket_in_the_host
 check 'the fetcher gets every variable that is read' fetcher_gets_every_variable
 finish
