@@ -196,7 +196,7 @@ sends_a_long_token() {
 
 # finds_the_endpoint LINE...: the wrong endpoints are the mock's too, never AWS's.
 finds_the_endpoint() {
-	local keys=(aws_{access_key_id,secret_access_key}=minio aws_session_token=hush-minio)
+	local keys=(aws_{access_key_id,secret_access_key}' = minio' 'aws_session_token = hush-minio')
 
 	export AWS_ENDPOINT_URL='' AWS_ENDPOINT_URL_S3=''
 	profile "${keys[@]}" "$@"
