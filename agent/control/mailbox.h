@@ -27,6 +27,7 @@
 
 #include <linux/futex.h>
 #include <stdatomic.h>
+#include <stddef.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -132,6 +133,12 @@ struct cc_mailbox {
 	struct cc_read_cell reads[CC_READ_CELLS];
 	struct cc_fill_cell fills[CC_FILL_CELLS]; /* the small ones first */
 
+	/*
+	 * Part of the opening. To an older library or agent it is padding,
+	 * which stays zero.
+	 */
+	struct cc_identity identity;
+
 	_Alignas(CC_MAILBOX_ALIGNMENT_BYTES)
 		uint8_t read_data[CC_READ_CELLS][CC_READ_CELL_BYTES];
 	uint8_t small_fill_data[CC_SMALL_FILL_CELLS][CC_SMALL_FILL_BYTES];
@@ -141,7 +148,8 @@ struct cc_mailbox {
 /* The two are packaged apart, and a running program keeps its library. */
 _Static_assert(sizeof(struct cc_opening) == 640 &&
 		       sizeof(struct cc_volume_memo) == 56 &&
-		       sizeof(struct cc_error) == 768,
+		       sizeof(struct cc_error) == 768 &&
+		       offsetof(struct cc_mailbox, read_data) == 20480,
 	       "another layout needs another CC_MAILBOX_VERSION");
 
 static inline uint32_t cc_fill_cell_bytes(unsigned int cell)

@@ -2,6 +2,11 @@
 /*
  * The audit compares some of what peers send with the backing device. The read
  * waits for the verdict, so a byte that is found wrong never reaches it.
+ *
+ * Chunks wait for the first audits to pass. In a file or an object those keep
+ * away from the places that the nodes compared on joining, where a match proves
+ * nothing new. If they could compare no samples, the audit stands in for those:
+ * each zone of the image then has a first audit.
  */
 #include "core/audit.h"
 #include "core/fill.h"
@@ -12,6 +17,7 @@ enum {
 	FIRST_AUDITS = 4,
 	/* In a cluster larger than this, each node begins with one audit. */
 	SMALL_CLUSTER = 8,
+	ZONES = 8,
 	MILLION = 1000000,
 };
 
@@ -20,6 +26,79 @@ static uint32_t first_audits(const struct cc_volume *volume)
 	if (volume->info.spec.range_bytes)
 		return 1;
 	return volume->sharers < SMALL_CLUSTER ? FIRST_AUDITS : 1;
+}
+
+static bool is_image(const struct cc_volume *volume)
+{
+	const struct cc_identity *identity = &volume->info.spec.identity;
+
+	return identity->path || identity->samples;
+}
+
+static uint64_t start_of(const struct cc_node *node,
+			 const struct cc_fetch *fetch)
+{
+	return fetch->entry.key.chunk * node->config.chunk_bytes +
+	       fetch->offset;
+}
+
+static bool is_in_head(const struct cc_node *node,
+		       const struct cc_volume *volume,
+		       const struct cc_fetch *fetch)
+{
+	return is_image(volume) &&
+	       start_of(node, fetch) + fetch->length <= CC_HEAD_BYTES;
+}
+
+static bool is_in_sample(const struct cc_node *node,
+			 const struct cc_volume *volume,
+			 const struct cc_fetch *fetch)
+{
+	uint64_t bytes = volume->info.spec.memo.fingerprint.bytes;
+	uint64_t start = start_of(node, fetch);
+
+	if (!volume->info.spec.identity.samples || volume->has_unsampled_sharer)
+		return false;
+	for (uint64_t i = 0; i < cc_sample_count(bytes); i++) {
+		struct cc_sample sample = cc_sample_at(bytes, i);
+
+		if (start >= sample.start &&
+		    start + fetch->length <= sample.end)
+			return true;
+	}
+	return false;
+}
+
+/* Whether the nodes have compared these bytes already. */
+static bool was_compared(const struct cc_node *node,
+			 const struct cc_volume *volume,
+			 const struct cc_fetch *fetch)
+{
+	return is_in_head(node, volume, fetch) ||
+	       is_in_sample(node, volume, fetch);
+}
+
+static uint8_t zone_bit(const struct cc_node *node,
+			const struct cc_volume *volume,
+			const struct cc_fetch *fetch)
+{
+	uint64_t bytes = volume->info.spec.memo.fingerprint.bytes;
+
+	return 1 << (start_of(node, fetch) / (bytes / ZONES + 1) % ZONES);
+}
+
+static bool needs_first_audit(const struct cc_node *node,
+			      const struct cc_volume *volume,
+			      const struct cc_fetch *fetch)
+{
+	bool by_zone = is_image(volume) &&
+		       (volume->has_unsampled_sharer ||
+			!volume->info.spec.identity.samples);
+
+	if (volume->audits_passed >= first_audits(volume) &&
+	    (!by_zone || volume->zones_passed & zone_bit(node, volume, fetch)))
+		return false;
+	return !was_compared(node, volume, fetch);
 }
 
 /*
@@ -55,8 +134,9 @@ static bool start_audit(struct cc_node *node, struct cc_volume *volume,
 static void check_first(struct cc_node *node, struct cc_volume *volume,
 			struct cc_fetch *fetch)
 {
-	if (volume->audits_passed + volume->audits_running <
-		    first_audits(volume) &&
+	if ((!volume->audits_running ||
+	     volume->audits_passed + volume->audits_running <
+		     first_audits(volume)) &&
 	    start_audit(node, volume, fetch))
 		return;
 	if (volume->audits_running)
@@ -83,7 +163,7 @@ void cc_audit_arrived(struct cc_node *node, struct cc_fetch *fetch)
 
 	if (!volume)
 		cc_fetch_fail(node, fetch, CC_PASS_NOT_CACHING);
-	else if (auditing && volume->audits_passed < first_audits(volume))
+	else if (auditing && needs_first_audit(node, volume, fetch))
 		check_first(node, volume, fetch);
 	else if (!auditing || !is_sampled(node, volume, fetch) ||
 		 !start_audit(node, volume, fetch))
@@ -127,7 +207,10 @@ static void conclude_audit(struct cc_node *node, struct cc_fetch *fetch,
 	}
 	volume->info.audits++;
 	if (matches(node, fetch)) {
-		volume->audits_passed++;
+		if (!was_compared(node, volume, fetch)) {
+			volume->audits_passed++;
+			volume->zones_passed |= zone_bit(node, volume, fetch);
+		}
 		cc_fetch_finish(node, fetch);
 		return;
 	}

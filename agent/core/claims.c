@@ -12,6 +12,7 @@
 #include "core/departures.h"
 #include "core/generations.h"
 #include "core/listing.h"
+#include "core/namesakes.h"
 
 #define ASK_AGAIN CC_SEC
 
@@ -41,7 +42,7 @@ void cc_claims_ask(struct cc_node *node, struct cc_peer *peer)
 {
 	struct cc_msg ask = { .type = CC_MSG_VOLUMES_ASK,
 			      .volumes = { .round = node->volumes->round,
-					   .flags = CC_VOLUMES_EXTENTS } };
+					   .flags = CC_VOLUMES_ALL } };
 
 	if ((!node->volumes->count && !node->departures->count) ||
 	    is_current(node, peer) || has_just_been_asked(node, peer))
@@ -139,7 +140,7 @@ static enum cc_relation relation_of(const struct cc_volume *volume,
 		return CC_RELATION_OTHER_WWID;
 	if (ours->content != theirs->fingerprint.content)
 		return CC_RELATION_OTHER_CONTENT;
-	return CC_RELATION_SHARED;
+	return cc_namesake_relation(volume, theirs);
 }
 
 /*
@@ -194,8 +195,14 @@ static void apply_record(struct cc_node *node, struct cc_volume *volume,
 	else if (theirs->epoch > epoch)
 		follow_epoch(node, volume, theirs->epoch);
 
+	if (cc_is_namesake(volume, theirs)) {
+		standing->namesake = (uint32_t)theirs->claim.generation;
+		cc_namesake_met(node, volume, peer, theirs);
+	}
+
 	if (relation != CC_RELATION_SHARED || !peer->known || standing->behind)
 		return;
+	volume->has_unsampled_sharer |= !theirs->identity.samples;
 	standing->released = !theirs->has_extent;
 	if (theirs->claim.established && !theirs->tentative)
 		standing->generation = (uint32_t)theirs->claim.generation;
@@ -228,7 +235,8 @@ static void compare(struct cc_node *node, struct cc_volume *volume,
 		apply_record(node, volume, peer, theirs, &result);
 	set_standing(volume, peer, result.standing);
 	if (result.claim.generation && volume->claim.generation &&
-	    result.claim.generation != volume->claim.generation)
+	    result.claim.generation != volume->claim.generation &&
+	    !cc_namesake_has_generation(node, volume, result.claim.generation))
 		cc_generation_contest(node, volume, peer, &result.claim);
 }
 

@@ -16,6 +16,7 @@
 #include "core/base/config.h"
 #include "core/base/info.h"
 #include "core/base/msg.h"
+#include "core/identity.h"
 
 struct cc_node;
 
@@ -128,6 +129,7 @@ struct cc_volume_spec {
 	char name[CC_MAX_NAME_BYTES + 1];
 	bool writable;
 	struct cc_extent extent;
+	struct cc_identity identity;
 	/*
 	 * If not 0, storage charges by the request. One node then fills a whole
 	 * aligned range of at most this size for the cluster: see ranges.c. It
@@ -148,6 +150,8 @@ enum cc_relation {
 	CC_RELATION_OTHER_SIZE,
 	CC_RELATION_OTHER_WWID,
 	CC_RELATION_OTHER_CONTENT,
+	CC_RELATION_OTHER_PATH,
+	CC_RELATION_UNPROVEN, /* see namesakes.c */
 	CC_RELATION_READER, /* it reads what we write */
 	CC_RELATION_WRITER,
 };
@@ -310,6 +314,9 @@ void cc_node_detach(struct cc_node *node, uint32_t volume, uint64_t now);
 int cc_node_invalidate(struct cc_node *node, uint32_t volume, uint64_t now);
 /* While @on, what this node reads from storage is spread over the cluster. */
 int cc_node_warm(struct cc_node *node, uint32_t volume, bool on);
+/* More of the volume's identity has become known. */
+void cc_node_identify(struct cc_node *node, uint32_t volume,
+		      const struct cc_identity *identity, uint64_t now);
 /* Follows CC_VOLUME_ENDED, with a fingerprint taken since. */
 void cc_node_rejoin(struct cc_node *node, uint32_t volume,
 		    const struct cc_fingerprint *fingerprint, uint64_t now);

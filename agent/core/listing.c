@@ -39,7 +39,7 @@ void cc_listing_asked(struct cc_node *node, struct cc_peer *from,
 {
 	from->owed_round = MAX(ask->volumes.round,
 			       from->owed ? from->owed_round : 0);
-	from->owed_flags = ask->volumes.flags & CC_VOLUMES_EXTENTS;
+	from->owed_flags = ask->volumes.flags & CC_VOLUMES_ALL;
 	from->owed_since_check = node->listing->checks;
 	if (!from->owed)
 		owe(node->listing, from);
@@ -67,7 +67,7 @@ static bool answer(struct cc_node *node, struct cc_peer *to)
 	cc_for_each_volume(volume, node) {
 		if (volume->listed &&
 		    cc_volume_state(volume) != CC_VOLUME_REFUSED)
-			cc_record_pack(&p, volume, to->owed_flags);
+			cc_record_pack(&p, volume, to);
 	}
 	cc_pack_finish(&p, &msg);
 	spend(node, ANSWER_COST + msg.payload_bytes * BYTE_COST);

@@ -5,10 +5,28 @@ enum record_flags {
 	WRITABLE = 1 << 0,
 	TENTATIVE = 1 << 1,
 	ESTABLISHED = 1 << 2,
+	HAS_NAMESAKE = 1 << 3,
 };
 
+/*
+ * A peer that knows no identities would take either of two namesakes for its
+ * own image. So it is shown other content, if it could adopt our generation.
+ */
+static uint64_t content_for(const struct cc_volume *volume,
+			    const struct cc_peer *to)
+{
+	uint64_t content = volume->info.spec.memo.fingerprint.content;
+	uint32_t theirs = volume->standings[to->number].generation;
+
+	if (!volume->has_namesake || to->owed_flags & CC_VOLUMES_IDENTITIES ||
+	    !volume->claim.generation ||
+	    theirs == (uint32_t)volume->claim.generation)
+		return content;
+	return ~content;
+}
+
 void cc_record_pack(struct cc_packer *p, const struct cc_volume *volume,
-		    bool with_extent)
+		    const struct cc_peer *to)
 {
 	const struct cc_volume_spec *spec = &volume->info.spec;
 
@@ -16,7 +34,8 @@ void cc_record_pack(struct cc_packer *p, const struct cc_volume *volume,
 	cc_pack(p,
 		(spec->writable ? WRITABLE : 0) |
 			(volume->tentative ? TENTATIVE : 0) |
-			(volume->claim.established ? ESTABLISHED : 0),
+			(volume->claim.established ? ESTABLISHED : 0) |
+			(volume->has_namesake ? HAS_NAMESAKE : 0),
 		1);
 	cc_pack(p, spec->memo.state, 1);
 	cc_pack(p, volume->claim.generation, 8);
@@ -24,24 +43,31 @@ void cc_record_pack(struct cc_packer *p, const struct cc_volume *volume,
 	cc_pack(p, spec->memo.epoch, 8);
 	cc_pack(p, spec->memo.fingerprint.bytes, 8);
 	cc_pack(p, spec->memo.fingerprint.wwid, 8);
-	cc_pack(p, spec->memo.fingerprint.content, 8);
-	if (with_extent) {
+	cc_pack(p, content_for(volume, to), 8);
+	if (to->owed_flags & CC_VOLUMES_EXTENTS) {
 		cc_pack(p, spec->extent.disk, 8);
 		cc_pack(p, spec->extent.start, 8);
 	}
+	if (to->owed_flags & CC_VOLUMES_IDENTITIES) {
+		cc_pack(p, spec->identity.path, 8);
+		cc_pack(p, spec->identity.samples, 8);
+	}
 }
 
-/* The caller has set @record->has_extent. */
-static bool unpack_record(struct cc_unpacker *u, struct cc_record *record)
+/* @form is the list's enum cc_volumes_flags. */
+static bool unpack_record(struct cc_unpacker *u, unsigned int form,
+			  struct cc_record *record)
 {
 	uint64_t flags;
 
 	if (!cc_unpack_more(u))
 		return false;
+	*record = (struct cc_record){ .has_extent = form & CC_VOLUMES_EXTENTS };
 	cc_unpack_string(u, record->name);
 	flags = cc_unpack(u, 1);
 	record->writable = flags & WRITABLE;
 	record->tentative = flags & TENTATIVE;
+	record->has_namesake = flags & HAS_NAMESAKE;
 	record->claim.established = flags & ESTABLISHED;
 	record->state = (enum cc_volume_state)cc_unpack(u, 1);
 	record->claim.generation = cc_unpack(u, 8);
@@ -55,6 +81,10 @@ static bool unpack_record(struct cc_unpacker *u, struct cc_record *record)
 	record->extent.disk = record->has_extent ? cc_unpack(u, 8) :
 						   record->fingerprint.wwid;
 	record->extent.start = record->has_extent ? cc_unpack(u, 8) : 0;
+	if (form & CC_VOLUMES_IDENTITIES) {
+		record->identity.path = cc_unpack(u, 8);
+		record->identity.samples = cc_unpack(u, 8);
+	}
 	return !u->bad;
 }
 
@@ -72,12 +102,11 @@ static void enter(struct cc_records *records, uint64_t hash, uint32_t number)
 bool cc_records_unpack(struct cc_records *records, const struct cc_msg *msg)
 {
 	struct cc_unpacker u = cc_unpack_from(msg);
-	struct cc_record record = { .has_extent = msg->volumes.flags &
-						  CC_VOLUMES_EXTENTS };
+	struct cc_record record;
 
 	records->count = 0;
 	memset(records->buckets, 0, sizeof(records->buckets));
-	while (unpack_record(&u, &record)) {
+	while (unpack_record(&u, msg->volumes.flags, &record)) {
 		if (records->count == CC_MAX_VOLUMES)
 			return false;
 		enter(records, hash_name(record.name), records->count);
@@ -134,7 +163,10 @@ static uint64_t digest_of(const struct cc_volume *volume)
 		htole64(spec->memo.fingerprint.content),
 	};
 
-	return XXH3_64bits(words, sizeof(words));
+	/* Without an identity, this is the digest that older nodes make. */
+	return XXH3_64bits_withSeed(words, sizeof(words),
+				    spec->identity.path ^
+					    spec->identity.samples);
 }
 
 uint64_t cc_records_digest(const struct cc_node *node)

@@ -7,13 +7,14 @@
 
 struct cc_record {
 	char name[CC_MAX_NAME_BYTES + 1];
-	bool writable, tentative;
+	bool writable, tentative, has_namesake;
 	enum cc_volume_state state;
 	struct cc_claim claim;
 	uint64_t epoch;
 	struct cc_fingerprint fingerprint;
 	bool has_extent; /* as the first release's records have not */
 	struct cc_extent extent;
+	struct cc_identity identity;
 };
 
 /* A bit for each record of a list. */
@@ -32,8 +33,9 @@ struct cc_records {
 	struct cc_record_set buckets[CC_RECORD_BUCKETS];
 };
 
+/* In the form that the peer has asked for. */
 void cc_record_pack(struct cc_packer *p, const struct cc_volume *volume,
-		    bool with_extent);
+		    const struct cc_peer *to);
 /* False if the list is malformed. */
 bool cc_records_unpack(struct cc_records *records, const struct cc_msg *msg);
 /* Those that may have to do with @ours: all that do, and a few more. */

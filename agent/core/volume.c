@@ -133,6 +133,7 @@ void cc_volume_propose(struct cc_node *node, struct cc_volume *volume)
 				node->env->fresh_random(node->config.context) :
 				cc_random(node);
 	volume->audits_passed = 0;
+	volume->zones_passed = 0;
 }
 
 void cc_volume_adopt(struct cc_node *node, struct cc_volume *volume,
@@ -146,6 +147,7 @@ void cc_volume_adopt(struct cc_node *node, struct cc_volume *volume,
 		cc_sweep_relabel(node, volume->claim.generation, 0);
 	volume->claim = *claim;
 	volume->audits_passed = 0;
+	volume->zones_passed = 0;
 	if (cc_volume_caching(volume))
 		report_change(node, volume);
 }
@@ -326,6 +328,20 @@ int cc_node_warm(struct cc_node *node, uint32_t id, bool on)
 		return -ENOENT;
 	volume->warming = on;
 	return 0;
+}
+
+void cc_node_identify(struct cc_node *node, uint32_t id,
+		      const struct cc_identity *identity, uint64_t now)
+{
+	struct cc_volume *volume = cc_volume_by_id(node, id);
+
+	if (!volume)
+		return;
+	cc_event_begin(node, now);
+	volume->info.spec.identity = *identity;
+	announce(node);
+	start_round(node, volume);
+	cc_event_end(node);
 }
 
 void cc_node_rejoin(struct cc_node *node, uint32_t id,

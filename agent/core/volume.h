@@ -22,6 +22,7 @@ struct cc_standing {
 	bool ally; /* it had our generation, when an epoch last ended that */
 	/* The low half of the generation that it caches under, or 0. */
 	uint32_t generation;
+	uint32_t namesake; /* likewise, if its volume is one: see namesakes.c */
 };
 
 struct cc_volume {
@@ -30,13 +31,18 @@ struct cc_volume {
 	struct cc_claim claim;
 	bool tentative; /* newly attached, so it can still be refused */
 	bool warming;
+	/* Each of these two stays set until the volume is detached. */
+	bool has_namesake; /* see namesakes.c */
+	bool has_unsampled_sharer; /* one whose identity has no samples */
 	bool listed; /* the kernel had it at the last check; see listing.c */
 	uint32_t round; /* answers to earlier rounds prove nothing */
 	uint64_t join_deadline;
 	uint64_t wary_until; /* see cc_generation_outdated() */
 	uint32_t sharers; /* peers with CC_RELATION_SHARED */
 	uint32_t audits_running;
-	uint64_t audits_passed; /* in this generation */
+	/* In this generation: see audit.c. */
+	uint64_t audits_passed;
+	uint8_t zones_passed; /* a bit for each */
 	struct cc_ranges ranges;
 	struct cc_standing standings[]; /* by peer number */
 };

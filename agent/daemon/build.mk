@@ -2,7 +2,7 @@
 
 DAEMON_SOURCES := $(wildcard agent/daemon/*.c agent/daemon/*/*.c) \
 	$(CONFIG_SOURCES) $(CONTROL_SOURCES) $(HOST_SOURCES) $(CORE_SOURCES) \
-	$(BACKING_SOURCES) $(NET_SOURCES) $(UTIL_SOURCES)
+	$(BACKING_SOURCES) agent/source/path.c $(NET_SOURCES) $(UTIL_SOURCES)
 DAEMON_LIBS := -levent -lnl-genl-3 -lnl-3 -laio $(CONFIG_LIBS) $(CONTROL_LIBS) \
 	$(HOST_LIBS) $(CORE_LIBS) $(NET_LIBS)
 LIBNL_FLAGS := -isystem /usr/include/libnl3

@@ -94,6 +94,36 @@ void cc_image_identify(struct cc_image *image)
 	};
 }
 
+/* @buffer has room for one sample. Returns 0 on failure. */
+static uint64_t hash_samples(struct cc_image *image, void *buffer)
+{
+	uint64_t bytes = image->info.fingerprint.bytes, hash = 0;
+	struct cc_error ignored;
+
+	for (uint64_t i = 0; i < cc_sample_count(bytes); i++) {
+		struct cc_sample sample = cc_sample_at(bytes, i);
+		size_t length = sample.end - sample.start;
+
+		if (cc_image_read(image, buffer, length, sample.start,
+				  &ignored))
+			return 0;
+		hash = XXH3_64bits_withSeed(buffer, length, hash);
+	}
+	return hash ?: 1;
+}
+
+void cc_image_sample(struct cc_image *image)
+{
+	void *buffer;
+
+	/* A block device's fingerprint is of samples already. */
+	if (!*image->info.version)
+		return;
+	buffer = malloc(CC_SAMPLE_BYTES);
+	image->info.samples = buffer ? hash_samples(image, buffer) : 0;
+	free(buffer);
+}
+
 int cc_image_fingerprint(struct cc_image *image,
 			 struct cc_fingerprint *fingerprint,
 			 struct cc_error *error)

@@ -17,9 +17,7 @@
 #include "util/error.h"
 
 enum {
-	CC_VERSION_BYTES = 256,
-	/* The start of an image, which has the superblock, is fingerprinted. */
-	CC_HEAD_BYTES = 64 << 10,
+	CC_VERSION_BYTES = 256
 };
 
 struct cc_image;
@@ -33,12 +31,19 @@ struct cc_image_info {
 	struct cc_fingerprint fingerprint;
 	struct cc_extent extent;
 	uint32_t range_bytes;
+	uint64_t samples; /* for struct cc_identity: see cc_image_sample() */
 	struct cc_source_name name;
 	char version[CC_VERSION_BYTES]; /* in words; empty for a block device */
 };
 
 /* Costs an origin one small request. Returns NULL on failure. */
 struct cc_image *cc_image_open(const char *source, struct cc_error *error);
+/*
+ * Sets the info's samples, before the image is used. That costs an origin a few
+ * small requests. They stay 0 for a block device, or if one cannot be read: the
+ * rest of the image may still be of use.
+ */
+void cc_image_sample(struct cc_image *image);
 /* Opens the version that @info tells of, without asking whether it is there. */
 struct cc_image *cc_image_resume(const char *source,
 				 const struct cc_image_info *info,
@@ -47,6 +52,15 @@ struct cc_image *cc_image_resume(const char *source,
 void cc_image_close(struct cc_image *image);
 
 const struct cc_image_info *cc_image_info(const struct cc_image *image);
+
+/* False if the two are known to be different images, or versions. */
+static inline bool cc_image_may_be_same(const struct cc_image_info *a,
+					const struct cc_image_info *b)
+{
+	return a->fingerprint.content == b->fingerprint.content &&
+	       !cc_hashes_differ(a->samples, b->samples);
+}
+
 /* What cc_image_open() has read of a file or a URL. */
 struct iovec cc_image_head(struct cc_image *image);
 /* To rejoin with. Only a block device is sampled again. */

@@ -66,8 +66,11 @@ enum cc_msg_flags {
 	CC_MSG_FOR_RANGE = 1 << 7,
 };
 
+/* What is asked for, or what the list has. */
 enum cc_volumes_flags {
-	CC_VOLUMES_EXTENTS = 1 << 0, /* asked for, or in the list */
+	CC_VOLUMES_EXTENTS = 1 << 0,
+	CC_VOLUMES_IDENTITIES = 1 << 1,
+	CC_VOLUMES_ALL = CC_VOLUMES_EXTENTS | CC_VOLUMES_IDENTITIES,
 };
 
 enum {

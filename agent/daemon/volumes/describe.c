@@ -9,14 +9,26 @@
 #include "source/backing/record.h"
 #include "util/names.h"
 
+#define SAME_DISK \
+	"check that both are the same disk, or the same version of one image"
+
 static const struct relation {
 	const char *name;
-	const char *difference;
+	const char *difference, *remedy;
 } relations[] = {
 	[CC_RELATION_SHARED] = { "shared", NULL },
-	[CC_RELATION_OTHER_SIZE] = { "other_size", "size" },
-	[CC_RELATION_OTHER_WWID] = { "other_wwid", "WWID" },
-	[CC_RELATION_OTHER_CONTENT] = { "other_content", "content" },
+	[CC_RELATION_OTHER_SIZE] = { "other_size", "differs in size",
+				     SAME_DISK },
+	[CC_RELATION_OTHER_WWID] = { "other_wwid", "differs in WWID",
+				     SAME_DISK },
+	[CC_RELATION_OTHER_CONTENT] = { "other_content", "differs in content",
+					SAME_DISK },
+	[CC_RELATION_OTHER_PATH] = { "other_path",
+				     "differs in the path of its URL",
+				     "give each image its own name, or one image the same path on all nodes" },
+	[CC_RELATION_UNPROVEN] = { "unproven",
+				   "may be either of two images that only samples or paths tell apart, which one side lacks",
+				   "give each image its own name, or upgrade both sides and attach again" },
 	[CC_RELATION_READER] = { "reader", NULL },
 	[CC_RELATION_WRITER] = { "writer", NULL },
 };
@@ -48,22 +60,22 @@ static void describe_difference(const struct cc_agent *agent,
 				struct cc_error *problem)
 {
 	struct cc_peer_info peer, other;
-	const char *difference = NULL;
+	const struct relation *found = NULL;
 
 	for (uint32_t cursor = 0; cc_node_peer(agent->node, &cursor, &peer);) {
 		const struct relation *relation = relation_with(agent, volume,
 								&peer);
 
 		if (relation->difference) {
-			difference = relation->difference;
+			found = relation;
 			other = peer;
 		}
 	}
-	if (difference)
+	if (found)
 		cc_error_set(
 			problem,
-			"the disk that %s has under this name differs in %s, so the two are cached apart; check that both are the same disk, or the same version of one image",
-			other.name, difference);
+			"the disk that %s has under this name %s, so the two are cached apart; %s",
+			other.name, found->difference, found->remedy);
 }
 
 static const char *state_in_core(const struct cc_attached *volume,

@@ -6,12 +6,18 @@
 
 #include "host/block.h"
 #include "source/backing/record.h"
+#include "source/path.h"
 
-uint32_t cc_range_bytes_of(dev_t backing)
+void cc_describe_backing(struct cc_volume_spec *spec, dev_t backing)
 {
 	struct cc_source_record record;
 
-	return cc_record_find(&record, backing) ? record.info.range_bytes : 0;
+	spec->extent = cc_extent_of(backing);
+	if (!cc_record_find(&record, backing))
+		return;
+	spec->identity.path = cc_source_path_hash(record.source);
+	spec->identity.samples = record.info.samples;
+	spec->range_bytes = record.info.range_bytes;
 }
 
 int cc_fingerprint_take(struct cc_fingerprint *fingerprint, dev_t backing,

@@ -13,7 +13,7 @@
  */
 int cc_fingerprint_take(struct cc_fingerprint *fingerprint, dev_t backing,
 			uint64_t bytes, bool writable, struct cc_error *error);
-/* For cc_volume_spec. It does not block. */
-uint32_t cc_range_bytes_of(dev_t backing);
+/* Sets the extent, the identity and the size of a range. It does not block. */
+void cc_describe_backing(struct cc_volume_spec *spec, dev_t backing);
 
 #endif

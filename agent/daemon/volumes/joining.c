@@ -58,11 +58,10 @@ static void enter_core(struct cc_agent *agent, struct cc_attached *volume,
 		 volume->name);
 	if (volume->opened) {
 		spec.extent = volume->opened->opening.extent;
+		spec.identity = volume->opened->identity;
 		spec.range_bytes = volume->opened->opening.range_bytes;
 	} else {
-		spec.extent = cc_extent_of(volume->target.mapping.backing);
-		spec.range_bytes =
-			cc_range_bytes_of(volume->target.mapping.backing);
+		cc_describe_backing(&spec, volume->target.mapping.backing);
 	}
 	cause = -cc_node_attach(agent->node, &spec, cc_clock_now());
 	volume->joined = !cause;

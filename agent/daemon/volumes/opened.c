@@ -9,6 +9,8 @@
 #include "daemon/library/readers.h"
 #include "daemon/volumes/joining.h"
 #include "host/block.h"
+#include "source/address.h"
+#include "source/path.h"
 #include "util/names.h"
 
 #define for_each_reader(reader, agent, volume)                         \
@@ -41,7 +43,7 @@ static struct cc_volume_memo kept_by(const struct cc_reader *reader)
 	return reader->box->memos[atomic_load(&reader->box->memos_kept) % 2];
 }
 
-/* It must not outlast a writer that no peer has heard of. */
+/* It must not outlast a writer or a namesake that no peer has heard of. */
 static void end_generation(struct cc_reader *reader)
 {
 	struct cc_volume_memo memo = kept_by(reader);
@@ -202,6 +204,32 @@ static struct cc_volume_memo memo_of(const struct cc_reader *reader,
 	return memo;
 }
 
+/* An older library tells none, but the path shows in the device's name. */
+static struct cc_identity identity_of(const struct cc_reader *reader,
+				      const struct cc_opening *opening)
+{
+	struct cc_identity identity = reader->box->identity;
+	bool is_cut_short = strlen(opening->device) + 1 >=
+			    sizeof(struct cc_source_name);
+
+	if (!identity.path && !is_cut_short)
+		identity.path = cc_source_path_hash(opening->device);
+	return identity;
+}
+
+static void learn_identity(struct cc_agent *agent, struct cc_attached *volume,
+			   const struct cc_identity *told)
+{
+	struct cc_identity *known = &volume->opened->identity;
+	const struct cc_identity both = { known->path ?: told->path,
+					  known->samples ?: told->samples };
+
+	if (!memcmp(&both, known, sizeof(both)))
+		return;
+	*known = both;
+	cc_node_identify(agent->node, volume->target.id, known, cc_clock_now());
+}
+
 /* Its readers, if they live, connect again. */
 static void dissolve(struct cc_agent *agent, struct cc_attached *volume)
 {
@@ -230,14 +258,17 @@ static bool outranks(const struct cc_volume_memo *memo,
  * moment. Otherwise the source may have changed in between.
  */
 static int make_way(struct cc_agent *agent, struct cc_attached *volume,
-		    const struct cc_volume_memo *memo, struct cc_error *error)
+		    const struct cc_volume_memo *memo,
+		    const struct cc_identity *identity, struct cc_error *error)
 {
 	struct cc_volume_info info = { .spec.memo = volume->target.memo };
 	bool is_open = cc_opened_is_open(agent, volume);
 
 	cc_node_volume(agent->node, volume->target.id, &info);
-	if (is_open && memcmp(&memo->fingerprint, &info.spec.memo.fingerprint,
-			      sizeof(memo->fingerprint)) != 0)
+	if (is_open &&
+	    (memcmp(&memo->fingerprint, &info.spec.memo.fingerprint,
+		    sizeof(memo->fingerprint)) != 0 ||
+	     cc_identities_differ(identity, &volume->opened->identity)))
 		return cc_fail(
 			error,
 			"volume %s is open on this node with another image, or another version, from %s: close that, or choose another name",
@@ -252,6 +283,7 @@ static int admit(struct cc_reader *reader, struct cc_error *error)
 	struct cc_opening opening = reader->box->opening;
 	struct cc_volume_memo memo = memo_of(reader, &opening);
 	struct cc_agent *agent = reader->agent;
+	struct cc_identity identity;
 	struct cc_volume_info info;
 	struct cc_attached *volume;
 
@@ -259,13 +291,13 @@ static int admit(struct cc_reader *reader, struct cc_error *error)
 	opening.device[sizeof(opening.device) - 1] = '\0';
 	if (cc_check_volume_name(opening.name, error))
 		return -1;
-	if (check_module(agent, &opening, error)) {
+	identity = identity_of(reader, &opening);
+	volume = cc_inventory_find(agent, opening.name);
+	if (check_module(agent, &opening, error) ||
+	    (volume && make_way(agent, volume, &memo, &identity, error))) {
 		end_generation(reader);
 		return -1;
 	}
-	volume = cc_inventory_find(agent, opening.name);
-	if (volume && make_way(agent, volume, &memo, error))
-		return -1;
 	volume = cc_inventory_find(agent, opening.name);
 	if (!volume) {
 		volume = add_volume(agent, &opening);
@@ -274,6 +306,7 @@ static int admit(struct cc_reader *reader, struct cc_error *error)
 		volume->target.memo = memo;
 		volume->target.has_memo = true;
 	}
+	learn_identity(agent, volume, &identity);
 	reader->volume = volume->target.id;
 	if (cc_node_volume(agent->node, volume->target.id, &info) &&
 	    info.spec.memo.state != CC_VOLUME_JOINING)

@@ -12,6 +12,7 @@
 
 struct cc_opened {
 	struct cc_opening opening; /* its first reader's */
+	struct cc_identity identity; /* all that any reader has told of it */
 	struct cc_counters departed; /* of the readers that have gone */
 };
 

@@ -57,6 +57,7 @@ json_object *cc_record_to_json(const struct cc_source_record *record)
 	CC_JSON_PUT_FIELD(object, &record->info, range_bytes);
 	CC_JSON_PUT_FIELD(object, &record->info.fingerprint, bytes);
 	CC_JSON_PUT_FIELD(object, &record->info.fingerprint, content);
+	CC_JSON_PUT_FIELD(object, &record->info, samples);
 	return object;
 }
 
@@ -78,6 +79,7 @@ void cc_record_from_json(struct cc_source_record *record, json_object *object)
 	info->range_bytes = (uint32_t)cc_json_number(object, "range_bytes");
 	info->fingerprint.bytes = cc_json_number(object, "bytes");
 	info->fingerprint.content = cc_json_number(object, "content");
+	info->samples = cc_json_number(object, "samples");
 	info->name = cc_source_name(record->source);
 }
 
