@@ -12,6 +12,13 @@ enum {
 	PATIENCE_MS = 1000
 };
 
+static bool has_spoken(const struct cc_dialog *dialog)
+{
+	struct pollfd readable = { .fd = dialog->fd, .events = POLLIN };
+
+	return poll(&readable, 1, PATIENCE_MS) > 0;
+}
+
 /* Leaves the call's error as it was. */
 static json_object *ask_counters(struct cc_call *call)
 {
@@ -20,12 +27,30 @@ static json_object *ask_counters(struct cc_call *call)
 	json_object *volumes = NULL;
 	struct cc_dialog dialog;
 
-	if (!cc_dialog_open(call, &dialog, &request) &&
-	    poll(&(struct pollfd){ dialog.fd, POLLIN, 0 }, 1, PATIENCE_MS) > 0)
+	if (!cc_dialog_open(call, &dialog, &request) && has_spoken(&dialog))
 		cc_dialog_next(call, &dialog, &volumes);
 	cc_dialog_close(&dialog);
 	call->error = before;
 	return volumes;
+}
+
+int cc_require_service(struct cc_call *call)
+{
+	const struct cc_request request = { .command = CC_COMMAND_COUNTERS };
+	const struct cc_error before = call->error;
+	json_object *volumes = NULL;
+	struct cc_dialog dialog;
+	int opened = cc_dialog_open(call, &dialog, &request);
+	bool hung_up = !opened && has_spoken(&dialog) &&
+		       cc_dialog_next(call, &dialog, &volumes) ==
+			       CC_AGENT_ABSENT;
+
+	cc_dialog_close(&dialog);
+	json_object_put(volumes);
+	if (hung_up || (opened && opened != CC_AGENT_ABSENT))
+		return -1;
+	call->error = before;
+	return 0;
 }
 
 static void take_words(struct cc_counters *counters, json_object *array)

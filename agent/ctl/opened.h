@@ -11,6 +11,8 @@
  */
 size_t cc_tally_add_opened(struct cc_call *call, const char *name,
 			   struct cc_tally **tallies, size_t count);
+/* Fails if an agent runs that will not tell this user of its volumes. */
+int cc_require_service(struct cc_call *call);
 /* A command has failed for want of a device. Says so better, if it can. */
 int cc_fail_unattached(struct cc_call *call, const char *name);
 

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "ctl/opened.h"
 #include "ctl/output.h"
 #include "ctl/tally.h"
 #include "uapi/linux/coopcache.h"
@@ -27,6 +28,8 @@ static int show(struct cc_call *call, const struct view *view)
 	json_object *root = json_object_new_object();
 	json_object *volumes = cc_json_put_object(root, "volumes");
 
+	if (count <= 0 && cc_require_service(call))
+		count = -1;
 	for (ssize_t i = 0; i < count; i++) {
 		if (call->json) {
 			view->describe(
