@@ -14,8 +14,9 @@ LIBRARY_SOURCES := $(wildcard lib/*.c) agent/config/syntax.c \
 LIBRARY_LIBS := $(SOURCE_LIBS)
 
 SHARED_FLAGS := -shared -Wl,--gc-sections -Wl,--as-needed
+# dlclose() must not unmap the code of the threads of an open volume.
 LIBRARY_FLAGS := $(SHARED_FLAGS) -Wl,-soname,$(SONAME) -Wl,--no-undefined \
-	-Wl,--version-script=lib/libcoopcache.map
+	-Wl,-z,nodelete -Wl,--version-script=lib/libcoopcache.map
 # It finds the library beside it, in the build folder and under any PREFIX.
 PLUGIN_FLAGS := $(SHARED_FLAGS) -Wl,-rpath,'$$ORIGIN/../..'
 

@@ -12,6 +12,7 @@
 #include "fillers.h"
 #include "link.h"
 #include "read.h"
+#include "source/path.h"
 #include "util/names.h"
 
 static _Thread_local struct cc_error last_error;
@@ -32,8 +33,7 @@ static int open_image(struct coopcache *handle, const char *device,
 	}
 	if (cc_source_check(device, error))
 		return -EINVAL;
-	handle->image = cc_image_open(device, error);
-	return handle->image ? 0 : -EIO;
+	return cc_guarded_open(&handle->source, device, error) ? -EIO : 0;
 }
 
 static int prepare(struct coopcache *handle, const char *name,
@@ -67,6 +67,7 @@ static int make_mailbox(struct coopcache *handle)
 	madvise(box, sizeof(*box), MADV_DONTDUMP);
 	box->version = CC_MAILBOX_VERSION;
 	handle->box = box;
+	cc_cells_init(&handle->cells, box->reads);
 	handle->bell = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
 	handle->stop = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
 	return handle->bell < 0 || handle->stop < 0 ? -1 : 0;
@@ -75,7 +76,7 @@ static int make_mailbox(struct coopcache *handle)
 static void describe_opening(struct coopcache *handle, const char *name,
 			     const char *device)
 {
-	const struct cc_image_info *info = cc_image_info(handle->image);
+	const struct cc_image_info *info = cc_image_info(handle->source.image);
 	struct cc_opening *opening = &handle->box->opening;
 	const char *path = cc_source_path(device);
 	struct stat status;
@@ -84,6 +85,10 @@ static void describe_opening(struct coopcache *handle, const char *name,
 					.fingerprint = info->fingerprint,
 					.extent = info->extent,
 					.range_bytes = info->range_bytes };
+	handle->box->identity = (struct cc_identity){
+		.path = cc_source_path_hash(device),
+		.samples = info->samples,
+	};
 	snprintf(opening->name, sizeof(opening->name), "%s", name);
 	snprintf(opening->device, sizeof(opening->device), "%s",
 		 info->name.text);
@@ -117,10 +122,10 @@ static void destroy(struct coopcache *handle)
 {
 	atomic_store(&handle->closing, true);
 	cc_link_stop(handle);
-	if (handle->image)
-		cc_image_cancel(handle->image);
+	if (handle->source.image)
+		cc_image_cancel(handle->source.image);
 	cc_fillers_stop(handle);
-	cc_image_close(handle->image);
+	cc_guarded_close(&handle->source);
 	if (handle->box)
 		munmap(handle->box, sizeof(*handle->box));
 	close_if_open(handle->memory);
@@ -154,8 +159,7 @@ struct coopcache *coopcache_open(const char *name, const char *device,
 				      .bell = -1,
 				      .stop = -1,
 				      .lock = PTHREAD_MUTEX_INITIALIZER,
-				      .changed = PTHREAD_COND_INITIALIZER,
-				      .free_cells = UINT64_MAX };
+				      .changed = PTHREAD_COND_INITIALIZER };
 	cancellation = hold_cancellation();
 	result = prepare(handle, name, device, config, &last_error) ?:
 			 start(handle, name, device, &last_error);
@@ -168,7 +172,7 @@ struct coopcache *coopcache_open(const char *name, const char *device,
 
 uint64_t coopcache_size(const struct coopcache *volume)
 {
-	return cc_image_info(volume->image)->size;
+	return cc_image_info(volume->source.image)->size;
 }
 
 /* A child has neither the threads nor the mailbox. */

@@ -12,7 +12,8 @@ static int take_fingerprint(struct coopcache *handle, uint8_t *data)
 {
 	struct cc_fingerprint fingerprint = { 0 };
 	struct cc_error error;
-	int result = cc_image_fingerprint(handle->image, &fingerprint, &error);
+	int result = cc_image_fingerprint(handle->source.image, &fingerprint,
+					  &error);
 
 	memcpy(data, &fingerprint, sizeof(fingerprint));
 	cc_handle_note_source(handle, result ? &error : NULL);
@@ -22,7 +23,7 @@ static int take_fingerprint(struct coopcache *handle, uint8_t *data)
 static int fill(struct coopcache *handle, unsigned int number)
 {
 	const struct cc_fill_cell *cell = &handle->box->fills[number];
-	uint64_t end = cc_image_info(handle->image)->fingerprint.bytes;
+	uint64_t end = cc_image_info(handle->source.image)->fingerprint.bytes;
 	uint8_t *data = cc_fill_cell_data(handle->box, number);
 	uint64_t offset = cell->offset;
 	size_t length = cell->length, present;

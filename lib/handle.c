@@ -39,8 +39,8 @@ void cc_handle_note_source(struct coopcache *handle,
 int cc_handle_read_source(struct coopcache *handle, void *buffer, size_t length,
 			  uint64_t offset, struct cc_error *error)
 {
-	int result = cc_image_read(handle->image, buffer, length, offset,
-				   error);
+	int result = cc_guarded_read(&handle->source, buffer, length, offset,
+				     error);
 
 	cc_handle_note_source(handle, result ? error : NULL);
 	return result;

@@ -10,9 +10,10 @@
 #include <pthread.h>
 
 #include "agent_address.h"
+#include "cells.h"
 #include "control/mailbox.h"
 #include "coopcache.h"
-#include "source/source.h"
+#include "image.h"
 
 /* How often a thread that waits looks at the agent's state, and its own. */
 #define CC_LOOK_GAP (100 * CC_MSEC)
@@ -24,7 +25,7 @@ struct cc_filler {
 
 struct coopcache {
 	pid_t owner;
-	struct cc_image *image;
+	struct cc_guarded_image source;
 	struct cc_agent_address address;
 	struct cc_mailbox *box;
 	int memory, bell; /* the mailbox's descriptors */
@@ -34,14 +35,13 @@ struct coopcache {
 	bool link_runs;
 	pthread_t link;
 	struct cc_filler fillers[CC_FILL_CELLS];
+	struct cc_cells cells;
 
 	pthread_mutex_t lock; /* guards the rest, and the mailbox's problem */
 	pthread_cond_t changed;
-	/* A bit for each read cell. */
-	uint64_t free_cells, abandoned_cells;
 	bool joined; /* with the present agent */
 	bool settled; /* coopcache_open() need wait no longer */
-	int refusal; /* the errno for it to fail with, or 0 */
+	bool refused; /* and is to fail, for @why_uncached */
 	struct cc_error why_uncached;
 };
 

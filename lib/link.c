@@ -16,7 +16,8 @@ struct session {
 	int socket;
 	unsigned int heartbeat;
 	uint64_t heard_at;
-	int refusal; /* an errno */
+	bool refused; /* the agent will not have this volume */
+	bool is_stranger; /* the agent is another user's */
 	struct cc_error why; /* it has ended */
 };
 
@@ -37,7 +38,7 @@ static void note_loss(struct session *session, enum coopcache_agent_state state)
 	pthread_mutex_lock(&handle->lock);
 	handle->joined &= state != COOPCACHE_AGENT_ABSENT;
 	handle->why_uncached = session->why;
-	handle->refusal = session->refusal;
+	handle->refused = session->refused;
 	handle->settled = true;
 	pthread_cond_broadcast(&handle->changed);
 	pthread_mutex_unlock(&handle->lock);
@@ -48,7 +49,7 @@ static void note_joined(struct coopcache *handle)
 	atomic_store(&handle->agent, COOPCACHE_AGENT_LIVE);
 	pthread_mutex_lock(&handle->lock);
 	handle->joined = true;
-	handle->refusal = 0;
+	handle->refused = false;
 	handle->settled = true;
 	pthread_cond_broadcast(&handle->changed);
 	pthread_mutex_unlock(&handle->lock);
@@ -109,11 +110,12 @@ static int connect_agent(struct session *session)
 			&session->why,
 			"the agent is not running (nothing listens at %s)",
 			path);
-	session->refusal = errno == EACCES ? EACCES : 0;
-	return cc_fail(
-		&session->why, "cannot reach the agent at %s: %m%s", path,
-		session->refusal ? "; it serves only its own user and root" :
-				   "");
+	session->is_stranger = errno == EACCES;
+	return cc_fail(&session->why, "cannot reach the agent at %s: %m%s",
+		       path,
+		       session->is_stranger ?
+			       "; it serves only its own user and root" :
+			       "");
 }
 
 /* Whoever gets the mailbox can read the image, and answer with any bytes. */
@@ -127,7 +129,7 @@ static int check_listener(struct session *session)
 			&size) &&
 	    (!peer.uid || peer.uid == address->user))
 		return 0;
-	session->refusal = EACCES;
+	session->is_stranger = true;
 	return cc_fail(
 		&session->why,
 		"another user listens at %s: expected this user, root or, for root, the key file's owner",
@@ -183,7 +185,7 @@ static void follow_agent(struct session *session)
 	while (next_byte(session) >= 0)
 		note_joined(session->handle);
 	if (*refusal->text) {
-		session->refusal = EBUSY;
+		session->refused = true;
 		cc_error_set(&session->why, "%.*s",
 			     (int)sizeof(refusal->text) - 1, refusal->text);
 	} else {
@@ -210,7 +212,8 @@ static void *run(void *context)
 		}
 		note_loss(&session, COOPCACHE_AGENT_ABSENT);
 		await(handle, -1,
-		      session.refusal ? REFUSAL_RETRY : CC_LOOK_GAP);
+		      session.refused || session.is_stranger ? REFUSAL_RETRY :
+							       CC_LOOK_GAP);
 	}
 	return NULL;
 }
@@ -224,17 +227,17 @@ int cc_link_start(struct coopcache *handle)
 int cc_link_settle(struct coopcache *handle, struct cc_error *error)
 {
 	uint64_t deadline = cc_clock_now() + JOIN_BOUND;
-	int refusal;
+	bool refused;
 
 	pthread_mutex_lock(&handle->lock);
 	while (!handle->settled && cc_clock_now() < deadline)
 		cc_handle_wait(handle, CC_LOOK_GAP);
-	refusal = handle->refusal;
-	if (refusal)
+	refused = handle->refused;
+	if (refused)
 		*error = handle->why_uncached;
 	pthread_mutex_unlock(&handle->lock);
-	atomic_store(&handle->box->in_use, !refusal);
-	return -refusal;
+	atomic_store(&handle->box->in_use, !refused);
+	return refused ? -EBUSY : 0;
 }
 
 int cc_link_check(struct coopcache *handle, struct cc_error *error)

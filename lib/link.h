@@ -8,7 +8,7 @@
 int cc_link_start(struct coopcache *handle);
 /*
  * Waits until the volume has joined, or it is clear that no agent will see to
- * that soon. Returns 0, or a negative errno if the agent refuses it.
+ * that soon. Returns 0, or -EBUSY if the agent refuses the volume.
  */
 int cc_link_settle(struct coopcache *handle, struct cc_error *error);
 /* Returns 0 if the volume is being cached. */

@@ -12,8 +12,7 @@
 
 enum {
 	/* The cells that one read may hold. */
-	MAX_PIECES = CC_READ_CELLS / 4,
-	NO_CELL = CC_READ_CELLS,
+	MAX_PIECES = CC_READ_CELLS / 4
 };
 
 /* The share of a read that is in one cell. */
@@ -43,11 +42,6 @@ struct read {
 	struct cc_error *error;
 };
 
-static uint64_t bit(unsigned int cell)
-{
-	return UINT64_C(1) << cell;
-}
-
 /* If the read is not to wait for the agent any longer, says why. */
 static bool must_bypass(struct read *read, uint64_t since,
 			enum coopcache_reason *reason)
@@ -64,53 +58,30 @@ static bool must_bypass(struct read *read, uint64_t since,
 	return agent != COOPCACHE_AGENT_LIVE || read->timed_out;
 }
 
-/* With the lock held. */
-static void reclaim_cells(struct coopcache *handle)
-{
-	for (uint64_t rest = handle->abandoned_cells; rest; rest &= rest - 1) {
-		unsigned int cell = (unsigned int)__builtin_ctzll(rest);
+struct cell_wait {
+	struct read *read;
+	uint64_t since;
+	enum coopcache_reason *reason;
+};
 
-		if (atomic_load(&handle->box->reads[cell].state) !=
-		    CC_CELL_DONE)
-			continue;
-		handle->abandoned_cells &= ~bit(cell);
-		handle->free_cells |= bit(cell);
-	}
+static bool wait_has_ended(void *context)
+{
+	const struct cell_wait *wait = context;
+
+	return must_bypass(wait->read, wait->since, wait->reason);
 }
 
-/*
- * Takes the lowest cell, which is likeliest to be in the processor's cache. A
- * read that holds one does not wait for more, or two could wait for each other.
- */
-static unsigned int take_cell(struct read *read, enum coopcache_reason *reason)
+static unsigned int take_cell(struct read *read, uint64_t since,
+			      enum coopcache_reason *reason)
 {
-	struct coopcache *handle = read->handle;
-	uint64_t since = cc_clock_now();
-	unsigned int cell = NO_CELL;
+	struct cell_wait wait = { read, since, reason };
+	const struct cc_cell_patience patience = { wait_has_ended, &wait,
+						   CC_LOOK_GAP };
 
-	pthread_mutex_lock(&handle->lock);
-	while (!must_bypass(read, since, reason)) {
-		reclaim_cells(handle);
-		if (handle->free_cells) {
-			cell = (unsigned int)__builtin_ctzll(
-				handle->free_cells);
-			handle->free_cells &= ~bit(cell);
-		}
-		if (cell != NO_CELL || read->count)
-			break;
-		cc_handle_wait(handle, CC_LOOK_GAP);
-	}
-	pthread_mutex_unlock(&handle->lock);
-	return cell;
-}
-
-static void give_cell(struct coopcache *handle, unsigned int cell,
-		      uint64_t *cells)
-{
-	pthread_mutex_lock(&handle->lock);
-	*cells |= bit(cell);
-	pthread_mutex_unlock(&handle->lock);
-	pthread_cond_signal(&handle->changed);
+	if (must_bypass(read, since, reason))
+		return CC_NO_CELL;
+	return cc_cells_take(&read->handle->cells,
+			     read->count ? NULL : &patience);
 }
 
 static void finish_bypass(struct read *read)
@@ -158,7 +129,7 @@ static void ask(struct read *read, unsigned int cell)
 	box->reads[cell].length = (uint32_t)length;
 	atomic_store(&box->reads[cell].state, CC_CELL_ASKED);
 	/* Whoever has set another bit has rung, or is about to. */
-	if (!atomic_fetch_or(&box->asked, bit(cell)))
+	if (!atomic_fetch_or(&box->asked, UINT64_C(1) << cell))
 		eventfd_write(read->handle->bell, 1);
 }
 
@@ -168,9 +139,9 @@ static void ask_ahead(struct read *read)
 
 	while (read->asked < read->length && read->count < MAX_PIECES) {
 		uint64_t since = cc_clock_now();
-		unsigned int cell = take_cell(read, &reason);
+		unsigned int cell = take_cell(read, since, &reason);
 
-		if (cell != NO_CELL) {
+		if (cell != CC_NO_CELL) {
 			ask(read, cell);
 		} else if (read->count) {
 			return;
@@ -224,7 +195,7 @@ static void finish_piece(struct read *read)
 	while (atomic_load(state) != CC_CELL_DONE) {
 		if (must_bypass(read, piece.asked_at, &reason) ||
 		    read->failed) {
-			give_cell(handle, piece.cell, &handle->abandoned_cells);
+			cc_cells_abandon(&handle->cells, piece.cell);
 			add_bypass(read, piece.at, piece.length, reason,
 				   piece.asked_at);
 			return;
@@ -232,7 +203,7 @@ static void finish_piece(struct read *read)
 		cc_cell_wait(state, CC_CELL_ASKED, CC_LOOK_GAP);
 	}
 	take_answer(read, &piece);
-	give_cell(handle, piece.cell, &handle->free_cells);
+	cc_cells_give(&handle->cells, piece.cell);
 }
 
 int cc_read_volume(struct coopcache *handle, void *buffer, size_t length,

@@ -200,12 +200,20 @@ change_is_an_error() {
 	node_shows b status '.volumes.data.problem | test("changed|replaced")'
 }
 
-strangers_are_refused() {
-	exits 1 'EACCES: .*serves only its own user and root' \
-		setpriv --reuid daemon --regid daemon --clear-groups "$READER" data "$IMAGE" a.conf "$IMAGE"
+# reads_uncached WHY CONFIG [COMMAND...]: nbdkit runs under COMMAND.
+reads_uncached() {
+	prints "without the cache for now: .*$1" "${@:3}" nbdkit -U - "$PLUGIN" name=data \
+		"device=$IMAGE" "config=$2" --run "nbdcopy \"\$uri\" - | cmp - $IMAGE"
+}
+
+strangers_read_uncached() {
+	local stranger=(setpriv --reuid daemon --regid daemon --clear-groups)
+
+	reads_uncached 'serves only its own user and root' a.conf "${stranger[@]}"
+	exits 1 'cannot reach the agent at .*Permission denied' "${stranger[@]}" ./coopctl --socket a.sock stats
 	prints "^$BYTES\$" nbdkit -U - "$PLUGIN" name=data "device=$IMAGE" config=a.conf --run "nbdinfo --size \"\$uri\""
 	grep -v key_file a.conf >keyless.conf
-	refuses 'another user listens at' name=data "device=$IMAGE" config=keyless.conf
+	reads_uncached 'another user listens at' keyless.conf
 }
 
 agents_end_cleanly() {
@@ -242,9 +250,9 @@ check 'the last close leaves nothing in the agent' closing_frees_all
 check 'two images under one name are kept apart' versions_stay_apart
 check 'a file that has changed fails its reads, and the status says why' change_is_an_error
 if ((EUID)); then
-	skip 'another user is refused' 'needs root'
+	skip 'another user reads uncached' 'needs root'
 else
-	check "another user is refused, and root trusts only the key's owner" strangers_are_refused
+	check "another user reads uncached and is told why, and root trusts only the key's owner" strangers_read_uncached
 fi
 check 'the agents end cleanly' agents_end_cleanly
 finish
