@@ -81,6 +81,7 @@ static void enlist(struct cc_guarded_image *guarded)
 }
 
 int cc_guarded_open(struct cc_guarded_image *guarded, const char *source,
+		    const struct cc_image_options *options,
 		    struct cc_error *error)
 {
 	static pthread_once_t once = PTHREAD_ONCE_INIT;
@@ -91,7 +92,7 @@ int cc_guarded_open(struct cc_guarded_image *guarded, const char *source,
 		return cc_fail(error, "libcurl cannot start");
 	if (!enter(guarded))
 		return cc_fail(error, EXITING);
-	guarded->image = cc_image_open(source, error);
+	guarded->image = cc_image_open(source, options, error);
 	if (guarded->image && guarded->is_remote)
 		enlist(guarded);
 	if (guarded->image)

@@ -15,6 +15,7 @@ struct cc_guarded_image {
 
 /* As the cc_image_*() functions. For a URL, the first two fail during exit. */
 int cc_guarded_open(struct cc_guarded_image *guarded, const char *source,
+		    const struct cc_image_options *options,
 		    struct cc_error *error);
 int cc_guarded_read(struct cc_guarded_image *guarded, void *buffer,
 		    size_t length, uint64_t offset, struct cc_error *error);

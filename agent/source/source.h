@@ -36,8 +36,16 @@ struct cc_image_info {
 	char version[CC_VERSION_BYTES]; /* in words; empty for a block device */
 };
 
+/* How a URL is asked for. NULL and "" both stand for none. */
+struct cc_image_options {
+	const char *headers_file;
+	const char *location; /* from cc_image_location(), to ask first */
+};
+
 /* Costs an origin one small request. Returns NULL on failure. */
-struct cc_image *cc_image_open(const char *source, struct cc_error *error);
+struct cc_image *cc_image_open(const char *source,
+			       const struct cc_image_options *options,
+			       struct cc_error *error);
 /*
  * Sets the info's samples, before the image is used. That costs an origin a few
  * small requests. They stay 0 for a block device, or if one cannot be read: the
@@ -46,6 +54,7 @@ struct cc_image *cc_image_open(const char *source, struct cc_error *error);
 void cc_image_sample(struct cc_image *image);
 /* Opens the version that @info tells of, without asking whether it is there. */
 struct cc_image *cc_image_resume(const char *source,
+				 const struct cc_image_options *options,
 				 const struct cc_image_info *info,
 				 struct cc_error *error);
 /* No read may be under way. @image may be NULL. */
@@ -63,6 +72,8 @@ static inline bool cc_image_may_be_same(const struct cc_image_info *a,
 
 /* What cc_image_open() has read of a file or a URL. */
 struct iovec cc_image_head(struct cc_image *image);
+/* Where a URL's redirects have led, or NULL; free() it. It may be a secret. */
+char *cc_image_location(struct cc_image *image);
 /* To rejoin with. Only a block device is sampled again. */
 int cc_image_fingerprint(struct cc_image *image,
 			 struct cc_fingerprint *fingerprint,
