@@ -64,7 +64,10 @@ bool cc_versions_get(const struct cc_versions *versions, u64 chunk,
 
 enum { CC_LANES = 32 };
 
-/* Whoever waits for these may hold a lock, so the block layer never throttles them. */
+/*
+ * Whoever waits for these may hold a lock, so no I/O controller blocks their
+ * submitter. On Linux 6.1 io.max still delays them, in a queue of its own.
+ */
 #define CC_REQ_UNTHROTTLED (REQ_META | REQ_SWAP)
 
 /* One cgroup's reads of one volume, in one class of priority. */
@@ -264,7 +267,7 @@ void cc_parts_exit(void);
 void cc_parts_begin(struct cc_io *io);
 void cc_io_put(struct cc_io *io);
 struct cc_part *cc_part_create(const struct cc_part *model, u32 bytes_after);
-void cc_part_copy(const struct cc_part *part, const struct cc_slot *slot);
+bool __must_check cc_part_copy(const struct cc_part *part, const struct cc_slot *slot);
 void cc_part_end(struct cc_part *part);
 void cc_part_serve(struct cc_part *part, struct cc_slot *slot,
 		   enum coopcache_outcome outcome, struct cc_io **unqueued);
@@ -383,6 +386,7 @@ static inline unsigned int cc_pool_slot_pages(const struct cc_pool *pool)
 }
 
 struct cc_pool *cc_pool_create(u32 chunk_bytes);
+bool cc_slot_is_poisoned(const struct cc_slot *slot);
 void cc_pool_close(struct cc_pool *pool);
 void cc_pool_put(struct cc_pool *pool);
 void cc_pool_end_fill(struct cc_slot *slot, enum coopcache_fill_result result);

@@ -53,6 +53,8 @@ static void conclude(struct cc_volume *volume, struct cc_slot *slot, bool failed
 		result = COOPCACHE_FILL_ERROR;
 	else if (!is_current(volume, slot))
 		result = COOPCACHE_FILL_STALE;
+	else if (part && !cc_part_copy(part, slot))
+		result = COOPCACHE_FILL_ERROR;
 	this_cpu_inc(volume->stats->fills[result]);
 	if (result != COOPCACHE_FILL_OK) {
 		give_up(slot, result);
@@ -60,7 +62,6 @@ static void conclude(struct cc_volume *volume, struct cc_slot *slot, bool failed
 	}
 
 	if (part) {
-		cc_part_copy(part, slot);
 		part->outcome = COOPCACHE_BACKING;
 		list_add_tail(&part->link, served);
 	}
@@ -211,7 +212,7 @@ static enum coopcache_fill_result foresee(const struct cc_volume *volume,
 					  const struct cc_slot *slot)
 {
 	if (!volume || volume->chunk_shift != slot->pool->chunk_shift ||
-	    slot->chunk >= cc_volume_chunks(volume))
+	    slot->chunk >= cc_volume_chunks(volume) || cc_slot_is_poisoned(slot))
 		return COOPCACHE_FILL_ERROR;
 	return is_current(volume, slot) ? COOPCACHE_FILL_OK : COOPCACHE_FILL_STALE;
 }

@@ -7,7 +7,9 @@
 #include "coopcache.h"
 
 #include <linux/highmem.h>
+#include <linux/mm.h>
 #include <linux/slab.h>
+#include <linux/uaccess.h>
 
 static struct kmem_cache *part_cache;
 
@@ -30,11 +32,16 @@ static void end_answered(struct work_struct *work)
 
 	llist_for_each_entry_safe(part, next, llist_reverse_order(parts),
 				  answered) {
+		bool copied = true;
+
 		if (part->slot) {
-			cc_part_copy(part, part->slot);
+			copied = cc_part_copy(part, part->slot);
 			cc_index_put(part->slot);
 		}
-		cc_part_end(part);
+		if (copied)
+			cc_part_end(part);
+		else
+			cc_part_bypass(part, COOPCACHE_REASON_FILL_FAILED);
 		cond_resched();
 	}
 }
@@ -76,25 +83,47 @@ struct cc_part *cc_part_create(const struct cc_part *model, u32 bytes_after)
 	return part;
 }
 
-/* The caller keeps the slot from changing meanwhile. */
-void cc_part_copy(const struct cc_part *part, const struct cc_slot *slot)
+/* Survives a memory error that nobody has met yet, where the processor can. */
+static bool copy_from_page(const struct bio_vec *to, struct page *page,
+			   u32 offset, u32 bytes)
+{
+	char *source = kmap_local_page(page);
+	char *target = kmap_local_page(to->bv_page);
+	unsigned long left = copy_mc_to_kernel(target + to->bv_offset,
+					       source + offset, bytes);
+
+	kunmap_local(target);
+	kunmap_local(source);
+	flush_dcache_page(to->bv_page);
+	if (unlikely(left))
+		memory_failure_queue(page_to_pfn(page), 0);
+	return !left;
+}
+
+/*
+ * The caller keeps the slot from changing meanwhile. Returns false if the slot has
+ * a memory error: the part must then get its bytes elsewhere.
+ */
+bool cc_part_copy(const struct cc_part *part, const struct cc_slot *slot)
 {
 	struct bio *bio = cc_io_bio(part->io);
 	struct bvec_iter iter = part->iter;
 	u32 from = cc_part_offset(part);
 
+	if (cc_slot_is_poisoned(slot))
+		return false;
 	while (iter.bi_size) {
 		struct bio_vec to = bio_iter_iovec(bio, iter);
 		u32 bytes = min_t(u32, to.bv_len,
 				  PAGE_SIZE - offset_in_page(from));
 
-		memcpy_page(to.bv_page, to.bv_offset,
-			    cc_slot_page(slot, from >> PAGE_SHIFT),
-			    offset_in_page(from), bytes);
-		flush_dcache_page(to.bv_page);
+		if (!copy_from_page(&to, cc_slot_page(slot, from >> PAGE_SHIFT),
+				    offset_in_page(from), bytes))
+			return false;
 		bio_advance_iter_single(bio, &iter, bytes);
 		from += bytes;
 	}
+	return true;
 }
 
 /* Its outcome and reason must be set. */
@@ -122,10 +151,12 @@ void cc_part_serve(struct cc_part *part, struct cc_slot *slot,
 	struct cc_io *io = part->io;
 
 	lockdep_assert_held(&slot->pool->lock);
-	if (slot->published)
+	if (slot->published) {
 		atomic_inc(&slot->users);
-	else
-		cc_part_copy(part, slot);
+	} else if (!cc_part_copy(part, slot)) {
+		cc_part_bypass(part, COOPCACHE_REASON_FILL_FAILED);
+		return;
+	}
 	part->slot = slot->published ? slot : NULL;
 	part->outcome = outcome;
 	/* If the list was empty, only the work that we queue can end this part. */

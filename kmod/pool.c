@@ -31,6 +31,23 @@ struct cc_slot *cc_pool_slot(struct cc_pool *pool, u32 index)
 	return index < pool->slots ? slot_at(pool, index) : NULL;
 }
 
+/*
+ * The kernel takes a page with a memory error from the agent, but not from those
+ * who have pinned it. To touch it could be a machine check.
+ */
+bool cc_slot_is_poisoned(const struct cc_slot *slot)
+{
+	unsigned int i;
+
+	for (i = 0; i < cc_pool_slot_pages(slot->pool); i++) {
+		if (unlikely(PageHWPoison(cc_slot_page(slot, i)))) {
+			pr_err_once("the pool has a memory error: restart the agent\n");
+			return true;
+		}
+	}
+	return false;
+}
+
 /* A file's pages could be truncated or written back under a fill. */
 static bool all_anonymous(struct page **pages, int count)
 {

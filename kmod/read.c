@@ -43,11 +43,14 @@ static bool send_at_unplug(void)
 static bool serve_from_index(const struct cc_part *part)
 {
 	struct cc_slot *slot = cc_agent_published(part);
+	bool copied;
 
 	if (!slot)
 		return false;
-	cc_part_copy(part, slot);
+	copied = cc_part_copy(part, slot);
 	cc_index_put(slot);
+	if (!copied)
+		return false;
 	cc_read_account(part->io, part->iter.bi_sector, part->iter.bi_size,
 			COOPCACHE_LOCAL, 0);
 	return true;

@@ -3,6 +3,8 @@
  * Reads that the module serves by itself, and reads of several chunks. A slot
  * holds round 7, and the disk round 0, so each read shows where it came from.
  */
+#include <signal.h>
+#include <sys/mman.h>
 #include <sys/uio.h>
 
 #include "stack.h"
@@ -328,6 +330,50 @@ TEST_F(index, what_is_cached_does_not_come_from_the_reader)
 	fill_all(s, parts, 2, self->label);
 	pthread_join(reader, NULL);
 	EXPECT_TRUE(pattern_is(slot_at(s, 0), 0, CHUNK << 1, 0));
+}
+
+static void survive(int number)
+{
+}
+
+/* Newer kernels signal the caller. EBUSY means only that the page is pinned. */
+static void poison(void *page)
+{
+	signal(SIGBUS, survive);
+	MUST(!madvise(page, getpagesize(), MADV_HWPOISON) || errno == EBUSY);
+	signal(SIGBUS, SIG_DFL);
+}
+
+/* A simulated error leaves the bytes, so a copy from the page would show. */
+TEST_F(index, a_slot_with_a_memory_error_is_not_touched)
+{
+	struct stack *s = &self->stack;
+	struct coopcache_read read;
+	struct request request;
+
+	if (access("/proc/sys/vm/memory_failure_recovery", F_OK))
+		SKIP(return, "this kernel does not handle memory errors");
+	publish(s, 2, self->label);
+	poison(slot_at(s, 2));
+
+	/* A hit, and then a worker's copy. */
+	ASSERT_TRUE(link_post(s->link, NULL, 0));
+	read = stack_ask(s, &request, 2L * CHUNK, SECTOR);
+	ASSERT_EQ(0, stack_answer(s, answer_copy(read.id, 2)));
+	EXPECT_TRUE(request_gave(&request, 0));
+
+	/* A copy on the agent's thread. */
+	ASSERT_EQ(0, stack_answer(s, answer_revoke(2)));
+	EXPECT_EQ(COOPCACHE_FILL_RELEASED, stack_filled(s, 2));
+	read = stack_ask(s, &request, 2L * CHUNK, SECTOR);
+	ASSERT_EQ(0, stack_answer(s, answer_copy(read.id, 2)));
+	EXPECT_TRUE(request_gave(&request, 0));
+
+	read = stack_ask(s, &request, 2L * CHUNK, SECTOR);
+	ASSERT_EQ(0, stack_answer(s, answer_fill(&read, 2)));
+	EXPECT_EQ(COOPCACHE_FILL_ERROR, stack_filled(s, 2));
+	EXPECT_TRUE(request_gave(&request, 0));
+	EXPECT_EQ(3, stack_bypasses(s, COOPCACHE_REASON_FILL_FAILED));
 }
 
 TEST_HARNESS_MAIN
