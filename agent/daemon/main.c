@@ -194,6 +194,9 @@ static int start(struct cc_agent *agent, const struct cc_keys *keys,
 	       settings->policy.info->name);
 	if (!agent->memory_locked)
 		cc_log("memory is not locked, so it may be swapped: run as root, or lift \"ulimit -l\"");
+	if (!agent->pool->numa.can_bind &&
+	    !access(CC_NUMA_SYSFS "/node1", F_OK))
+		cc_log("the pool may fill one NUMA node: allow the system calls mbind and get_mempolicy");
 	return 0;
 }
 
@@ -216,6 +219,7 @@ static int run(struct cc_agent *agent, bool check, struct cc_error *error)
 	int result;
 
 	agent->machine = cc_this_machine();
+	cc_numa_probe(&agent->pool->numa);
 	cc_pressure_find_limit(agent);
 	agent->settings = cc_settings_load(agent->config_path, &agent->machine,
 					   error);

@@ -50,11 +50,13 @@ int cc_parse_memory(const char *name, const char *text,
 {
 	const struct cc_memory_limit *limit = &machine->limit;
 	uint64_t total = *limit->file ? limit->bytes : machine->memory_bytes;
+	uint64_t pinnable = machine->memory_bytes -
+			    MIN(machine->memory_bytes, machine->movable_bytes);
 	uint32_t ppm;
 	bool is_share = cc_share_parse(text, &ppm), too_large;
 
 	if (is_share)
-		*bytes = total / 1000 * ppm / 1000;
+		*bytes = MIN(total, pinnable) / 1000 * ppm / 1000;
 	else if (!cc_size_parse(text, bytes))
 		return cc_fail(error, "%s cannot be \"%.80s\": expected %s",
 			       name, text, CC_MEMORY_EXPECTED);

@@ -22,13 +22,14 @@ struct cc_memory_limit {
 struct cc_machine {
 	char host_name[CC_MAX_NAME_BYTES + 1];
 	uint64_t memory_bytes;
+	uint64_t movable_bytes; /* of those; the pool cannot be pinned there */
 	struct cc_memory_limit limit;
 };
 
-/* The limit is left to cc_cgroup_limit(), as it binds only the agent. */
+/* The limit and the movable memory are left to the agent, which they bind. */
 struct cc_machine cc_this_machine(void);
 
-/* A size, or a share of the machine or its limit. Errors call it @name. */
+/* A size, or a share of what the pool can use. Errors call it @name. */
 int cc_parse_memory(const char *name, const char *text,
 		    const struct cc_machine *machine, uint64_t *bytes,
 		    struct cc_error *error);

@@ -147,7 +147,20 @@ add_system() {
 		-virtfs "local,path=/,mount_tag=root,readonly=on,$VIRTFS_OPTIONS")
 }
 
-# start_qemu NODE: uses the settings that boot has left.
+# add_numa_nodes SIZE...: they must add up to the guest's memory, and the first
+# has all processors. It appends to the caller's args.
+add_numa_nodes() {
+	local size id=0 cpus=,cpus=0-$((guest_cpus - 1))
+
+	for size; do
+		args+=(-object "memory-backend-ram,id=numa$id,size=$size"
+			-numa "node,memdev=numa$id$cpus")
+		id=$((id + 1)) cpus=
+	done
+}
+
+# start_qemu NODE: uses the settings that boot has left. A test may also set
+# GUEST_CMDLINE to more of the kernel's options, and GUEST_NUMA to a list of sizes.
 start_qemu() {
 	local node=$1 index args=() nic_options=romfile=
 	local cmdline="loglevel=5 panic=-1 oops=panic mitigations=off"
@@ -155,11 +168,13 @@ start_qemu() {
 	# Declarations, so they are local to this function.
 	# shellcheck source=/dev/null
 	. "$SHARED/kernel$node"
-	cmdline+=" cryptomgr.notests rcupdate.rcu_expedited=1"
+	cmdline+=" cryptomgr.notests rcupdate.rcu_expedited=1 ${GUEST_CMDLINE:-}"
 	"$(guest_architecture)_machine"
 	add_system "$node"
 	# Without ACPI, a kernel is told of only one processor in each socket.
 	args+=(-smp "$guest_cpus,sockets=$guest_cpus" -m "$guest_memory")
+	# shellcheck disable=SC2086
+	add_numa_nodes ${GUEST_NUMA:-}
 	for index in "${!guest_disks[@]}"; do
 		add_disk "$node" "$index" "${guest_disks[index]}"
 	done

@@ -13,14 +13,13 @@
 #include <errno.h>
 #include <malloc.h>
 #include <sys/mman.h>
-#include <unistd.h>
+#include <sys/prctl.h>
 
 #include "daemon/memory/pressure.h"
 #include "daemon/module/channel.h"
 
 enum {
 	HUGE_PAGE_BYTES = 2 << 20,
-	STEP_BYTES = 4 << 20,
 	/* Freeing memory is this much faster than clearing new memory. */
 	SHRINK_STEPS = 8,
 	/* A boot does not wait for more to be cleared. The rest follows. */
@@ -55,6 +54,15 @@ int cc_pool_reserve(struct cc_agent *agent, struct cc_error *error)
 	 */
 	mallopt(M_MMAP_THRESHOLD, LARGE_TABLE_BYTES);
 
+	/*
+	 * The module refuses a slot with a memory error, and the core would
+	 * offer it again and again. So the agent dies of one at once, to be
+	 * restarted.
+	 */
+	prctl(PR_MCE_KILL, PR_MCE_KILL_SET, PR_MCE_KILL_EARLY, 0, 0);
+	if (cc_numa_init(&pool->numa, pool->base, bytes))
+		return cc_fail(error, "out of memory");
+
 	/* Locking comes last, so that a limit on it cannot fail the mmap(). */
 	agent->memory_locked = !mlockall(MCL_CURRENT | MCL_FUTURE);
 	munlock(start, bytes + HUGE_PAGE_BYTES);
@@ -63,30 +71,54 @@ int cc_pool_reserve(struct cc_agent *agent, struct cc_error *error)
 
 static uint32_t step_slots(const struct cc_pool *pool)
 {
-	return (uint32_t)(STEP_BYTES / pool->chunk_bytes);
+	return (uint32_t)(CC_EXTENT_BYTES / pool->chunk_bytes);
 }
 
-/* Where the pages of the first @slots end. A page may hold several slots. */
+/*
+ * Where the memory of the first @slots ends. It comes and goes in whole huge
+ * pages: a part of one would be mapped as small pages for good, and a pinned
+ * one cannot be split to free a part.
+ */
 static uint8_t *end_of_pages(const struct cc_pool *pool, uint32_t slots)
 {
-	size_t page_bytes = (size_t)getpagesize();
 	size_t bytes = slots * pool->chunk_bytes;
 
-	return pool->base + roundup(bytes, page_bytes);
+	return pool->base + roundup(bytes, HUGE_PAGE_BYTES);
 }
 
-static int map_step(struct cc_pool *pool, uint32_t wanted)
+static int populate(uint8_t *start, const uint8_t *end)
 {
-	uint32_t slots = MIN(wanted - pool->mapped, step_slots(pool));
-	uint8_t *start = end_of_pages(pool, pool->mapped);
-	size_t bytes =
-		(size_t)(end_of_pages(pool, pool->mapped + slots) - start);
+	size_t bytes = (size_t)(end - start);
 
-	if (mprotect(start, bytes, PROT_READ | PROT_WRITE) ||
-	    (mlock(start, bytes) && madvise(start, bytes, MADV_POPULATE_WRITE)))
+	if (mprotect(start, bytes, PROT_READ | PROT_WRITE))
 		return -1;
-	pool->mapped += slots;
-	return 0;
+	return mlock(start, bytes) ?
+		       madvise(start, bytes, MADV_POPULATE_WRITE) :
+		       0;
+}
+
+/* Goes no further than the end of an extent. */
+static int map_step(struct cc_agent *agent, uint32_t wanted)
+{
+	struct cc_pool *pool = agent->pool;
+	uint32_t into_extent = pool->mapped % step_slots(pool);
+	uint32_t end = MIN(wanted,
+			   pool->mapped - into_extent + step_slots(pool));
+	int result;
+
+	if (!into_extent)
+		cc_numa_add_extent(&pool->numa,
+				   cc_pressure_pick_numa_node(agent));
+	result = cc_numa_bind(&pool->numa) ?:
+			 populate(end_of_pages(pool, pool->mapped),
+				  end_of_pages(pool, end));
+	cc_numa_unbind(&pool->numa);
+	if (result)
+		cc_numa_truncate(&pool->numa,
+				 cc_pool_bytes(agent, pool->mapped));
+	else
+		pool->mapped = end;
+	return result;
 }
 
 static bool unmap_step(struct cc_agent *agent, uint32_t kept)
@@ -108,6 +140,7 @@ static bool unmap_step(struct cc_agent *agent, uint32_t kept)
 	madvise(start, bytes, MADV_DONTNEED);
 	mprotect(start, bytes, PROT_NONE);
 	pool->mapped = first;
+	cc_numa_truncate(&pool->numa, cc_pool_bytes(agent, first));
 	return true;
 }
 
@@ -142,14 +175,20 @@ int cc_pool_check_floor(const struct cc_agent *agent, uint32_t slots,
 			struct cc_error *error)
 {
 	uint32_t mapped = agent->pool->mapped;
+	const char *remedy;
 
-	if (slots <= mapped ||
-	    !cc_pressure_would_hit_limit(agent, slots - mapped))
+	if (slots <= mapped)
+		return 0;
+	if (cc_pressure_would_hit_limit(agent, slots - mapped))
+		remedy = ", or raise the cgroup's limit";
+	else if (cc_pressure_would_exhaust_numa(agent, slots - mapped))
+		remedy = "";
+	else
 		return 0;
 	cc_error_set(
 		error,
-		"the least that the pool may have, %s, does not fit: lower \"min_memory\", or raise the cgroup's limit",
-		cc_pool_size(agent, slots).text);
+		"the least that the pool may have, %s, does not fit: lower \"min_memory\"%s",
+		cc_pool_size(agent, slots).text, remedy);
 	cc_pressure_name_limit(agent, error);
 	return -1;
 }
@@ -169,7 +208,7 @@ int cc_pool_fill(struct cc_agent *agent, struct cc_error *error)
 			MIN(pool->core_target,
 			    (uint32_t)(BOOT_BYTES / pool->chunk_bytes));
 	for (unsigned int step = 1; pool->mapped < pool->core_target; step++) {
-		if (map_step(pool, pool->core_target))
+		if (map_step(agent, pool->core_target))
 			return cc_fail(
 				error,
 				"cannot get the pool's memory: %m; lower \"memory\" in the config");
@@ -257,11 +296,12 @@ bool cc_pool_run(struct cc_agent *agent)
 
 		if (cc_channel_pin(agent, pool->base, slots))
 			return give_up(agent, "pin", usable);
+		cc_numa_note_pinned(&pool->numa, cc_pool_bytes(agent, slots));
 		agent->must_step_volumes |= slots == pool->mapped;
 		return true;
 	}
 	if (pool->mapped < wanted)
-		return !map_step(pool, wanted) ||
+		return !map_step(agent, wanted) ||
 		       give_up(agent, "grow", pool->mapped);
 	pool->settled = stats.slots == wanted;
 	if (pool->settled && wanted == pool->configured)

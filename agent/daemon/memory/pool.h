@@ -3,6 +3,7 @@
 #define CC_DAEMON_MEMORY_POOL_H
 
 #include "daemon/base/agent.h"
+#include "daemon/memory/numa.h"
 #include "util/size.h"
 
 /* All counts are of slots, from the start of the pool. */
@@ -17,11 +18,11 @@ struct cc_pool {
 	bool settled; /* nothing is to be done for now */
 	bool held_back; /* from growing, by fills that a shrink left behind */
 	struct cc_error problem;
+	struct cc_numa numa;
 };
 
 int cc_pool_reserve(struct cc_agent *agent, struct cc_error *error);
-/* Fails if growing to @slots, whatever the pressure, would hit a cgroup's
- * limit. */
+/* Fails if @slots, whatever the pressure, would exceed a hard limit. */
 int cc_pool_check_floor(const struct cc_agent *agent, uint32_t slots,
 			struct cc_error *error);
 int cc_pool_fill(struct cc_agent *agent, struct cc_error *error);

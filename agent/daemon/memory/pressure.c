@@ -8,6 +8,9 @@
  *
  * Memory can run out in several scopes, which all get the same rules. Scope 0
  * is the node, and the others are the levels of the agent's cgroup.
+ *
+ * The pinnable memory of each NUMA node has a reserve too. But only a part of
+ * the pool lies there, so their room adds up, and a shrink has to go further.
  */
 #include "daemon/memory/pressure.h"
 
@@ -29,6 +32,9 @@
 
 enum {
 	RESERVE_DIVISOR = 10,
+	/* Where most memory is movable, a tenth of it all could leave no pool.
+	 */
+	PINNABLE_RESERVE_DIVISOR = 4,
 	STALLED_PERCENT = 20,
 	THRASHING_DIVISOR = 8,
 };
@@ -71,6 +77,11 @@ static struct memory read_node(const struct cc_agent *agent)
 	};
 }
 
+static uint64_t reserve_of(uint64_t total)
+{
+	return MIN(total / RESERVE_DIVISOR, MAX_RESERVE_BYTES);
+}
+
 /* Returns false for a cgroup without a limit. */
 static bool read_scope(const struct cc_agent *agent, unsigned int scope,
 		       struct memory *memory)
@@ -93,9 +104,29 @@ static bool read_scope(const struct cc_agent *agent, unsigned int scope,
 	} else {
 		return false;
 	}
-	memory->reserve = MIN(memory->total / RESERVE_DIVISOR,
-			      MAX_RESERVE_BYTES);
+	memory->reserve = reserve_of(memory->total);
 	return true;
+}
+
+/* Returns how many NUMA nodes to look at: 0 if scope 0 tells all. */
+static unsigned int update_numa(const struct cc_agent *agent)
+{
+	struct cc_numa *numa = &agent->pool->numa;
+
+	return cc_numa_update(numa, cc_clock_now()) ? numa->zones.count : 0;
+}
+
+static struct memory numa_memory(const struct cc_numa *numa, unsigned int id)
+{
+	const struct cc_numa_node *node = &numa->zones.nodes[id];
+	uint64_t total = node->pinnable + node->movable;
+
+	return (struct memory){
+		.total = total,
+		.available = cc_numa_available(numa, id),
+		.reserve = MIN(reserve_of(total),
+			       node->pinnable / PINNABLE_RESERVE_DIVISOR),
+	};
 }
 
 static uint64_t read_stalled_us(const struct cc_agent *agent,
@@ -123,6 +154,7 @@ static bool has_stalled(struct cc_agent *agent, unsigned int scope,
 
 void cc_pressure_find_limit(struct cc_agent *agent)
 {
+	agent->machine.movable_bytes = agent->pool->numa.zones.movable;
 	cc_cgroup_find(&agent->pressure->cgroup, "/proc/self");
 	cc_cgroup_limit(&agent->pressure->cgroup, &agent->machine);
 	for (unsigned int scope = 1; scope < count_scopes(agent); scope++)
@@ -170,19 +202,83 @@ static struct memory read_tightest(const struct cc_agent *agent)
 	return tightest;
 }
 
+/* What the NUMA nodes that the pool may use have together. */
+struct numa_room {
+	uint64_t available, spare;
+};
+
+static struct numa_room read_numa_room(const struct cc_agent *agent)
+{
+	const struct cc_numa *numa = &agent->pool->numa;
+	unsigned int count = update_numa(agent);
+	struct numa_room room = { 0 };
+
+	if (!count)
+		return (struct numa_room){ UINT64_MAX, UINT64_MAX };
+	for (unsigned int id = 0; id < count; id++) {
+		struct memory memory = numa_memory(numa, id);
+
+		if (!cc_numa_may_use(numa, id))
+			continue;
+		room.available += memory.available;
+		room.spare += spare(&memory) - spare(&memory) % CC_EXTENT_BYTES;
+	}
+	return room;
+}
+
 uint32_t cc_pressure_room(const struct cc_agent *agent)
 {
 	struct memory memory = read_tightest(agent);
+	struct numa_room room = read_numa_room(agent);
 
-	return slots_in(agent, spare(&memory));
+	return slots_in(agent, MIN(spare(&memory), room.spare));
+}
+
+/* Nodes with room get equal shares of their size. Else the least full is best.
+ */
+static bool is_better_place(const struct cc_numa *numa, unsigned int id,
+			    unsigned int other)
+{
+	struct memory here = numa_memory(numa, id);
+	struct memory there = numa_memory(numa, other);
+	bool room_here = spare(&here) >= CC_EXTENT_BYTES;
+	bool room_there = spare(&there) >= CC_EXTENT_BYTES;
+
+	if (room_here != room_there)
+		return room_here;
+	if (!room_here)
+		return here.available > there.available;
+	return numa->held[id] * (numa->zones.nodes[other].pinnable >> 20) <
+	       numa->held[other] * (numa->zones.nodes[id].pinnable >> 20);
+}
+
+unsigned int cc_pressure_pick_numa_node(const struct cc_agent *agent)
+{
+	const struct cc_numa *numa = &agent->pool->numa;
+	unsigned int count = numa->zones.count > 1 ? update_numa(agent) : 0;
+	unsigned int best = 0;
+
+	for (unsigned int id = 1; id < count; id++) {
+		if (cc_numa_may_use(numa, id) &&
+		    (!cc_numa_may_use(numa, best) ||
+		     is_better_place(numa, id, best)))
+			best = id;
+	}
+	return best;
 }
 
 void cc_pressure_name_limit(const struct cc_agent *agent,
 			    struct cc_error *error)
 {
 	struct memory memory = read_tightest(agent);
+	struct numa_room room = read_numa_room(agent);
 
-	if (*memory.limit.file)
+	if (room.spare < spare(&memory) && room.available < memory.available)
+		cc_error_set(
+			error,
+			"%s; %s is left that can be pinned, on the NUMA nodes that the agent may use",
+			error->text, cc_size_format(room.available).text);
+	else if (*memory.limit.file)
 		cc_error_set(error, "%s; %s is left of the %s that %s allows",
 			     error->text, cc_size_format(memory.available).text,
 			     cc_size_format(memory.total).text,
@@ -199,6 +295,12 @@ bool cc_pressure_would_hit_limit(const struct cc_agent *agent, uint32_t slots)
 			return true;
 	}
 	return false;
+}
+
+bool cc_pressure_would_exhaust_numa(const struct cc_agent *agent,
+				    uint32_t slots)
+{
+	return cc_pool_bytes(agent, slots) >= read_numa_room(agent).available;
 }
 
 static void shrink(struct cc_agent *agent, uint32_t by, bool hurry,
@@ -240,22 +342,44 @@ static void grow(struct cc_agent *agent, uint64_t now)
 	       cc_pool_size(agent, cc_pool_wanted(agent)).text);
 }
 
+static uint64_t shortfall(const struct memory *memory)
+{
+	if (memory->available >= memory->reserve)
+		return 0;
+	return comfortable(memory) - memory->available;
+}
+
+/* @missing is by how much the pool must shrink to make up the shortfall. */
 static void add_demand(struct demand *demand, const struct memory *memory,
-		       bool stalled)
+		       uint64_t missing)
 {
 	uint64_t slack = memory->available -
 			 MIN(memory->available, memory->reserve);
 	uint64_t period = slack / (MAX(memory->total, MIN_FILL_BYTES) / 1000) *
 			  (FASTEST_FILL / 1000);
 
-	if (memory->available < memory->reserve)
-		demand->missing_bytes =
-			MAX(demand->missing_bytes,
-			    comfortable(memory) - memory->available);
+	demand->missing_bytes = MAX(demand->missing_bytes, missing);
 	demand->hurry |= memory->available < memory->reserve / 2;
-	/* With memory free, the stalls are those of a job at its own limit. */
-	demand->thrashing |= stalled && memory->free < memory->reserve;
 	demand->period = MIN(demand->period, period);
+}
+
+/* A NUMA node that no shrink would help must not hold the pool down. */
+static void add_numa_demand(struct demand *demand, const struct cc_agent *agent,
+			    unsigned int id)
+{
+	const struct cc_numa *numa = &agent->pool->numa;
+	struct memory memory = numa_memory(numa, id);
+	uint64_t size = cc_pool_bytes(agent, agent->pool->mapped),
+		 target = size;
+
+	if (!numa->held[id])
+		return;
+	if (shortfall(&memory))
+		target = cc_numa_size_to_free(
+			numa, id, shortfall(&memory),
+			cc_pool_bytes(agent, cc_pool_floor(agent)));
+	if (target <= size)
+		add_demand(demand, &memory, size - target);
 }
 
 static struct demand read_demand(struct cc_agent *agent, uint64_t now)
@@ -270,9 +394,14 @@ static struct demand read_demand(struct cc_agent *agent, uint64_t now)
 		bool stalled = span >= PSI_WINDOW &&
 			       has_stalled(agent, scope, span);
 
-		if (read_scope(agent, scope, &memory))
-			add_demand(&demand, &memory, stalled);
+		if (!read_scope(agent, scope, &memory))
+			continue;
+		add_demand(&demand, &memory, shortfall(&memory));
+		/* With memory free, the stalls are a job's at its own limit. */
+		demand.thrashing |= stalled && memory.free < memory.reserve;
 	}
+	for (unsigned int id = update_numa(agent); id-- > 0;)
+		add_numa_demand(&demand, agent, id);
 	return demand;
 }
 
