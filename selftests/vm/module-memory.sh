@@ -107,9 +107,8 @@ has_freed() {
 	holds "$(free_kib) >= $1"
 }
 
-all_wait_at_the_gate() {
+all_are_in_flight() {
 	holds "$(block_stat /dev/mapper/hung 9) == $HUNG"
-	prints "\"fills\": ?$1\b" coopctl status --json
 }
 
 # The fills get the slots that follow those of a large read, high in the pool.
@@ -125,13 +124,15 @@ hang_fills() {
 	for ((chunk = 0; chunk < HUNG; chunk++)); do
 		read_chunk /dev/mapper/hung $((2 * chunk)) >"/run/chunk$chunk" &
 	done
-	wait_for 60 all_wait_at_the_gate $((fills + HUNG))
+	wait_for 60 all_are_in_flight
+	wait_for 60 prints "\"fills\": ?$((fills + HUNG))\b" coopctl status --json
 }
 
 shrink_past_hung_fills() {
 	local chunk free start left
 
 	hang_fills
+	prints "\"bytes\": ?$((48 << 20))\b" coopctl status --json
 	# From Linux 6.5 on, the readers' own pages are pinned too.
 	left=$(($(pinned_kib) - (44 << 10) + HUNG * 256))
 	free=$(free_kib) start=$SECONDS
@@ -151,7 +152,7 @@ shrink_past_hung_fills() {
 	wait_for 30 pins_are $((16 << 10))
 	not prints 'cannot grow' coopctl status
 	cmp <(digest /dev/mapper/hung count=64) <(digest /dev/vdc count=64)
-	not grep 'refused an answer' "$SHARED/agent1.log"
+	[[ $(<"$SHARED/agent1.log") != *'refused an answer'* ]]
 }
 
 make_files "$SHARED/files" memory $FILES_MIB
@@ -163,7 +164,7 @@ truncate -s 1M "$SHARED/busy.img"
 noise hung $((16 << 20)) >"$SHARED/hung.img"
 truncate -s 48M "$SHARED/hung.img"
 
-memory=192M
+memory=224M
 [ "$KERNEL" != debug ] || memory=384M
 boot --memory $memory --disk "$SHARED/data.img" --disk "$SHARED/busy.img" \
 	--disk "$SHARED/hung.img"
@@ -182,7 +183,8 @@ check 'the file system is whole' e2fsck -fn "$SHARED/data.img"
 # The debug kernel has module-protocol for this.
 if [ "$KERNEL" != debug ]; then
 	on 1 coopctl detach busy
-	start_cluster 1 48M 'chunk_size = 256K' '[node]' 'read_ahead = off'
+	# Under a large kernel this guest is near its reserve, and the pool would shrink early.
+	start_cluster 1 48M 'chunk_size = 256K' '[node]' 'read_ahead = off' 'min_memory = 48M'
 	check 'the pool shrinks past hung fills, and grows once they end' on 1 shrink_past_hung_fills
 fi
 finish
