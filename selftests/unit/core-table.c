@@ -79,6 +79,8 @@ TEST(generations_and_versions_are_told_apart)
 
 TEST(payloads_are_little_endian_and_bounded)
 {
+	/* gcc 14 misses the bound, and would warn of a constant. */
+	volatile size_t too_many = 2;
 	uint8_t buffer[8];
 	struct cc_packer p = cc_pack_into(buffer, sizeof(buffer));
 	char name[CC_MAX_NAME_BYTES + 1];
@@ -88,7 +90,7 @@ TEST(payloads_are_little_endian_and_bounded)
 	cc_pack(&p, 0x010203, 3);
 	cc_pack_string(&p, "a\033b");
 	EXPECT_FALSE(p.bad);
-	cc_pack(&p, 0, 2);
+	cc_pack(&p, 0, too_many);
 	EXPECT_TRUE(p.bad);
 	cc_pack_finish(&p, &msg);
 	EXPECT_EQ(3, buffer[0]);

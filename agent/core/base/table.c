@@ -78,15 +78,15 @@ static int extend(struct cc_table *table, uint32_t size)
 	char *old = table->allocated > first ? table->segments[last] : NULL;
 	char **segments = reallocarray(table->segments, last + 1,
 				       sizeof(*segments));
+	char *segment;
 
 	if (!segments)
 		return -ENOMEM;
 	table->segments = segments;
-	segments[last] = reallocarray(old, count, table->stride);
-	if (!segments[last]) {
-		segments[last] = old;
+	segment = reallocarray(old, count, table->stride);
+	if (!segment)
 		return -ENOMEM;
-	}
+	segments[last] = segment;
 	while (table->allocated < first + count) {
 		clear(table, entry_at(table, table->allocated), (uint16_t)last);
 		add_bucket(table);
