@@ -6,4 +6,6 @@ coopcache-y := $(addprefix kmod/, agent.o answer.o device.o fill.o index.o \
 	volume.o waiting.o)
 
 ccflags-y := -I$(src)/include -I$(src)/kmod
+# A newer kernel's or compiler's warning must not cost a node its module.
+ccflags-$(CONFIG_WERROR) += $(if $(filter -Werror,$(KCFLAGS)),,-Wno-error)
 ccflags-y += $(if $(shell grep -sw WQ_PERCPU $(srctree)/include/linux/workqueue.h),-DCC_HAVE_WQ_PERCPU)

@@ -3,15 +3,18 @@
 # Each part keeps its rules in a build.mk beside its sources. This file holds
 # what they share.
 
-VERSION := 0.1.0
+VERSION := 0.2.0
 O ?= build
 PREFIX ?= /usr/local
 
 CFLAGS ?= -O2 -g
 # Makes coopsim a tenth faster. Set it empty if the linker lacks the plugin.
 LTO ?= -flto=auto
-WARNINGS := -Wall -Wextra -Wshadow -Wformat=2 -Wvla -Wstrict-prototypes \
-	-Wmissing-prototypes -Wno-unused-parameter -Werror
+# make WERROR=1 fails on a warning, as make lint and CI do. A newer compiler's
+# warnings must not stop a user's build.
+FATAL_WARNINGS = $(if $(WERROR),-Werror)
+WARNINGS = -Wall -Wextra -Wshadow -Wformat=2 -Wvla -Wstrict-prototypes \
+	-Wmissing-prototypes -Wno-unused-parameter $(FATAL_WARNINGS)
 BASE_FLAGS = -std=gnu11 -D_GNU_SOURCE -DCC_VERSION='"$(VERSION)"' \
 	-Iagent -Iinclude -I$(O)/include
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all \

@@ -8,7 +8,7 @@ BPF_SKELETON := $(O)/include/coopcache.skel.h
 RECORD_SKELETON := $(O)/include/record.skel.h
 
 # The BPF target has no <asm/types.h> of its own, so it borrows the host's.
-BPF_FLAGS = -target bpf -O2 -g -Wall -Werror -Iinclude \
+BPF_FLAGS = -target bpf -O2 -g -Wall $(FATAL_WARNINGS) -Iinclude \
 	-ffile-prefix-map=$(CURDIR)=. \
 	-idirafter /usr/include/$(shell $(CC) -print-multiarch)
 

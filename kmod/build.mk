@@ -33,7 +33,8 @@ module:
 	@ln -sf -t $(MODULE_DIR)/kmod $(abspath $(MODULE_SOURCES))
 	$(Q)env -u O -u CFLAGS -u CPPFLAGS -u LDFLAGS \
 		$(MAKE) $(if $(V),V=1,-s) -C $(KDIR) M=$(MODULE_DIR) \
-		CONFIG_DEBUG_INFO_BTF_MODULES= $(KBUILD_FLAGS) modules
+		CONFIG_DEBUG_INFO_BTF_MODULES= $(FATAL_WARNINGS:%=KCFLAGS=%) \
+		$(KBUILD_FLAGS) modules
 
 install-module: module
 	install -D -m 644 $(MODULE_DIR)/coopcache.ko \

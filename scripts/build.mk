@@ -67,7 +67,7 @@ test test-rest test-all test-debug: test-deps
 	$(Q)$(RUN_TESTS) $(PATTERNS)
 
 lint: lint-deps
-	+$(Q)$(AGAIN) lint-files
+	+$(Q)$(AGAIN) lint-files WERROR=1
 	+$(if $(if $(FILES),$(filter kmod/%,$(FILES)),all),$(Q)$(AGAIN) lint-sparse)
 
 lint-files: export LINT_USER_FLAGS = $(BASE_FLAGS) $(WARNINGS) $(HARNESS_FLAGS) \
@@ -82,4 +82,4 @@ lint-files: $(O)/include/coopcache.skel.h $(O)/include/record.skel.h \
 # In a folder of its own, since W=1 would have the tests' module built again.
 lint-sparse:
 	+$(Q)$(MAKE) --no-print-directory module-for-$(DEFAULT_KERNEL) O=$(O)/sparse \
-		KBUILD_FLAGS='C=2 W=1 CF=-Wsparse-error KCFLAGS=-Werror'
+		WERROR=1 KBUILD_FLAGS='C=2 W=1 CF=-Wsparse-error'

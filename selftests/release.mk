@@ -8,7 +8,7 @@ RELEASE_SOURCES := $(RELEASE_TREES:=/unpacked)
 # A newer compiler's warnings cannot be mended there. The tests need no speed, so
 # nothing is optimized, and coopsim is linked from the agent's objects.
 RELEASE_MAKE = $(MAKE) -s --no-print-directory O=build WARNINGS= CFLAGS=-O0 LTO= \
-	'deferred=$$(call objects,$$1)'
+	CLANG='$(CLANG) -w' 'deferred=$$(call objects,$$1)'
 
 $(RELEASE_SOURCES): $(O)/release/%/unpacked:
 	$(Q)git cat-file -e '$*^{commit}' || { \
