@@ -14,6 +14,7 @@
 #   guest             the packages in guest-packages.txt
 #   bench             those in selftests/bench/packages.txt
 #   servers           those in selftests/sources/servers.txt, and what they depend on
+#   debian13          Debian 13's gcc, as cc, with its headers of packages.txt
 #   arm64-root LIST   the arm64 packages in LIST, and all that they depend on
 #
 # Debian 13 has no 6.1, and Debian 12 no arm64.
@@ -147,6 +148,23 @@ make_arm64_root() {
 	cp root/usr/share/base-passwd/group.master root/etc/group
 }
 
+# That gcc needs a newer libc than the host's, and so do the programs that it runs.
+make_debian13_compiler() {
+	local result=$1 loader
+
+	listed "$2" | grep -E '^gcc$|-dev$' >compiler.txt
+	use_suite trixie
+	unpack with_dependencies compiler.txt
+	loader=$(cd root && echo usr/lib/*/ld-linux*.so.?)
+	cat >root/cc <<-END
+		#!/bin/sh
+		loader='$result/$loader' libraries='$result/${loader%/*}'
+		exec "\$loader" --library-path "\$libraries" '$result/usr/bin/gcc' --sysroot='$result' \\
+		  -B'$result/usr/bin/' -wrapper "\$loader,--library-path,\$libraries" "\$@"
+	END
+	chmod +x root/cc
+}
+
 make_servers() {
 	use_own_lists
 	unpack with_servers "$2"
@@ -237,6 +255,7 @@ case $#:${1:-}@$suite in
 1:guest@*) cached_packages guest make_packages "$ROOT/scripts/guest-packages.txt" ;;
 1:bench@*) cached_packages bench make_packages "$ROOT/selftests/bench/packages.txt" ;;
 1:servers@*) cached_packages servers make_servers "$ROOT/selftests/sources/servers.txt" ;;
+1:debian13@*) cached_packages debian13 make_debian13_compiler "$ROOT/scripts/packages.txt" ;;
 2:arm64-root@*) cached_packages arm64-root make_arm64_root "$2" ;;
 1:debug@*)
 	source=$("$0" source)
