@@ -31,19 +31,63 @@ nap() {
 	read -r -t "$1" -u "$nap_fd" || :
 }
 
-# wait_for SECONDS COMMAND...: tries every 0.2 s until COMMAND succeeds. $PATIENCE
-# multiplies both times. Only the last try's output is shown, and only if it failed.
-wait_for() {
-	local limit=$((SECONDS + $1 * ${PATIENCE:-1})) output
+# strictly COMMAND...: runs it in a subshell, where the first failure ends it.
+# Under `if`, `until`, `!` or `||`, bash ignores errexit, even in a subshell that
+# sets it anew. A process substitution escapes that, unless it is within a $(...)
+# whose status is being tested.
+strictly() {
+	local strict_stdout strict_status
+
+	exec {strict_stdout}>&1
+	read -r strict_status < <(
+		set +e
+		(
+			set -e
+			"$@"
+		) >&"$strict_stdout" {strict_stdout}>&-
+		echo $?
+	) || :
+	exec {strict_stdout}>&-
+	return "${strict_status:-125}"
+}
+
+# capture COMMAND...: sets the caller's output and status. Call that strictly.
+capture() {
+	set +e
+	output=$(
+		set -e
+		"$@" 2>&1
+	)
+	status=$?
+	set -e
+}
+
+poll_until() {
+	local limit=$((SECONDS + $1 * ${PATIENCE:-1})) output status
 
 	shift
-	until output=$("$@" 2>&1); do
-		if ((SECONDS > limit)); then
+	capture "$@"
+	while ((status)); do
+		if ((SECONDS > limit || status == 99)); then
 			echo "gave up waiting for: $*${output:+$'\n'$output}" >&2
 			return 1
 		fi
 		nap "$((${PATIENCE:-1} / 5)).$((${PATIENCE:-1} * 2 % 10))"
+		capture "$@"
 	done
+}
+
+# wait_for SECONDS COMMAND...: tries every 0.2 s until COMMAND succeeds under errexit.
+# $PATIENCE multiplies both times. Only the last try's output is shown, and only if
+# it failed.
+wait_for() {
+	strictly poll_until "$@"
+}
+
+# must COMMAND...: within a condition, a step whose failure ends the wait at once,
+# by status 99. A read that gets a wrong byte is not to be tried again.
+must() {
+	strictly "$@" || exit 99
 }
 
 # The code name of the host's Debian release, such as bookworm.

@@ -29,7 +29,7 @@ programs_run() {
 units_name_the_prefix() {
 	local paths path
 
-	not grep -r @PREFIX@ "$TREE"/lib{,exec}
+	lacks @PREFIX@ find "$TREE"/lib{,exec} -type f -exec cat {} +
 	paths=$(sed -nE 's|^Exec[A-Za-z]*=(/[^ ]*).*|\1|p' "$TREE"/lib/systemd/system/* | grep .)
 	for path in $paths; do
 		test -x "$STAGE$path"
@@ -44,7 +44,7 @@ initramfs_hooks_name_the_prefix() {
 
 	for hook in "${hooks[@]}"; do
 		test -x "$hook"
-		not grep '@[A-Z_]*@' "$hook"
+		lacks '@[A-Z_]*@' cat "$hook"
 		paths=$(grep -oE "$PREFIX/[^ ]*" "$hook")
 		for path in $paths; do
 			test -f "$STAGE$path"
@@ -57,7 +57,7 @@ man_pages_have_the_reference() {
 	grep -qE 'without.?-agent' "$TREE/share/man/man8/coopctl.8"
 	grep -q chunk_size "$TREE/share/man/man5/coopcache.conf.5"
 	grep -q workload "$TREE/share/man/man1/coopsim.1"
-	not grep -rE '^@(help|page)|\]\(' "$TREE/share/man"
+	lacks -E '^@(help|page)|\]\(' cat "$TREE"/share/man/*/*
 }
 
 example_is_good() {

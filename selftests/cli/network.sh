@@ -128,7 +128,7 @@ error_comes_and_goes() {
 # The dead peer shows when the others have had their time to fall silent.
 own_names() {
 	eventually own '[.peers[] | [.state, .name]] | sort == [["silent", "dead"], ["up", "other"]]'
-	not grep -E 'peer (myhost|alias|own)' own.log
+	lacks -E 'peer (myhost|alias|own)' cat own.log
 }
 
 spare_family() {

@@ -51,7 +51,7 @@ asks_for() {
 
 deps_are_few() {
 	asks_for 'make deps' gcc clang bpftool libssl-dev lowdown
-	not grep -E "$TOOLS" <<<"$(asked_by make deps)"
+	lacks -E "$TOOLS" asked_by make deps
 }
 
 targets_ask_for_their_own() {
@@ -88,7 +88,7 @@ row_finds_memcached() {
 	END
 	RESULTS=$SHARED COOPCACHE_CACHE=$SHARED/cache row >"$SHARED/network"
 	grep '^net:' "$SHARED/network"
-	not grep -F "$(readlink /proc/self/ns/net)" "$SHARED/network"
+	lacks -F "$(readlink /proc/self/ns/net)" cat "$SHARED/network"
 }
 
 make_stand_ins

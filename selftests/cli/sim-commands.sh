@@ -31,7 +31,7 @@ seeded() {
 }
 repeats() {
 	equal "$(seeded 7)" "$(seeded 7)"
-	not equal "$(seeded 7)" "$(seeded 8)"
+	differ "$(seeded 7)" "$(seeded 8)"
 }
 check 'a seed fixes the run' repeats
 

@@ -53,5 +53,5 @@ check 'a bad value is refused' bad_values
 check 'agents have the threads that they are told, and meet' agents_meet
 check 'a second agent cannot share the port' port_stays_taken
 check 'a change needs a restart' change_needs_restart
-check 'no sanitizer spoke' not grep -E 'Sanitizer|runtime error' ./*.log
+check 'no sanitizer spoke' lacks -E 'Sanitizer|runtime error' cat ./*.log
 finish

@@ -137,7 +137,7 @@ pull_plugs() {
 ends_cleanly() {
 	power_off "$1" "$2"
 	shutdown_was_clean "$1"
-	not grep -aiE 'I/O error|timed out|stop job is running' "$SHARED/shutdown$1"
+	lacks -iE 'I/O error|timed out|stop job is running' cat "$SHARED/shutdown$1"
 }
 
 # Files that no boot reads.
@@ -150,7 +150,7 @@ reads_the_image() {
 	on "$1" drop_caches
 	sums=$(on "$1" sum_files /$UNREAD)
 	equal "$sums" "$(sum_files "$TREE/$UNREAD")"
-	not grep -aE 'I/O error|erofs.*error' <(console "$1")
+	lacks -E 'I/O error|erofs.*error' console "$1"
 }
 
 # In a guest.

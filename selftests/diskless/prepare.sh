@@ -43,7 +43,7 @@ is_left_out_unless_asked() {
 	inside "$TREE" dracut --quiet --force --no-hostonly --no-kernel /tmp/plain "$kernel"
 	inside "$TREE" lsinitrd /tmp/plain >>"$SHARED/listing"
 	rm "$TREE/tmp/plain"
-	not grep -E 'coopctl|coopcached|coopcache\.conf' "$SHARED/listing"
+	lacks -E 'coopctl|coopcached|coopcache\.conf' cat "$SHARED/listing"
 }
 
 copy_roots

@@ -9,6 +9,7 @@
 CONFIG=/etc/coopcache/coopcache.conf
 KEY=/etc/coopcache/cluster.key
 MISSED=75 # the exit status of a figure beyond its limit
+HOST_STALL_MS=250 # a shorter stall of a guest excuses no such figure
 # Emulated peers on a busy host are slower than any storage.
 PATIENT='slow_peer = 60s'
 
@@ -20,7 +21,7 @@ load_module() {
 
 # Device-mapper logs this for each table that is loaded without the module.
 target_was_never_missed() {
-	not grep 'unknown target type' <(dmesg)
+	lacks 'unknown target type' dmesg
 }
 
 # configure MEMORY [LINE...]: each LINE goes at the end, in [cluster].
@@ -95,6 +96,32 @@ digest() {
 
 	sum=$(dd if="$1" iflag=direct bs=256K status=none "${@:2}" | md5sum) &&
 		echo "${sum%% *}"
+}
+
+# Wakes every 100 ms, and prints how late it is, in ms, whenever that is a record.
+print_stalls() {
+	local before now late latest=0
+
+	read -r before _ </proc/uptime
+	while nap 0.1; do
+		read -r now _ </proc/uptime
+		late=$(((10#${now/./} - 10#${before/./}) * 10 - 100)) before=$now
+		((late <= latest)) || echo $((latest = late))
+	done
+}
+
+# At real-time priority no process can delay the watch, whatever the agent does.
+start_stall_watch() {
+	echo 0 >/run/stalls
+	print_stalls >>/run/stalls 2>&1 &
+	echo $! >/run/stalls.pid
+	chrt --fifo --pid 99 $!
+}
+
+# Prints the longest stall, in ms.
+end_stall_watch() {
+	kill "$(</run/stalls.pid)"
+	tail -n 1 /run/stalls
 }
 
 # The rest run on the host, where jq is quick.
@@ -203,38 +230,20 @@ at_most() {
 	(($2 * 100 <= $3 * $4)) || return $MISSED
 }
 
-time_outs() {
-	{
-		coopctl status --json || :
-		coopctl stats --json || :
-	} 2>/dev/null >"$SHARED/counters$NODE"
-}
-
-count_time_outs() {
-	on all time_outs
-	cat "$SHARED"/counters* | jq -s '[.[] | .cache.timeouts,
-		(.volumes[]?.bypass_reasons | .stalled, .timeout)] | add'
-}
-
-# A host that leaves a guest without a processor for a second makes the agents
-# time out and turn to storage, as they should. The figure then says nothing of
-# them, so it is taken again. Any other failure is final, a wrong byte above all.
+# A host that leaves a guest without a processor makes reads slow, and the agents
+# turn to storage, as they should. A figure that missed its limit then says nothing
+# of them, so it is taken again. Any other failure is final, a wrong byte above all.
 undisturbed() {
-	local try before status
+	local try status stall
 
 	for try in 1 2 3 4; do
-		before=$(count_time_outs)
-		set +e
-		(
-			set -e
-			"$@"
-		)
-		status=$?
-		set -e
-		if ((status != MISSED)) || [ "$(count_time_outs)" = "$before" ]; then
-			break
-		fi
-		figure "try $try missed its limit while agents were timing out"
+		on all start_stall_watch
+		status=0
+		strictly "$@" || status=$?
+		stall=$(on all end_stall_watch | sort -n | tail -n 1)
+		((status == MISSED)) || break
+		figure "try $try missed its limit; the host stalled a guest for at most $stall ms"
+		((stall >= HOST_STALL_MS)) || break
 	done
 	return "$status"
 }

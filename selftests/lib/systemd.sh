@@ -44,11 +44,11 @@ power_off() {
 # Of the node's last shutdown.
 shutdown_was_clean() {
 	grep -E 'reboot: (Power down|Restarting system)' "$SHARED/shutdown$1"
-	not grep -iE '(coopcache|mnt-).*(timed out|failed|killing)|ordering cycle|Failed unmounting mnt-' \
-		"$SHARED/shutdown$1"
+	lacks -iE '(coopcache|mnt-).*(timed out|failed|killing)|ordering cycle|Failed unmounting mnt-' \
+		cat "$SHARED/shutdown$1"
 }
 
 # These kernels have no leak detector, and their guests may be off by now.
 kernels_are_clean() {
-	not grep -E -A 30 "\] ($KERNEL_TROUBLE)" "$LOGS"/console*.log
+	lacks -E -A30 "\] ($KERNEL_TROUBLE)" grep -aH '' "$LOGS"/console*.log
 }

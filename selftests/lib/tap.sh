@@ -112,6 +112,11 @@ equal() {
 	[ "$1" = "$2" ] || fail "got '$1', expected '$2'"
 }
 
+# differ A B: a command that failed gives nothing, which is no difference.
+differ() {
+	[[ -n $1 && -n $2 && $1 != "$2" ]] || fail "got '$1' and '$2', expected two different values"
+}
+
 # holds EXPRESSION: in shell arithmetic.
 holds() {
 	(($1)) || fail "does not hold: $1"
@@ -124,19 +129,44 @@ prints() {
 
 # exits STATUS REGEX COMMAND...
 exits() {
-	local expected=$1 pattern=$2 output status=0
+	strictly compare_exit "$@"
+}
+
+compare_exit() {
+	local expected=$1 pattern=$2 output status
 
 	shift 2
-	output=$("$@" 2>&1) || status=$?
+	capture "$@"
 	[[ $status -eq $expected && $output =~ $pattern ]] ||
 		fail "$*: expected status $expected and /$pattern/, got status $status and: $output"
 }
 
-# not COMMAND...: unlike `!`, this trips errexit.
+# lacks [GREP-OPTION...] PATTERN COMMAND...: COMMAND succeeds, and no line of its
+# standard output matches. For files, COMMAND is cat.
+lacks() {
+	local options=() statuses=(0 0)
+
+	while [[ $1 == -* ]]; do
+		options+=("$1")
+		shift
+	done
+	(($# > 1)) || fail "lacks: no command follows the pattern '$1'" || return
+	strictly "${@:2}" | grep -a "${options[@]}" -e "$1" >&2 || statuses=("${PIPESTATUS[@]}")
+	case ${statuses[*]} in
+	'0 1') ;;
+	'0 0') fail "${*:2}: printed the lines above, which match '$1'" ;;
+	*) fail "${*:2}: cannot look for '$1': status ${statuses[0]}, and ${statuses[1]} from grep" ;;
+	esac
+}
+
+# not COMMAND...: COMMAND says no, by status 1. Any other status means that it broke,
+# as when it is not found or is killed. Unlike `!`, this trips errexit. Give it one
+# question: in a function of several steps, any failure would look like the answer.
 not() {
-	if "$@"; then
-		fail "should have failed: $*"
-	fi
+	local status=0
+
+	"$@" || status=$?
+	((status == 1)) || fail "$*: expected status 1, got $status"
 }
 
 # ratio A B: A / B, with three decimals.

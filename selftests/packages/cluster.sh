@@ -38,7 +38,7 @@ agent_pid() {
 runs_unhindered() {
 	prints 'VmLck:\s+[1-9]' cat "/proc/$(agent_pid)/status"
 	equal "$(systemctl show --value -p NRestarts coopcached)" 0
-	not grep -iE 'not permitted|denied|read-only file' <(journalctl -b -u coopcached)
+	lacks -iE 'not permitted|denied|read-only file' journalctl -b -u coopcached
 }
 
 reloads() {
@@ -80,13 +80,16 @@ purge() {
 }
 
 nothing_is_left() {
-	not grep -i coopcache /proc/modules <(dmsetup info --columns -o uuid; dkms status)
+	lacks -i coopcache cat /proc/modules
+	lacks -i coopcache dmsetup info --columns -o uuid
+	lacks -i coopcache dkms status
 	# The kernel's own workers keep the name of the last queue that they served.
-	not grep -i coopcache <(pgrep -l . | grep -v ' kworker/u\?[0-9]')
-	not grep coopcache <(systemctl list-unit-files)
-	not grep . <(find / /run /sys/fs/bpf /dev -xdev \( -iname '*coopcache*' -o -name 'coopctl*' \
-		-o -name 'coopsim*' \) -not -path '/home/*' -not -path "$SHARED*" -prune)
-	not grep coopcache "/lib/modules/$RELEASE"/modules.{dep,alias}
+	lacks -iP '^[0-9]+ (?!kworker/u?[0-9]).*coopcache' pgrep -l .
+	lacks coopcache systemctl list-unit-files
+	lacks . find / /run /sys/fs/bpf /dev -xdev -ignore_readdir_race \
+		\( -iname '*coopcache*' -o -name 'coopctl*' -o -name 'coopsim*' \) \
+		-not -path '/home/*' -not -path "$SHARED*" -prune
+	lacks coopcache cat "/lib/modules/$RELEASE"/modules.{dep,alias}
 }
 
 # The rest run on the host.

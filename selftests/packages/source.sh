@@ -35,7 +35,7 @@ is_cached() {
 uninstall() {
 	in_clone 'umount /mnt; coopctl detach data; systemctl stop coopcached; rmmod coopcache'
 	in_clone 'make uninstall'
-	not grep . <(find /usr -iname '*coopcache*' -o -name 'coopctl*' -o -name 'coopsim*')
+	lacks . find /usr -iname '*coopcache*' -o -name 'coopctl*' -o -name 'coopsim*'
 }
 
 git -C "$ROOT" ls-files -z | tar -C "$ROOT" --null -T - -cf "$SHARED/source.tar"

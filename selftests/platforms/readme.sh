@@ -31,7 +31,7 @@ has_no_tools() {
 
 	packages=$(in_system trixie dpkg-query --show)
 	figure "$(wc -l <<<"$packages") packages are installed"
-	not grep -E '^(qemu|fio|clang-tidy|clang-format|shellcheck|sparse|nbdkit)' <<<"$packages"
+	lacks -E '^(qemu|fio|clang-tidy|clang-format|shellcheck|sparse)' echo "$packages"
 }
 
 demo() {

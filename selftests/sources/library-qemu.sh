@@ -86,7 +86,7 @@ writes_stay_in_overlays() {
 
 # These guests are not vm.sh's, and have ended.
 last_checks() {
-	check 'no kernel warned' not grep -E -A 30 "$KERNEL_TROUBLE" "$SHARED"/{a,b}.console
+	check 'no kernel warned' lacks -E -A30 "$KERNEL_TROUBLE" grep -aH '' "$SHARED"/{a,b}.console
 }
 
 umask 022

@@ -39,7 +39,7 @@ none_is_root() {
 	local file
 
 	for file in "$NODE_FOLDER"/*.pid; do
-		not grep -E '^Uid:.0\b' "/proc/$(<"$file")/status"
+		lacks -E '^Uid:.0\b' cat "/proc/$(<"$file")/status"
 	done
 }
 
@@ -52,7 +52,7 @@ secrets_stay_hidden() {
 	copies_as "$IMAGE" n1
 	ask n1 status --json >"$SHARED/status.json"
 	grep -F "$S3/images/image" "$SHARED/status.json"
-	not grep -aF -e "${url##*=}" -e "$S3_SECRET" "$SHARED/status.json" "$NODE_FOLDER"/*.log \
+	lacks -F "${url##*=}"$'\n'"$S3_SECRET" cat "$SHARED/status.json" "$NODE_FOLDER"/*.log \
 		"/proc/$(<"$NODE_FOLDER/n1.nbdkit.pid")/cmdline"
 }
 

@@ -48,7 +48,8 @@ new_image() {
 }
 
 donor_holds_chunks() {
-	on 1 read_edition two && status_is 3 '.pool.cached_bytes > 0'
+	must on 1 read_edition two
+	status_is 3 '.pool.cached_bytes > 0'
 }
 
 absent_donor() {

@@ -100,7 +100,7 @@ fills_have_the_priority() {
 	requests=$(traced block/block_rq_issue ionice -c 3 dd "if=$VOLUME" of=/dev/null iflag=direct \
 		bs=1M skip=40 count=8 status=none)
 	prints idle echo "$requests"
-	not grep -v ' idle,' <<<"$requests"
+	lacks -v ' idle,' echo "$requests"
 }
 
 # It would take the reader an hour to get what it asks for.
@@ -177,7 +177,7 @@ nothing_ends_on_the_agent() {
 
 	events=$(on 2 traced coopcache/coopcache_read dd_read 0 2)
 	equal "$(grep -c ' outcome=1 ' <<<"$events")" 64
-	not grep coopcached- <<<"$events"
+	lacks coopcached- echo "$events"
 }
 
 others_are_not_held_up() {

@@ -100,7 +100,7 @@ send_noise() {
 	for size in 1 7 32 64 148 1200 1472; do
 		dd if="$SHARED/disk" bs="$size" count=20 skip="$size" status=none >&5
 	done
-	not read -r -N 1 -t 1 -u 5
+	exits 142 '^$' read -r -N 1 -t 1 -u 5
 }
 
 garbage() {

@@ -65,7 +65,7 @@ resize_and_invalidate() {
 		coopctl resize 1M
 		load_goes_on
 	done
-	not grep 'refused an answer' "$SHARED/agent1.log"
+	lacks 'refused an answer' cat "$SHARED/agent1.log"
 }
 
 stop_and_continue() {
@@ -112,9 +112,13 @@ all_are_caching() {
 	equal "$(dmsetup status --target coopcache | grep -c ' caching ')" "$1"
 }
 
-all_have_hits() {
+read_many() {
 	cat /dev/mapper/many* | cmp -n $((VOLUMES * VOLUME_SECTORS * 512)) - "$SHARED/fixed.img"
-	not grep -m 1 ' local_reads=0 ' <(dmsetup status --target coopcache)
+}
+
+all_have_hits() {
+	must read_many
+	lacks -m1 ' local_reads=0 ' dmsetup status --target coopcache
 }
 
 many_volumes() {

@@ -102,8 +102,8 @@ node1_is() {
 }
 
 ask_until_slow() {
-	on 2 digest /dev/mapper/data count=1 skip=$((SRANDOM % (DATA_BYTES >> 18))) &&
-		node1_is slow
+	must on 2 digest /dev/mapper/data count=1 skip=$((SRANDOM % (DATA_BYTES >> 18)))
+	node1_is slow
 }
 
 slow_peer() {

@@ -155,7 +155,7 @@ late_device() {
 	test -b /dev/mapper/late
 	coopctl attach late
 	coopctl detach late
-	not prints 'volume late' coopctl status
+	lacks 'volume late' coopctl status
 }
 
 without_agent() {
@@ -333,7 +333,7 @@ stepped_clock() {
 	invalidate_apart 1
 	on 1 reconnect
 	wait_for 40 one_generation 1,2,3 data
-	not equal "$(status_of 2 .volumes.data.generation)" "$earlier"
+	differ "$(status_of 2 .volumes.data.generation)" "$earlier"
 }
 
 make_files "$SHARED/files" operator $DATA_MIB

@@ -105,6 +105,16 @@ resumes() {
 	at_most 'from storage' "$bytes" "$DATA_BYTES" 5
 }
 
+# Stops node 3's emulator at the first try, as a busy host might.
+misses_in_a_stall() {
+	[ ! -e "$SHARED/stalled" ] || return 0
+	: >"$SHARED/stalled"
+	kill -STOP "${guest_pids[3]}"
+	nap $((guest_slow_motion * HOST_STALL_MS * 2 / 1000 + 1))
+	kill -CONT "${guest_pids[3]}"
+	return "$MISSED"
+}
+
 detach_without_agent() {
 	stop_agent KILL
 	(read_data)
@@ -128,5 +138,6 @@ measure 'the agent is stopped' outage 1 TERM
 measure 'a peer is killed' outage 2 KILL
 measure 'a peer is frozen, and costs a few time-outs' frozen_peer
 measure 'a restarted agent caches again under the mount' resumes
+measure 'a guest that the host stalls earns a figure a second try' misses_in_a_stall
 check 'with no agent, a node reads, detaches and unloads' on 1 detach_without_agent
 finish

@@ -105,8 +105,8 @@ leave_nothing() {
 }
 
 no_bpf_objects() {
-	not grep -E 'count_read|forget_volume|counters' \
-		<<<"$(bpftool prog list && bpftool map list)"
+	lacks -E 'count_read|forget_volume|counters' bpftool prog list
+	lacks -E 'count_read|forget_volume|counters' bpftool map list
 }
 
 make_files "$SHARED/files" files $DATA_MIB
