@@ -1,12 +1,20 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
 # shellcheck shell=bash
 #
-# For the tests that set the last release beside this tree. selftests/release.mk
-# builds it from the history.
+# For the tests that set the releases beside this tree. selftests/release.mk
+# builds them from the history.
 
-RELEASE_TREE=$O/release/64a6b06
+read -ra RELEASES < <(sed -n 's/^RELEASES := //p' "$ROOT/selftests/release.mk")
+# A link, so that guests follow it from one release to the next.
+RELEASE_TREE=$SHARED/release
 RELEASE_BIN=$RELEASE_TREE/build/bin
-[ -x "$RELEASE_BIN/coopcached" ] || die 'the release is not built: run make release-programs'
+
+# use_release COMMIT
+use_release() {
+	ln -sfn "$O/release/$1" "$RELEASE_TREE"
+	[ -x "$RELEASE_BIN/coopcached" ] || die "release $1 is not built: run make release-programs"
+	note "Beside release $1"
+}
 
 # released PROGRAM [ARG...]
 released() {

@@ -1,7 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0-or-later
 #
-# The last release and this tree share one cache, and nothing that programs
+# Each release and this tree share one cache, and nothing that programs
 # read is gone.
 #
 #   node 1  the released module under the new agent, as after a package upgrade
@@ -60,15 +60,25 @@ report() {
 	"$@" --json || [ $? -eq 1 ]
 }
 
-# What dmsetup and tracers see of the module, less the numbers.
+# What dmsetup and tracers see of the module, less the numbers. The status line may
+# grow at its end.
 module_interface() {
 	dmsetup table data | cut -d ' ' -f 1-3,5-
-	dmsetup status data | sed 's/=[0-9]*//g' | cut -d ' ' -f 3-16
+	dmsetup status data | sed 's/=[0-9]*//g' | cut -d ' ' -f 3- | tr ' ' '\n' | cat -n
 	mountpoint -q /sys/kernel/tracing || mount -t tracefs tracefs /sys/kernel/tracing
 	grep -r field: /sys/kernel/tracing/events/coopcache --include=format | grep -v common_
 }
 
+unload() {
+	unmount_volume data
+	stop_agent
+	wait_for 30 rmmod coopcache
+	! mountpoint -q "$O/bin" || umount "$O/bin"
+}
+
 begin_with_the_release() {
+	rm -f "$SHARED"/{key,trace}
+	released coopctl keygen "$SHARED/key"
 	on 1 load_released_module
 	on 2,3 load_module
 	on 1,2 use_released_programs
@@ -159,25 +169,27 @@ make_ext4 "$SHARED/disk" 16M "$SHARED/files" -O ^has_journal
 truncate -s 1M "$SHARED/scratch"
 noise first $((1 << 20)) >"$SHARED/first"
 noise second $((1 << 20)) >"$SHARED/second"
-released coopctl keygen "$SHARED/key" >/dev/null
 boot --nodes 3 --disk "$SHARED/disk" --disk "$SHARED/scratch"
 
-check "a node that is all of the release joins two that are not" begin_with_the_release
-check 'its agent is upgraded under a mount; generation and counters stay' upgrade_under_a_mount
-measure 'the released module under the new agent serves the others' shared_by 1 2,3
-measure 'so does the new module under the released agent' shared_by 2 1,3
-measure 'and so does the node that has both new' shared_by 3 1,2
-measure 'a trace that the release recorded opens, and warms the cluster' released_trace_opens
-check 'the released module writes under the new agent' writes_on 1
-check 'the new module writes under the released agent' writes_on 2
-check 'the pool shrinks on the released module' prints 'pool has 8 MiB' on 1 timeout 60 coopctl resize 8M
-
-for command in status peers stats hist doctor volumes 'verify data'; do
-	# shellcheck disable=SC2086
-	check "coopctl $command has all its fields" json_is_whole $command
+for release in "${RELEASES[@]}"; do
+	use_release "$release"
+	check "a node that is all of the release joins two that are not" begin_with_the_release
+	check 'its agent is upgraded under a mount; generation and counters stay' upgrade_under_a_mount
+	measure 'the released module under the new agent serves the others' shared_by 1 2,3
+	measure 'so does the new module under the released agent' shared_by 2 1,3
+	measure 'and so does the node that has both new' shared_by 3 1,2
+	measure 'a trace that the release recorded opens, and warms the cluster' released_trace_opens
+	check 'the released module writes under the new agent' writes_on 1
+	check 'the new module writes under the released agent' writes_on 2
+	check 'the pool shrinks on the released module' prints 'pool has 8 MiB' on 1 timeout 60 coopctl resize 8M
+	for command in status peers stats hist doctor volumes 'verify data'; do
+		# shellcheck disable=SC2086
+		check "coopctl $command has all its fields" json_is_whole $command
+	done
+	check 'doctor makes all its checks' keeps 2 checks_on
+	check 'no metric is gone' keeps 2 metrics_on
+	check 'the pinned map has all its fields' keeps 2 map_fields_on
+	check 'the table, the status line and the tracepoints are the same' keeps 1 module_interface_on
+	check 'the nodes detach and unload' on all unload
 done
-check 'doctor makes all its checks' keeps 2 checks_on
-check 'no metric is gone' keeps 2 metrics_on
-check 'the pinned map has all its fields' keeps 2 map_fields_on
-check 'the table, the status line and the tracepoints are the same' keeps 1 module_interface_on
 finish
