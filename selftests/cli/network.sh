@@ -232,5 +232,5 @@ check 'link-local peers meet, whatever their interfaces are called' link_local
 check 'an interface can be named, in peers and in listen' named_interface
 check 'one address on two links is two peers' same_address_on_two_links
 check 'a missing interface is named, and used when it comes' late_interface
-check 'no sanitizer spoke' not grep -E 'Sanitizer|runtime error' ./*.log
+check 'no sanitizer spoke' lacks -E 'Sanitizer|runtime error' cat ./*.log
 finish
