@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
-# shellcheck shell=bash
+# shellcheck shell=bash disable=SC2034 # the tests use the variables
 #
 # For the tests that set the releases beside this tree. selftests/release.mk
 # builds them from the history.
