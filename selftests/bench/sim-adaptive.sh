@@ -40,17 +40,28 @@ over_best() {
 	done < <(tail -n +2 "$TRACES/miss-ratios.tsv")
 }
 
-# mixes TITLE FUNCTION ARGUMENT...: a table of each workload with each other.
 mixes() {
+	local mix parts
+
+	heading 'Side by side: pattern, blocks, % of the reads' "Disk reads over \`global-lru\`'s"
+	for mix in "${UNEQUAL_MIXES[@]}"; do
+		read -ra parts <<<"$mix"
+		row "\`$mix\`" "$(mix_over_lru "${parts[@]}")"
+	done
+	echo
+}
+
+# Each workload after each other.
+successions() {
 	local first second cells
 
-	heading "$1" "${MIXED[@]}"
+	heading "The column's, after the row's" "${MIXED[@]}"
 	for first in "${MIXED[@]}"; do
 		cells=()
 		for second in "${MIXED[@]}"; do
-			cells+=("$("$2" "$first" "$second" "${@:3}")")
+			cells+=("$(in_turn "$first" "$second" $MIXED_MEMORY)")
 		done
-		row "$first" "${cells[@]// /, }"
+		row "$first" "${cells[@]}"
 	done
 	echo
 }
@@ -63,8 +74,8 @@ for name in batches deploy shift; do
 	workload $name 10 90
 done
 echo
-mixes "Side by side: the row's, the column's" side_by_side 4 $MIXED_MEMORY
-mixes "The column's, after the row's" in_turn $MIXED_MEMORY
+mixes
+successions
 if [ -r "${TRACES:-}/miss-ratios.tsv" ]; then
 	heading Trace Blocks 'Disk reads over the best of five'
 	over_best | awk '{ printf "| %s | %s | %.2f |\n", $1, $2, $3; sum += log($3) }

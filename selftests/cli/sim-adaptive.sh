@@ -37,24 +37,21 @@ at_least() {
 	holds "$(tr -d . <<<"$1" | sed 's/^0*//') >= $2"
 }
 
-# beside FIRST SECOND READERS
-beside() {
-	local first second
-
-	read -r first second < <(side_by_side "$@" 4096)
-	at_least "$first" 90 && at_least "$second" 90
+near_lru() {
+	holds "$(mix_over_lru "$@" | tr -d . | sed 's/^0*//') <= 1150"
 }
 
-check 'a loop beside a pipeline, on another volume' beside loop pipeline 4
-check 'a loop beside popular blocks' beside loop zipf 4
-check "one node's epochs beside seven nodes' shifting set" beside epochs shift 1
+for mix in "${UNEQUAL_MIXES[@]::4}"; do
+	read -ra parts <<<"$mix"
+	check "volumes side by side: $mix" near_lru "${parts[@]}"
+done
 check 'epochs after other epochs' at_least "$(in_turn epochs epochs 4096)" 90
 check 'a loop after another' at_least "$(in_turn loop loop 4096)" 90
 check 'a pipeline after a loop' at_least "$(in_turn loop pipeline 4096)" 90
 
 # 4 of 8 nodes read, so every block must move to a donor to last long enough.
 pipeline_with_donors() {
-	holds "$(with_header "$(pattern pipeline 2048 16384 | dealt 0 4 a)" |
+	holds "$(with_header "$(sized pipeline 2048 16384 | dealt 0 4 a)" |
 		sim .disk --nodes 8 --cache 256 --warmup 8192 --trace -) <= 4096 * 105 / 100"
 }
 

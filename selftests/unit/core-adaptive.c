@@ -27,7 +27,7 @@ FIXTURE_TEARDOWN(trio)
 
 static enum cc_rule rule_at(const struct rig *rig, unsigned int n)
 {
-	return cc_trial(rig->nodes[n].core)->umpiring.plan.whole.rule;
+	return cc_trial(rig->nodes[n].core)->umpiring.regime.rule;
 }
 
 /* One node loops over twice all memory. Returns the last pass's fills. */
@@ -76,135 +76,32 @@ TEST_F(trio, a_node_with_the_wrong_rule_is_soon_put_right)
 			&cc_trial(rig->nodes[n].core)->umpiring;
 
 		if (umpiring->umpire != CC_SELF)
-			umpiring->plan.whole.rule = CC_RULE_RECENCY;
+			umpiring->regime.rule = CC_RULE_RECENCY;
 	}
 	rig_pass(rig, 10 * CC_SEC);
 	for (unsigned int n = 0; n < 3; n++)
 		EXPECT_EQ(CC_RULE_FREQUENCY, rule_at(rig, n));
 }
 
-static const struct cc_plan *plan_at(const struct rig *rig, unsigned int n)
+/* The second release adds payloads to these while it divides the memory. */
+TEST_F(trio, an_older_umpire_is_obeyed)
 {
-	return &cc_trial(rig->nodes[n].core)->umpiring.plan;
-}
+	static const uint8_t payload[53] = { 1 };
+	struct rig *rig = self->rig;
+	struct cc_node *node = rig->nodes[0].core;
+	struct cc_msg rule = { .type = CC_MSG_RULE,
+			       .slot = CC_NO_SLOT,
+			       .rule = { CC_RULE_KEEP, CC_SEC },
+			       .payload = payload,
+			       .payload_bytes = 50 };
+	struct cc_msg age = { .type = CC_MSG_AGE,
+			      .slot = CC_NO_SLOT,
+			      .payload = payload,
+			      .payload_bytes = sizeof(payload) };
 
-/* Node 0 loops over its volume, and node 1 is a pipeline on another. */
-FIXTURE(mix)
-{
-	struct rig *rig;
-	uint64_t step;
-	unsigned int fills[2]; /* in the last run_mix() */
-};
-
-enum {
-	MIX_NODES = 4,
-	MIX_MEMORY = MIX_NODES * CAPACITY,
-	LOOP = MIX_MEMORY,
-	LAG = MIX_MEMORY / 6,
-};
-
-static void run_mix(FIXTURE_DATA(mix) * mix, unsigned int passes)
-{
-	memset(mix->fills, 0, sizeof(mix->fills));
-	for (unsigned int i = 0; i < passes * LOOP; i++, mix->step++) {
-		uint64_t front = mix->step / 2 + (mix->step % 2 ? 0 : LAG);
-
-		mix->fills[0] += rig_scan(mix->rig, 0, mix->step % LOOP, 1);
-		mix->fills[1] += rig_scan(mix->rig, 1, front % RIG_CHUNKS, 1);
-	}
-}
-
-FIXTURE_SETUP(mix)
-{
-	struct cc_volume_spec other;
-
-	self->rig = rig_create("hint-nchance", MIX_NODES, CAPACITY);
-	rig_join_all(self->rig);
-	rig_attach(self->rig, 0, false);
-	other = rig_spec(self->rig, false);
-	strcpy(other.name, "other");
-	rig_attach_spec(self->rig, 1, &other);
-	rig_pass(self->rig, 5 * CC_SEC);
-	run_mix(self, 5);
-}
-
-FIXTURE_TEARDOWN(mix)
-{
-	EXPECT_EQ(0U, self->rig->wrong_reads);
-	rig_destroy(self->rig);
-}
-
-TEST_F(mix, each_volume_gets_a_share_and_a_rule)
-{
-	char text[256];
-
-	run_mix(self, 1);
-	EXPECT_LT(self->fills[0], LOOP * 60U / 100);
-	EXPECT_LT(self->fills[1], LOOP * 55U / 100);
-	cc_node_describe_policy(self->rig->nodes[3].core, text, sizeof(text));
-	EXPECT_NE(NULL, strstr(text, "50% by recency"));
-}
-
-TEST_F(mix, the_division_outlives_the_donors)
-{
-	for (unsigned int n = 2; n < MIX_NODES; n++) {
-		rig_kill(self->rig, n);
-		rig_pass(self->rig, 5 * CC_SEC);
-		rig_join(self->rig, n);
-		rig_pass(self->rig, 2 * CC_SEC);
-		EXPECT_TRUE(plan_at(self->rig, n)->divided);
-	}
-	run_mix(self, 4);
-	run_mix(self, 1);
-	EXPECT_LT(self->fills[0], LOOP * 60U / 100);
-	EXPECT_LT(self->fills[1], LOOP * 55U / 100);
-}
-
-TEST_F(mix, a_volume_that_falls_quiet_gives_its_share_back)
-{
-	ASSERT_TRUE(plan_at(self->rig, 0)->divided);
-	for (unsigned int pass = 0; pass < 5; pass++)
-		rig_scan(self->rig, 0, 0, LOOP * 9 / 10);
-	EXPECT_FALSE(plan_at(self->rig, 0)->divided);
-	EXPECT_LT(rig_scan(self->rig, 0, 0, LOOP * 9 / 10), LOOP / 20U);
-}
-
-TEST_F(mix, a_divided_pool_shrinks)
-{
-	ASSERT_TRUE(plan_at(self->rig, 0)->divided);
-	for (unsigned int n = 0; n < MIX_NODES; n++) {
-		cc_node_resize(self->rig->nodes[n].core, CC_MIN_SLOTS, false,
-			       self->rig->now);
-		run_mix(self, 1);
-		EXPECT_EQ((uint32_t)CC_MIN_SLOTS,
-			  rig_stats(self->rig, n).slots);
-	}
-	rig_pass(self->rig, 2 * CC_SEC);
-	EXPECT_FALSE(plan_at(self->rig, 0)->divided);
-}
-
-TEST(a_malformed_plan_is_refused)
-{
-	struct cc_plan plan = cc_plan_initial(), got;
-	uint8_t buffer[CC_PLAN_BYTES];
-	struct cc_msg msg;
-
-	plan.shelves[1] = (struct cc_allotment){ 7, 60, { CC_RULE_KEEP, 9 } };
-	plan.divided = true;
-	cc_plan_pack(&plan, &msg, buffer);
-	EXPECT_TRUE(cc_plan_unpack(&got, &msg));
-	EXPECT_FALSE(cc_plan_differs(&plan, &got));
-	msg.payload_bytes--;
-	EXPECT_FALSE(cc_plan_unpack(&got, &msg));
-
-	plan.common = CC_SHELVES;
-	cc_plan_pack(&plan, &msg, buffer);
-	EXPECT_FALSE(cc_plan_unpack(&got, &msg));
-
-	plan.common = 0;
-	plan.shelves[0].percent = 60;
-	cc_plan_pack(&plan, &msg, buffer);
-	EXPECT_FALSE(cc_plan_unpack(&got, &msg));
+	EXPECT_TRUE(cc_trial_receive(node, rig_peer(rig, 0, 1), &age));
+	EXPECT_TRUE(cc_trial_receive(node, rig_peer(rig, 0, 1), &rule));
+	EXPECT_EQ(CC_RULE_KEEP, rule_at(rig, 0));
 }
 
 TEST(without_a_history_small_reads_are_always_cached)

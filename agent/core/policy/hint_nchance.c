@@ -14,12 +14,11 @@ static int init(struct cc_node *node)
 	cc_trial(node)->directory.history_percent =
 		(uint32_t)cc_param(node, CC_TRIAL_HISTORY);
 	cc_umpire_init(&cc_trial(node)->umpiring);
-	return cc_shelves_init(node);
+	return 0;
 }
 
 static void finish(struct cc_node *node)
 {
-	cc_shelves_exit(node);
 	cc_umpire_exit(&cc_trial(node)->umpiring);
 }
 
@@ -38,7 +37,6 @@ static void locate(struct cc_node *node, struct cc_fetch *fetch)
 
 static void peer_changed(struct cc_node *node, struct cc_peer *peer)
 {
-	cc_shelves_forget(node, peer);
 	cc_umpire_peer_changed(node, &cc_trial(node)->umpiring, peer);
 }
 
@@ -66,11 +64,10 @@ static void serve(struct cc_node *node, struct cc_slot *slot,
 static void describe(const struct cc_node *node, char *text, size_t size)
 {
 	const struct cc_trial *trial = cc_trial(node);
-	char plan[CC_PLAN_TEXT_BYTES];
+	enum cc_rule rule = trial->umpiring.regime.rule;
 
-	cc_plan_describe(&trial->umpiring.plan, plan);
 	snprintf(
-		text, size, "%s%s", plan,
+		text, size, "%s (%s)%s", cc_rule_name(rule), cc_rule_help(rule),
 		trial->directory.thrift.on ?
 			"; a small read fills only a chunk that was asked for before" :
 			"");

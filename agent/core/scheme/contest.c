@@ -26,12 +26,19 @@ static const double handicaps[CC_RULES] = {
 	[CC_RULE_REUSE] = 0.02, [CC_RULE_KEEP] = 0.1
 };
 
+/* What a miniature made of a read. */
+enum play {
+	MISS,
+	HIT,
+	SAME_BURST,
+};
+
 struct scores {
 	double reads, hits[CC_RULES];
 };
 
 struct cc_contest {
-	uint32_t chunks, most_chunks;
+	uint32_t chunks;
 	enum cc_rule winner;
 	bool has_evicted; /* until then the rules cannot differ */
 	struct cc_table miniatures[CC_RULES];
@@ -48,7 +55,6 @@ struct cc_contest *cc_contest_create(uint32_t chunks, enum cc_rule leader)
 	if (!contest)
 		return NULL;
 	contest->chunks = chunks;
-	contest->most_chunks = chunks;
 	contest->winner = leader;
 	error = cc_sightings_init(&contest->sightings, chunks);
 	for (enum cc_rule rule = 0; rule < CC_RULES && !error; rule++)
@@ -73,11 +79,6 @@ void cc_contest_destroy(struct cc_contest *contest)
 uint32_t cc_contest_chunks(const struct cc_contest *contest)
 {
 	return contest->chunks;
-}
-
-void cc_contest_resize(struct cc_contest *contest, uint32_t chunks)
-{
-	contest->chunks = MIN(chunks, contest->most_chunks);
 }
 
 static bool is_informed(const struct cc_contest *contest)
@@ -134,8 +135,8 @@ static void admit(struct cc_contest *contest, struct cc_ranking *ranking,
 	}
 }
 
-static enum cc_play play(struct cc_contest *contest, enum cc_rule rule,
-			 const struct cc_key *key, const struct cc_terms *terms)
+static enum play play(struct cc_contest *contest, enum cc_rule rule,
+		      const struct cc_key *key, const struct cc_terms *terms)
 {
 	struct cc_table *table = &contest->miniatures[rule];
 	struct cc_ranked *chunk = cc_table_find(table, key);
@@ -148,12 +149,11 @@ static enum cc_play play(struct cc_contest *contest, enum cc_rule rule,
 	ranking.masters = cc_table_in_use(table) -
 			  cc_table_count(table, HISTORY);
 	if (chunk && chunk->entry.list != HISTORY)
-		return cc_ranking_hit(&ranking, chunk) ? CC_PLAY_HIT :
-							 CC_PLAY_SAME_BURST;
+		return cc_ranking_hit(&ranking, chunk) ? HIT : SAME_BURST;
 	admit(contest, &ranking, chunk, key);
 	while (cc_table_count(table, HISTORY) > history)
 		cc_table_free(table, cc_table_oldest(table, HISTORY));
-	return CC_PLAY_MISS;
+	return MISS;
 }
 
 static void add_to(struct scores *scores, const bool *hits, double memory)
@@ -200,14 +200,14 @@ static void judge(struct cc_contest *contest)
 		contest->winner = CC_RULE_FREQUENCY;
 }
 
-static void score(struct cc_contest *contest, const enum cc_play *plays)
+static void score(struct cc_contest *contest, const enum play *plays)
 {
 	bool hits[CC_RULES], any_hit = false, all_in_burst = true;
 
 	for (enum cc_rule rule = 0; rule < CC_RULES; rule++) {
-		hits[rule] = plays[rule] != CC_PLAY_MISS;
+		hits[rule] = plays[rule] != MISS;
 		any_hit |= hits[rule];
-		all_in_burst &= plays[rule] == CC_PLAY_SAME_BURST;
+		all_in_burst &= plays[rule] == SAME_BURST;
 	}
 	if (all_in_burst || !contest->has_evicted)
 		return;
@@ -230,18 +230,15 @@ static void give_up_loop(struct cc_contest *contest)
 		contest->winner = CC_RULE_KEEP;
 }
 
-enum cc_play cc_contest_read(struct cc_contest *contest, uint64_t sample,
-			     const struct cc_terms *terms)
+void cc_contest_read(struct cc_contest *contest, uint64_t sample,
+		     const struct cc_terms *terms)
 {
 	const struct cc_key key = { .chunk = sample };
-	enum cc_rule winner = contest->winner;
-	enum cc_play plays[CC_RULES];
+	enum play plays[CC_RULES];
 
-	if (cc_sightings_note(&contest->sightings, &key, terms->now,
-			      contest->chunks))
+	if (cc_sightings_note(&contest->sightings, &key, terms->now))
 		give_up_loop(contest);
 	for (enum cc_rule rule = 0; rule < CC_RULES; rule++)
 		plays[rule] = play(contest, rule, &key, terms);
 	score(contest, plays);
-	return plays[winner];
 }

@@ -15,22 +15,13 @@ enum {
 
 struct cc_contest;
 
-/* What the winner's miniature made of a read. */
-enum cc_play {
-	CC_PLAY_MISS,
-	CC_PLAY_HIT,
-	CC_PLAY_SAME_BURST,
-};
-
 /* NULL if memory is short. */
 struct cc_contest *cc_contest_create(uint32_t chunks, enum cc_rule leader);
 void cc_contest_destroy(struct cc_contest *contest);
 uint32_t cc_contest_chunks(const struct cc_contest *contest);
-/* To at most the size that it was created with. */
-void cc_contest_resize(struct cc_contest *contest, uint32_t chunks);
 
-enum cc_play cc_contest_read(struct cc_contest *contest, uint64_t sample,
-			     const struct cc_terms *terms);
+void cc_contest_read(struct cc_contest *contest, uint64_t sample,
+		     const struct cc_terms *terms);
 /* An earlier contest's winner holds until this one has seen enough. */
 void cc_contest_suggest(struct cc_contest *contest, enum cc_rule rule);
 struct cc_regime cc_contest_winner(const struct cc_contest *contest,

@@ -4,8 +4,7 @@
 _Static_assert(offsetof(struct cc_slot, used) ==
 		       offsetof(struct cc_ranked, used),
 	       "a slot can be ranked");
-_Static_assert(CC_ON_TRIAL + CC_SHELVES * CC_SHELF_LISTS <= CC_LISTS,
-	       "a table has enough lists");
+_Static_assert((int)CC_TOP_RANK < CC_LISTS, "a table has enough lists");
 
 enum {
 	/* In percent: enough for chunks that several nodes read at about one
@@ -71,13 +70,7 @@ static bool is_selective(const struct cc_ranking *ranking)
 static uint32_t count_of(const struct cc_ranking *ranking,
 			 unsigned int standing)
 {
-	uint32_t count = 0;
-
-	for (unsigned int shelf = ranking->first_shelf;
-	     shelf <= ranking->last_shelf; shelf++)
-		count += cc_table_count(ranking->table,
-					cc_list_of(shelf, standing));
-	return count;
+	return cc_table_count(ranking->table, standing);
 }
 
 uint32_t cc_ranking_trial_percent(const struct cc_ranking *ranking)
@@ -113,8 +106,8 @@ uint64_t cc_ranking_age(const struct cc_ranking *ranking, const void *master)
 	const struct cc_ranked *ranked = master;
 
 	cc_assert(ranked->entry.list >= CC_ON_TRIAL &&
-		  cc_shelf_of(&ranked->entry) < CC_SHELVES);
-	return weighted_age(ranking, ranked, cc_standing_of(&ranked->entry));
+		  ranked->entry.list <= CC_TOP_RANK);
+	return weighted_age(ranking, ranked, ranked->entry.list);
 }
 
 /* Of the masters whose standing is from @lowest to @highest. */
@@ -124,27 +117,17 @@ static struct cc_ranked *oldest_of(const struct cc_ranking *ranking,
 	struct cc_ranked *oldest = NULL;
 	uint64_t most = 0;
 
-	for (unsigned int shelf = ranking->first_shelf;
-	     shelf <= ranking->last_shelf; shelf++) {
-		for (unsigned int standing = lowest; standing <= highest;
-		     standing++) {
-			struct cc_ranked *master = cc_table_oldest(
-				ranking->table, cc_list_of(shelf, standing));
-			uint64_t age = weighted_age(ranking, master, standing);
+	for (unsigned int standing = lowest; standing <= highest; standing++) {
+		struct cc_ranked *master = cc_table_oldest(ranking->table,
+							   standing);
+		uint64_t age = weighted_age(ranking, master, standing);
 
-			if (master && (!oldest || age > most)) {
-				oldest = master;
-				most = age;
-			}
+		if (master && (!oldest || age > most)) {
+			oldest = master;
+			most = age;
 		}
 	}
 	return oldest;
-}
-
-static unsigned int list_beside(const struct cc_ranked *master,
-				unsigned int standing)
-{
-	return cc_list_of(cc_shelf_of(&master->entry), standing);
 }
 
 /* So many of the newest masters stay, under any rule. */
@@ -187,8 +170,10 @@ unsigned int cc_ranking_admit(const struct cc_ranking *ranking, uint64_t gone)
  */
 bool cc_ranking_remembers(const struct cc_ranking *ranking, const void *master)
 {
+	const struct cc_ranked *ranked = master;
+
 	return ranking->rule != CC_RULE_REUSE ||
-	       cc_standing_of(master) == CC_ON_TRIAL;
+	       ranked->entry.list == CC_ON_TRIAL;
 }
 
 /*
@@ -208,7 +193,7 @@ static bool is_same_burst(const struct cc_ranking *ranking,
 bool cc_ranking_hit(const struct cc_ranking *ranking, void *master)
 {
 	struct cc_ranked *ranked = master;
-	unsigned int standing = cc_standing_of(&ranked->entry);
+	unsigned int standing = ranked->entry.list;
 	bool counts = !is_same_burst(ranking, ranked);
 
 	if (!counts && ranking->rule != CC_RULE_RECENCY)
@@ -217,8 +202,7 @@ bool cc_ranking_hit(const struct cc_ranking *ranking, void *master)
 	    (standing != CC_ON_TRIAL || ranking->rule != CC_RULE_KEEP))
 		standing = MIN(MAX(standing + 1, CC_PROVEN), CC_TOP_RANK);
 	ranked->used = ranking->now;
-	cc_table_move(ranking->table, &ranked->entry,
-		      list_beside(ranked, standing));
+	cc_table_move(ranking->table, &ranked->entry, standing);
 	return counts;
 }
 
@@ -242,8 +226,7 @@ bool cc_ranking_tidy(const struct cc_ranking *ranking)
 			  CC_TOP_RANK);
 
 	if (is_stale(ranking, oldest)) {
-		cc_table_move_after(table, &oldest->entry,
-				    list_beside(oldest, CC_ON_TRIAL), NULL);
+		cc_table_move_after(table, &oldest->entry, CC_ON_TRIAL, NULL);
 		return true;
 	}
 	if (!is_selective(ranking) ||
@@ -252,6 +235,6 @@ bool cc_ranking_tidy(const struct cc_ranking *ranking)
 	oldest = oldest_of(ranking, CC_ON_TRIAL, CC_ON_TRIAL);
 	if (is_stale(ranking, oldest))
 		return false;
-	cc_table_move(table, &oldest->entry, list_beside(oldest, CC_KEPT));
+	cc_table_move(table, &oldest->entry, CC_KEPT);
 	return true;
 }

@@ -4,8 +4,7 @@
  * a pool and a miniature of the cluster follow the same code.
  *
  * All rules use the same lists, so one can take over from another at any
- * moment. A table has several sets of these lists, its shelves, which are
- * ranked together or each by itself.
+ * moment.
  */
 #ifndef CC_CORE_SCHEME_RULES_H
 #define CC_CORE_SCHEME_RULES_H
@@ -21,18 +20,13 @@ enum cc_rule {
 	CC_RULES,
 };
 
-/* These are also the lists of the first shelf. */
+/* A master's standing is the list that it is on. */
 enum cc_standing {
 	CC_ASIDE = CC_LIST_FIRST, /* no rule looks at this one */
 	CC_ON_TRIAL, /* read but once */
 	CC_KEPT, /* likewise, but it found room among the proven */
 	CC_PROVEN, /* the lowest rank */
 	CC_TOP_RANK = CC_PROVEN + 3,
-};
-
-enum {
-	CC_SHELVES = 4,
-	CC_SHELF_LISTS = CC_TOP_RANK + 1 - CC_ON_TRIAL,
 };
 
 /* An entry of a table that the rules work on begins as a slot does. */
@@ -55,30 +49,14 @@ struct cc_regime {
 
 struct cc_ranking {
 	struct cc_table *table;
-	unsigned int first_shelf, last_shelf;
 	enum cc_rule rule;
-	uint32_t masters; /* on those shelves */
+	uint32_t masters;
 	uint32_t share; /* the percent of them that may be on trial */
 	uint32_t ahead; /* so many may be there before their first read */
 	uint64_t now;
 	uint64_t burst; /* reads within this may count as one */
 	uint64_t stale_after;
 };
-
-static inline unsigned int cc_list_of(unsigned int shelf, unsigned int standing)
-{
-	return shelf * CC_SHELF_LISTS + standing;
-}
-
-static inline unsigned int cc_shelf_of(const struct cc_entry *master)
-{
-	return (unsigned int)(master->list - CC_ON_TRIAL) / CC_SHELF_LISTS;
-}
-
-static inline unsigned int cc_standing_of(const struct cc_entry *master)
-{
-	return master->list - cc_shelf_of(master) * CC_SHELF_LISTS;
-}
 
 const char *cc_rule_name(enum cc_rule rule);
 const char *cc_rule_help(enum cc_rule rule);
@@ -87,7 +65,7 @@ uint32_t cc_rule_share(enum cc_rule rule, uint32_t configured);
 /* Whether new chunks pass through a small window, and displace no others. */
 bool cc_rule_is_selective(enum cc_rule rule);
 
-/* For the first shelf. The caller adds the table and its count of masters. */
+/* The caller adds the table and its count of masters. */
 static inline struct cc_ranking cc_ranking_under(struct cc_regime regime,
 						 const struct cc_terms *terms)
 {

@@ -22,6 +22,7 @@ enum {
 
 int cc_sightings_init(struct cc_sightings *sightings, uint32_t chunks)
 {
+	sightings->chunks = chunks;
 	return cc_table_init(&sightings->table, SIGHTINGS_PER_CHUNK * chunks,
 			     sizeof(struct cc_ranked));
 }
@@ -37,9 +38,9 @@ static bool knows_spans(const struct cc_sightings *sightings)
 }
 
 static void note_return(struct cc_sightings *sightings, uint64_t last,
-			uint64_t now, uint32_t chunks)
+			uint64_t now)
 {
-	double kept = 1 - 1 / (SPANS_REMEMBERED * chunks);
+	double kept = 1 - 1 / (SPANS_REMEMBERED * sightings->chunks);
 	double span = (double)(now - last);
 
 	/* A storm's reads would soon make all the others forgotten. */
@@ -58,12 +59,11 @@ static void note_return(struct cc_sightings *sightings, uint64_t last,
  * All reads of a loop that is too long for the table look new. It shows no
  * spans either, so it passes for a change only once.
  */
-static void note_novelty(struct cc_sightings *sightings, uint64_t now,
-			 uint32_t chunks)
+static void note_novelty(struct cc_sightings *sightings, uint64_t now)
 {
 	if (!sightings->novelty++)
 		sightings->run_began = now;
-	if (sightings->novelty < chunks * CHANGE_PERCENT / 100)
+	if (sightings->novelty < sightings->chunks * CHANGE_PERCENT / 100)
 		return;
 	if (knows_spans(sightings))
 		sightings->changed_at = sightings->run_began;
@@ -73,16 +73,16 @@ static void note_novelty(struct cc_sightings *sightings, uint64_t now,
 }
 
 bool cc_sightings_note(struct cc_sightings *sightings, const struct cc_key *key,
-		       uint64_t now, uint32_t chunks)
+		       uint64_t now)
 {
 	struct cc_table *table = &sightings->table;
 	struct cc_ranked *chunk = cc_table_find(table, key);
 	uint64_t changed_at = sightings->changed_at;
 
 	if (chunk) {
-		note_return(sightings, chunk->used, now, chunks);
+		note_return(sightings, chunk->used, now);
 	} else {
-		note_novelty(sightings, now, chunks);
+		note_novelty(sightings, now);
 		if (!cc_table_count(table, CC_LIST_FREE))
 			cc_table_free(table, cc_table_oldest(table, SEEN));
 		chunk = cc_table_take(table, key);

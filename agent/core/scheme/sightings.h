@@ -10,6 +10,7 @@
 
 struct cc_sightings {
 	struct cc_table table;
+	uint32_t chunks; /* that the memory holds */
 	double spans, squared_spans; /* between a chunk's reads, lately */
 
 	/* The present run of reads, nearly all of which are of new chunks.
@@ -19,13 +20,12 @@ struct cc_sightings {
 	uint64_t changed_at; /* when the last long run began, or 0 */
 };
 
-/* For a memory of up to @chunks. Returns 0 or -ENOMEM; exit after either. */
+/* For a memory of @chunks. Returns 0 or -ENOMEM; exit after either. */
 int cc_sightings_init(struct cc_sightings *sightings, uint32_t chunks);
 void cc_sightings_exit(struct cc_sightings *sightings);
-/* A read, where the memory holds @chunks at present. True for a new workload.
- */
+/* Notes a read. Returns true if it shows a new workload. */
 bool cc_sightings_note(struct cc_sightings *sightings, const struct cc_key *key,
-		       uint64_t now, uint32_t chunks);
+		       uint64_t now);
 /* UINT64_MAX if there is no telling. */
 uint64_t cc_sightings_stale_after(const struct cc_sightings *sightings,
 				  const struct cc_terms *terms);

@@ -3,9 +3,10 @@
  * A pool under the rule that the cluster has chosen. Replicas are evicted
  * first, and rules.c says which master goes. That master is forwarded if some
  * peer's next is worse, so the rule holds for the cluster and not just for each
- * node. While the memory is divided, all this holds for each shelf.
+ * node.
  */
 #include "core/scheme/trial.h"
+#include "core/scheme/ages.h"
 
 #define REPLICA CC_ASIDE
 
@@ -17,10 +18,16 @@ enum {
 	TIDY_BATCH = 1024,
 };
 
-static struct cc_ranking ranking_for(struct cc_node *node,
-				     const struct cc_slot *master)
+static struct cc_ranking ranking_of(struct cc_node *node)
 {
-	return cc_shelves_ranking(node, cc_shelf_of(&master->entry));
+	const struct cc_terms terms = cc_trial_terms(node);
+	struct cc_ranking ranking =
+		cc_ranking_under(cc_trial(node)->umpiring.regime, &terms);
+
+	ranking.table = &node->store.table;
+	ranking.masters = node->store.masters;
+	ranking.ahead = cc_read_ahead_slots(node);
+	return ranking;
 }
 
 /* Replicas beyond their share and the streams', which masters may push out. */
@@ -52,8 +59,7 @@ static bool is_crowded(const struct cc_ranking *ranking)
 
 void cc_trial_advertise(struct cc_node *node, struct cc_pool_report *pool)
 {
-	const struct cc_ranking ranking =
-		cc_shelves_ranking(node, cc_trial(node)->shelves.latest);
+	const struct cc_ranking ranking = ranking_of(node);
 	const struct cc_slot *master = cc_ranking_victim(&ranking);
 	uint32_t taken = node->store.cached - spare_replicas(node);
 
@@ -67,18 +73,17 @@ void cc_trial_advertise(struct cc_node *node, struct cc_pool_report *pool)
 
 /* How readily a peer gives up a master, or 0 if it has none. The share on trial
  * breaks ties. */
-static uint64_t readiness(struct cc_shelf_report report)
+static uint64_t readiness(const struct cc_peer *peer)
 {
-	return report.oldest_age + report.trial_percent;
+	return peer->pool.oldest_age + peer->pool.trial_percent;
 }
 
 void cc_trial_discarded(struct cc_node *node, struct cc_slot *slot)
 {
-	struct cc_ranking ranking;
+	const struct cc_ranking ranking = ranking_of(node);
 
 	if (!slot->master)
 		return;
-	ranking = ranking_for(node, slot);
 	if (cc_ranking_remembers(&ranking, slot))
 		cc_home_master_dropped(node, &slot->entry.key, cc_self(node));
 	else
@@ -88,12 +93,7 @@ void cc_trial_discarded(struct cc_node *node, struct cc_slot *slot)
 /* What the pool reports of a bounded few peers say. */
 struct survey {
 	struct cc_peer *roomiest;
-	struct cc_peer
-		*fullest; /* it has the most on the shelves in question */
-	struct offer {
-		struct cc_peer *peer;
-		uint64_t readiness;
-	} oldest[2]; /* by whether too many are on trial there */
+	struct cc_peer *oldest[2]; /* by whether too many are on trial there */
 	uint32_t trial_percent; /* the mean, with this node's */
 };
 
@@ -101,7 +101,7 @@ static struct survey take_survey(struct cc_node *node,
 				 const struct cc_ranking *ranking)
 {
 	const struct cc_members *members = &node->members;
-	uint32_t count = members->up_count, heard = 1, most = 0;
+	uint32_t count = members->up_count, heard = 1;
 	uint32_t next = count > CANDIDATES ? cc_random(node) % count : 0;
 	struct survey survey = { .trial_percent =
 					 cc_ranking_trial_percent(ranking) };
@@ -111,24 +111,19 @@ static struct survey take_survey(struct cc_node *node,
 		survey.roomiest = cc_peer_roomiest(node);
 	for (uint32_t i = 0; i < MIN(count, CANDIDATES); i++) {
 		struct cc_peer *peer = &members->peers[members->up[next]];
-		struct cc_shelf_report report =
-			cc_shelves_report(node, peer, ranking->first_shelf);
-		struct offer *oldest = &survey.oldest[cc_ranking_is_crowded(
-			ranking, report.trial_percent)];
+		uint32_t percent = peer->pool.trial_percent;
+		struct cc_peer **oldest =
+			&survey.oldest[cc_ranking_is_crowded(ranking, percent)];
 
 		next = next + 1 < count ? next + 1 : 0;
 		if (peer->pool.room >
 		    (survey.roomiest ? survey.roomiest->pool.room : 0))
 			survey.roomiest = peer;
-		if (!readiness(report))
+		if (!readiness(peer))
 			continue;
-		if (readiness(report) > oldest->readiness)
-			*oldest = (struct offer){ peer, readiness(report) };
-		if (report.masters > most) {
-			most = report.masters;
-			survey.fullest = peer;
-		}
-		survey.trial_percent += report.trial_percent;
+		if (!*oldest || readiness(peer) > readiness(*oldest))
+			*oldest = peer;
+		survey.trial_percent += percent;
 		heard++;
 	}
 	survey.trial_percent /= heard;
@@ -143,49 +138,38 @@ static struct cc_peer *peer_to_forward_to(struct cc_node *node,
 	struct survey survey = take_survey(node, ranking);
 	uint64_t own = cc_ranking_age(ranking, slot), margin;
 	bool crowded = is_crowded(ranking);
-	struct offer alike = survey.oldest[crowded],
-		     other = survey.oldest[!crowded];
+	struct cc_peer *alike = survey.oldest[crowded],
+		       *other = survey.oldest[!crowded];
 
 	if (survey.roomiest)
 		return survey.roomiest;
 	/* A window that no new chunk passes through is as good as room. */
-	if (other.peer && !crowded && cc_rule_is_selective(ranking->rule) &&
-	    cc_standing_of(&slot->entry) != CC_ON_TRIAL)
-		return other.peer;
+	if (other && !crowded && cc_rule_is_selective(ranking->rule) &&
+	    slot->entry.list != CC_ON_TRIAL)
+		return other;
 	/* Only this node, or only others, have too many on trial. */
-	if (other.peer &&
+	if (other &&
 	    (crowded ? survey.trial_percent + TRIAL_SLACK < ranking->share &&
-			       other.readiness > own :
+			       readiness(other) > own :
 		       survey.trial_percent > ranking->share + TRIAL_SLACK))
-		return other.peer;
+		return other;
 	/*
 	 * A forward costs a transfer, so it must save a much younger chunk.
 	 * Under recency a pipeline loses whatever leaves a little too early.
 	 */
 	margin = own / (ranking->rule == CC_RULE_RECENCY ? 8 : 2);
-	return alike.readiness > own + margin ? alike.peer : NULL;
-}
-
-/* A peer that can take a master at the expense of that shelf, if any can. */
-static struct cc_peer *peer_to_pay(struct cc_node *node, unsigned int shelf)
-{
-	const struct cc_ranking ranking = cc_shelves_ranking(node, shelf);
-	struct survey survey = take_survey(node, &ranking);
-
-	return survey.roomiest ?: survey.fullest;
+	return alike && readiness(alike) > own + margin ? alike : NULL;
 }
 
 static void forward(struct cc_node *node, struct cc_slot *slot,
 		    struct cc_peer *to, bool free_of_charge)
 {
-	const struct cc_ranking ranking = ranking_for(node, slot);
+	const struct cc_ranking ranking = ranking_of(node);
 	struct cc_key key = slot->entry.key;
-	struct cc_put put = {
-		.flags = CC_MSG_MASTER,
-		.rank = MAX(cc_standing_of(&slot->entry), CC_KEPT) - CC_KEPT,
-		.age = cc_ranking_age(&ranking, slot),
-		.chances = slot->chances - !free_of_charge
-	};
+	struct cc_put put = { .flags = CC_MSG_MASTER,
+			      .rank = MAX(slot->entry.list, CC_KEPT) - CC_KEPT,
+			      .age = cc_ranking_age(&ranking, slot),
+			      .chances = slot->chances - !free_of_charge };
 
 	cc_assert(slot->master && (slot->chances || free_of_charge));
 	if (!cc_store_forward(node, slot, to, put)) {
@@ -198,18 +182,14 @@ static void forward(struct cc_node *node, struct cc_slot *slot,
 
 void cc_trial_evict(struct cc_node *node)
 {
-	unsigned int payer = cc_shelves_payer(node);
-	unsigned int giver = cc_shelves_giver(node, payer);
-	const struct cc_ranking ranking = cc_shelves_ranking(node, giver);
+	const struct cc_ranking ranking = ranking_of(node);
 	bool draining = node->store.draining;
 	struct cc_slot *slot = draining ? cc_store_oldest(node, REPLICA) : NULL;
 	struct cc_peer *to = NULL;
 
 	if (!slot)
 		slot = victim_of(node, &ranking);
-	if (slot->master && slot->chances && giver != payer)
-		to = peer_to_pay(node, payer);
-	if (slot->master && (slot->chances || draining) && !to)
+	if (slot->master && (slot->chances || draining))
 		to = peer_to_forward_to(node, &ranking, slot);
 	if (to)
 		forward(node, slot, to, draining);
@@ -226,36 +206,26 @@ void cc_trial_spread(struct cc_node *node, struct cc_slot *slot)
 		forward(node, slot, home, true);
 }
 
-static unsigned int standing_in(const struct cc_msg *msg)
+static unsigned int list_of(const struct cc_msg *msg)
 {
 	return msg->put.rank ? MIN(CC_KEPT + msg->put.rank, CC_TOP_RANK) :
 			       CC_ON_TRIAL;
 }
 
 /* Returns true if there is more to do. */
-static bool tidy(struct cc_node *node, unsigned int shelf, unsigned int steps)
+static bool tidy(struct cc_node *node, unsigned int steps)
 {
-	const struct cc_ranking ranking = cc_shelves_ranking(node, shelf);
+	const struct cc_ranking ranking = ranking_of(node);
 
 	while (steps && cc_ranking_tidy(&ranking))
 		steps--;
 	return !steps;
 }
 
-static void master_came(struct cc_node *node, struct cc_slot *slot,
-			unsigned int standing, uint64_t chances)
-{
-	slot->chances = (uint8_t)MIN(chances, cc_param(node, CC_TRIAL_CHANCES));
-	cc_shelves_file(node, slot, standing);
-	cc_shelves_arrived(node, slot);
-	tidy(node, cc_shelf_of(&slot->entry), TIDY_STEPS);
-}
-
 /* The receiver of a PUT only ever drops, so forwards cannot cascade. */
 static bool make_room_for(struct cc_node *node, const struct cc_msg *msg)
 {
-	unsigned int payer = cc_shelves_payer_for(node, &msg->put.key);
-	const struct cc_ranking ranking = cc_shelves_ranking(node, payer);
+	const struct cc_ranking ranking = ranking_of(node);
 	struct cc_slot *victim;
 
 	if (cc_store_has_room(node))
@@ -264,8 +234,7 @@ static bool make_room_for(struct cc_node *node, const struct cc_msg *msg)
 	/* A published slot does not come free at once. */
 	if (!victim || (victim->published && !cc_store_has_free_slot(node)))
 		return false;
-	if (victim->master && payer == cc_shelf_for(node, &msg->put.key) &&
-	    !(is_crowded(&ranking) && msg->put.rank) &&
+	if (victim->master && !(is_crowded(&ranking) && msg->put.rank) &&
 	    cc_ranking_age(&ranking, victim) <= msg->put.age)
 		return false;
 	cc_store_discard(node, victim);
@@ -279,77 +248,72 @@ static void take_master(struct cc_node *node, struct cc_peer *from,
 
 	if (slot && cc_slot_cached(slot)) {
 		cc_store_set_master(node, slot, true);
-		cc_store_touch(node, slot, CC_ASIDE);
+		cc_store_touch(node, slot, list_of(msg));
 	} else {
 		slot = make_room_for(node, msg) ?
-			       cc_store_accept(node, msg, CC_ASIDE, true) :
+			       cc_store_accept(node, msg, list_of(msg), true) :
 			       NULL;
 	}
 	if (!slot) {
 		cc_home_master_dropped(node, &msg->put.key, from);
 		return;
 	}
-	master_came(node, slot, standing_in(msg), msg->put.chances);
+	slot->chances = (uint8_t)MIN(msg->put.chances,
+				     cc_param(node, CC_TRIAL_CHANCES));
 	cc_home_master_came(node, slot);
+	tidy(node, TIDY_STEPS);
 }
 
 void cc_trial_promote(struct cc_node *node, struct cc_slot *replica)
 {
 	cc_store_set_master(node, replica, true);
-	master_came(node, replica, CC_ON_TRIAL, UINT8_MAX);
+	cc_store_touch(node, replica, CC_ON_TRIAL);
+	replica->chances = (uint8_t)cc_param(node, CC_TRIAL_CHANCES);
 	cc_home_master_came(node, replica);
+	tidy(node, TIDY_STEPS);
 }
 
 bool cc_trial_receive(struct cc_node *node, struct cc_peer *from,
 		      const struct cc_msg *msg)
 {
-	if (msg->type == CC_MSG_AGE)
-		return cc_shelves_receive(node, from, msg);
 	if (msg->type != CC_MSG_PUT)
-		return cc_umpire_receive(node, &cc_trial(node)->umpiring, msg);
+		return msg->type == CC_MSG_AGE ||
+		       cc_umpire_receive(node, &cc_trial(node)->umpiring, msg);
 	take_master(node, from, msg);
-	cc_shelves_answer(node, from);
+	cc_ages_answer(node, from);
 	return true;
 }
 
 void cc_trial_hit(struct cc_node *node, struct cc_slot *slot)
 {
-	struct cc_ranking ranking;
+	const struct cc_ranking ranking = ranking_of(node);
 
 	slot->chances = (uint8_t)cc_param(node, CC_TRIAL_CHANCES);
-	if (!slot->master) {
+	if (slot->master)
+		cc_ranking_hit(&ranking, slot);
+	else
 		cc_store_touch(node, slot, REPLICA);
-		return;
-	}
-	ranking = ranking_for(node, slot);
-	/* It may have come before its volume had a shelf. */
-	if (cc_ranking_hit(&ranking, slot))
-		cc_shelves_file(node, slot, cc_standing_of(&slot->entry));
 }
 
 void cc_trial_tick(struct cc_node *node)
 {
-	struct cc_trial *trial = cc_trial(node);
-
-	cc_umpire_tick(node, &trial->umpiring);
-	for (unsigned int shelf = 0; shelf <= trial->shelves.highest; shelf++)
-		if (tidy(node, shelf, TIDY_BATCH))
-			cc_tick_by(node, node->now + CC_MSEC);
+	cc_umpire_tick(node, &cc_trial(node)->umpiring);
+	if (tidy(node, TIDY_BATCH))
+		cc_tick_by(node, node->now + CC_MSEC);
 }
 
 void cc_trial_keep(struct cc_node *node, struct cc_slot *slot,
 		   const struct cc_arrival *arrival)
 {
-	struct cc_ranking ranking;
-	unsigned int standing;
+	const struct cc_ranking ranking = ranking_of(node);
 
 	if (arrival->from) {
 		cc_store_keep(node, slot, REPLICA, false);
 		return;
 	}
-	ranking = cc_shelves_ranking(node,
-				     cc_shelf_for(node, &slot->entry.key));
-	standing = cc_ranking_admit(&ranking, cc_home_gone_for(arrival));
-	cc_store_keep(node, slot, CC_ASIDE, true);
-	master_came(node, slot, standing, UINT8_MAX);
+	cc_store_keep(node, slot,
+		      cc_ranking_admit(&ranking, cc_home_gone_for(arrival)),
+		      true);
+	slot->chances = (uint8_t)cc_param(node, CC_TRIAL_CHANCES);
+	tidy(node, TIDY_STEPS);
 }

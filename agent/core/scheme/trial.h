@@ -7,7 +7,6 @@
 #define CC_CORE_SCHEME_TRIAL_H
 
 #include "core/scheme/home_directory.h"
-#include "core/scheme/shelves.h"
 #include "core/scheme/umpire.h"
 
 /* The policy's parameters, in this order. */
@@ -23,7 +22,6 @@ enum cc_trial_param {
 /* The policy's state. */
 struct cc_trial {
 	struct cc_home_directory directory;
-	struct cc_shelves shelves;
 	struct cc_umpiring umpiring;
 };
 

@@ -1,10 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include "core/scheme/umpire.h"
-#include "core/scheme/contest.h"
 #include "core/scheme/trial.h"
 
 #define REVIEW_EVERY CC_SEC
-/* By then a new node has heard of the plan, if any has been chosen. */
+/* By then a new node has heard of the rule, if any has been chosen. */
 #define SETTLING (5 * CC_SEC)
 /* After a word to all, which bounds the rate of those messages. */
 #define SILENCE_PER_PEER (250 * CC_USEC)
@@ -14,51 +13,58 @@ enum {
 	LEAST_CHUNKS = 64, /* a smaller cluster holds no contest */
 	/* Samples are late by at most this part of a miniature's chunks. */
 	LATENESS_DIVISOR = 16,
+	/* A change by this part is worth a new contest, or a message. */
+	DRIFT_DIVISOR = 8,
 	SAMPLING_ERROR_DIVISOR = 32, /* the root of CC_MINIATURE_CHUNKS */
 	TAG_SHIFT = 48, /* a sample has its volume's tag above the hash */
 };
 
 void cc_umpire_init(struct cc_umpiring *umpiring)
 {
-	umpiring->plan = cc_plan_initial();
+	umpiring->regime = (struct cc_regime){ CC_RULE_FREQUENCY, UINT64_MAX };
 	umpiring->members_changed = true;
 }
 
 void cc_umpire_exit(struct cc_umpiring *umpiring)
 {
-	cc_division_destroy(umpiring->division);
-	umpiring->division = NULL;
+	cc_contest_destroy(umpiring->contest);
+	umpiring->contest = NULL;
+}
+
+static bool has_drifted(uint64_t old, uint64_t new)
+{
+	return MAX(old, new) - MIN(old, new) > MIN(old, new) / DRIFT_DIVISOR;
 }
 
 static void tell(struct cc_node *node, const struct cc_umpiring *umpiring,
 		 struct cc_peer *peer)
 {
-	uint8_t buffer[CC_PLAN_BYTES];
-	struct cc_msg msg;
+	struct cc_msg msg = { .type = CC_MSG_RULE,
+			      .rule = { umpiring->regime.rule,
+					umpiring->regime.stale_after } };
 
-	if (!cc_peer_up(peer) || !peer->adapts)
-		return;
-	cc_plan_pack(&umpiring->plan, &msg, buffer);
-	cc_send(node, peer, &msg);
+	if (cc_peer_up(peer) && peer->adapts)
+		cc_send(node, peer, &msg);
 }
 
 static void obey(struct cc_node *node, struct cc_umpiring *umpiring,
-		 const struct cc_plan *plan)
+		 struct cc_regime regime)
 {
-	if (plan->divided && !umpiring->plan.divided)
-		cc_shelves_forget_all(node);
 	umpiring->decided = true;
-	umpiring->plan = *plan;
+	umpiring->regime = regime;
 	cc_tick_by(node, node->now);
 }
 
-static void announce_changes(struct cc_node *node, struct cc_umpiring *umpiring,
-			     const struct cc_plan *plan)
+static void announce_changes(struct cc_node *node, struct cc_umpiring *umpiring)
 {
+	const struct cc_terms terms = cc_trial_terms(node);
+	struct cc_regime winner = cc_contest_winner(umpiring->contest, &terms);
+
 	if (node->now < umpiring->silent_until ||
-	    !cc_plan_differs(&umpiring->plan, plan))
+	    (winner.rule == umpiring->regime.rule &&
+	     !has_drifted(umpiring->regime.stale_after, winner.stale_after)))
 		return;
-	obey(node, umpiring, plan);
+	obey(node, umpiring, winner);
 	cc_for_each_peer(peer, node)
 		tell(node, umpiring, peer);
 	umpiring->silent_until = node->now +
@@ -70,14 +76,10 @@ static void play(struct cc_node *node, struct cc_umpiring *umpiring,
 {
 	const struct cc_terms terms = cc_trial_terms(node);
 
-	if (!umpiring->division)
+	if (!umpiring->contest)
 		return;
-	if (cc_division_read(umpiring->division, sample,
-			     (uint16_t)(sample >> TAG_SHIFT), &terms))
-		cc_tick_by(node, node->now);
-	else
-		announce_changes(node, umpiring,
-				 cc_division_plan(umpiring->division));
+	cc_contest_read(umpiring->contest, sample, &terms);
+	announce_changes(node, umpiring);
 }
 
 /* A peer may have missed a word, or had one from a node that was cut off. */
@@ -135,14 +137,14 @@ static void review(struct cc_node *node, struct cc_umpiring *umpiring)
 		    CC_MOST_SAMPLES);
 	umpiring->members_changed = false;
 
-	if (umpiring->division &&
+	if (umpiring->contest &&
 	    (umpire != cc_self(node) ||
-	     cc_has_drifted(cc_division_chunks(umpiring->division), chunks)))
+	     has_drifted(cc_contest_chunks(umpiring->contest), chunks)))
 		cc_umpire_exit(umpiring);
-	if (!umpiring->division && umpire == cc_self(node) &&
+	if (!umpiring->contest && umpire == cc_self(node) &&
 	    umpiring->sampled_below)
-		umpiring->division = cc_division_create(chunks,
-							&umpiring->plan);
+		umpiring->contest = cc_contest_create(chunks,
+						      umpiring->regime.rule);
 }
 
 void cc_umpire_sample(struct cc_node *node, struct cc_umpiring *umpiring,
@@ -150,12 +152,15 @@ void cc_umpire_sample(struct cc_node *node, struct cc_umpiring *umpiring,
 {
 	/* Not the bits that choose the home, or the bucket. */
 	uint64_t hash = cc_hash_pair(~key->generation, key->chunk);
+	uint64_t tag;
 
 	if (hash >> 32 >= umpiring->sampled_below)
 		return;
 	/* What has been written since is new to every rule. */
-	hash = ((hash ^ key->version) & ~(UINT64_MAX << TAG_SHIFT)) |
-	       (uint64_t)cc_volume_tag(key) << TAG_SHIFT;
+	hash ^= key->version;
+	/* Every release must make the same sample of one chunk. */
+	tag = cc_hash_pair(key->generation, 0) << TAG_SHIFT;
+	hash = tag | (hash & ~(UINT64_MAX << TAG_SHIFT));
 	if (umpiring->umpire == CC_SELF) {
 		play(node, umpiring, hash);
 		return;
@@ -165,18 +170,25 @@ void cc_umpire_sample(struct cc_node *node, struct cc_umpiring *umpiring,
 		send_samples(node, umpiring);
 }
 
+/* A later release may have more rules. An earlier one adds a payload. */
+static struct cc_regime regime_in(const struct cc_msg *msg)
+{
+	return (struct cc_regime){ msg->rule.number < CC_RULES ?
+					   (enum cc_rule)msg->rule.number :
+					   CC_RULE_FREQUENCY,
+				   msg->rule.stale_after };
+}
+
 bool cc_umpire_receive(struct cc_node *node, struct cc_umpiring *umpiring,
 		       const struct cc_msg *msg)
 {
 	struct cc_unpacker u = cc_unpack_from(msg);
-	struct cc_plan plan;
 
 	if (msg->type == CC_MSG_RULE) {
-		if (!cc_plan_unpack(&plan, msg))
-			return false;
-		obey(node, umpiring, &plan);
-		if (umpiring->division)
-			cc_division_suggest(umpiring->division, &plan);
+		obey(node, umpiring, regime_in(msg));
+		if (umpiring->contest)
+			cc_contest_suggest(umpiring->contest,
+					   umpiring->regime.rule);
 		return true;
 	}
 	if (msg->type != CC_MSG_SAMPLES ||
@@ -188,11 +200,11 @@ bool cc_umpire_receive(struct cc_node *node, struct cc_umpiring *umpiring,
 	return true;
 }
 
-/* A newcomer hears of the plan even if it is to be the next umpire. */
+/* A newcomer hears of the rule even if it is to be the next umpire. */
 void cc_umpire_peer_changed(struct cc_node *node, struct cc_umpiring *umpiring,
 			    struct cc_peer *peer)
 {
-	if (umpiring->division && umpiring->decided)
+	if (umpiring->contest && umpiring->decided)
 		tell(node, umpiring, peer);
 	umpiring->members_changed = true;
 	cc_tick_by(node, node->now);
@@ -204,17 +216,9 @@ void cc_umpire_tick(struct cc_node *node, struct cc_umpiring *umpiring)
 
 	if (due || umpiring->members_changed)
 		review(node, umpiring);
-	if (umpiring->division) {
-		cc_division_prepare(umpiring->division);
-		announce_changes(node, umpiring,
-				 cc_division_plan(umpiring->division));
-	} else if (umpiring->umpire == CC_SELF && umpiring->plan.divided) {
-		/* Without the contests, nothing else would end it. */
-		const struct cc_plan plan = cc_plan_initial();
-
-		announce_changes(node, umpiring, &plan);
-	}
-	if (due && umpiring->division && node->now - node->started >= SETTLING)
+	if (umpiring->contest)
+		announce_changes(node, umpiring);
+	if (due && umpiring->contest && node->now - node->started >= SETTLING)
 		remind(node, umpiring);
 	if (due)
 		umpiring->review_due = node->now + REVIEW_EVERY;

@@ -1,13 +1,13 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /*
- * How the cluster agrees on a plan. Every node reports its reads of a sample of
+ * How the cluster agrees on a rule. Every node reports its reads of a sample of
  * the chunks to the umpire, which is the node with the lowest id. That one
- * holds the contests, and tells all of the plan.
+ * holds the contest, and tells all of the winner.
  */
 #ifndef CC_CORE_SCHEME_UMPIRE_H
 #define CC_CORE_SCHEME_UMPIRE_H
 
-#include "core/scheme/division.h"
+#include "core/scheme/contest.h"
 
 enum {
 	CC_MOST_SAMPLES = 32 /* in one message */
@@ -16,7 +16,7 @@ enum {
 struct cc_umpiring {
 	/* The umpire's latest word. */
 	bool decided; /* false until there has been any */
-	struct cc_plan plan;
+	struct cc_regime regime;
 
 	uint16_t umpire;
 	uint32_t reminded; /* where in the list of peers that has come to */
@@ -25,7 +25,7 @@ struct cc_umpiring {
 	uint64_t sampled_below; /* a chunk's hash must be, in 32 bits */
 	uint32_t batch, count;
 	uint64_t samples[CC_MOST_SAMPLES];
-	struct cc_division *division; /* NULL unless this node is the umpire */
+	struct cc_contest *contest; /* NULL unless this node is the umpire */
 };
 
 void cc_umpire_init(struct cc_umpiring *umpiring);
