@@ -171,6 +171,63 @@ TEST_F(trio, a_rolling_restart_keeps_the_cache)
 	EXPECT_EQ(0U, rig_scan(rig, 0, 0, 600));
 }
 
+enum {
+	HOT = 60, /* fewer than a hand-over sends at once */
+};
+
+/* Node 0 has replicas, a hot set, and after that a scan which fills it. */
+static void heat(struct rig *rig)
+{
+	rig_scan(rig, 1, 3000, 4);
+	for (unsigned int pass = 0; pass < 3; pass++) {
+		rig_scan(rig, 0, 0, HOT);
+		rig_pass(rig, 2 * CC_SEC);
+	}
+	rig_scan(rig, 0, 1000, 400 - HOT - 4);
+	rig_scan(rig, 0, 3000, 4);
+}
+
+static unsigned int hot_masters_at(const struct rig *rig, unsigned int n)
+{
+	unsigned int count = 0;
+
+	for (uint64_t chunk = 0; chunk < HOT; chunk++) {
+		const struct cc_slot *slot = rig_copy(rig, n, chunk);
+
+		count += slot && slot->master;
+	}
+	return count;
+}
+
+TEST_F(trio, a_hand_over_begins_with_the_hot_set)
+{
+	struct rig *rig = self->rig;
+
+	heat(rig);
+	rig->held[0][1] = rig->held[0][2] = true;
+	cc_node_hand_over(rig->nodes[0].core, rig->now);
+	rig_pass(rig, 10 * CC_MSEC);
+	EXPECT_GT(rig_stats(rig, 0).masters, 300U);
+	EXPECT_EQ(0U, hot_masters_at(rig, 0));
+
+	rig->held[0][1] = rig->held[0][2] = false;
+	rig_pass(rig, 100 * CC_MSEC);
+	EXPECT_EQ(0U, rig_stats(rig, 0).cached);
+	EXPECT_EQ(HOT, hot_masters_at(rig, 1) + hot_masters_at(rig, 2));
+}
+
+TEST_F(trio, full_peers_give_up_cold_chunks_for_the_hot_set)
+{
+	struct rig *rig = self->rig;
+
+	rig_scan(rig, 1, 2000, 396);
+	rig_scan(rig, 2, 2400, 400);
+	heat(rig);
+	cc_node_hand_over(rig->nodes[0].core, rig->now);
+	rig_pass(rig, 100 * CC_MSEC);
+	EXPECT_EQ(HOT, hot_masters_at(rig, 1) + hot_masters_at(rig, 2));
+}
+
 TEST_F(trio, warming_spreads_the_masters)
 {
 	struct rig *rig = self->rig;

@@ -115,6 +115,12 @@ static inline void *cc_table_oldest(const struct cc_table *table,
 	return cc_table_at(table, table->lists[list].oldest);
 }
 
+static inline void *cc_table_newest(const struct cc_table *table,
+				    unsigned int list)
+{
+	return cc_table_at(table, table->lists[list].newest);
+}
+
 static inline void *cc_table_newer(const struct cc_table *table,
 				   const struct cc_entry *entry)
 {

@@ -154,6 +154,35 @@ void *cc_ranking_victim(const struct cc_ranking *ranking)
 	return victim ?: oldest_of(ranking, CC_ON_TRIAL, CC_TOP_RANK);
 }
 
+/* Of the masters whose standing is @lowest or higher. */
+static struct cc_ranked *youngest_from(const struct cc_ranking *ranking,
+				       unsigned int lowest)
+{
+	struct cc_ranked *youngest = NULL;
+
+	for (unsigned int standing = CC_TOP_RANK; standing >= lowest;
+	     standing--) {
+		struct cc_ranked *master = cc_table_newest(ranking->table,
+							   standing);
+
+		if (master &&
+		    (!youngest || cc_ranking_age(ranking, master) <
+					  cc_ranking_age(ranking, youngest)))
+			youngest = master;
+	}
+	return youngest;
+}
+
+/* What a scan has just read is young, and only recency takes that for hot. */
+void *cc_ranking_hottest(const struct cc_ranking *ranking)
+{
+	struct cc_ranked *proven = ranking->rule == CC_RULE_RECENCY ?
+					   NULL :
+					   youngest_from(ranking, CC_PROVEN);
+
+	return proven ?: youngest_from(ranking, CC_ON_TRIAL);
+}
+
 unsigned int cc_ranking_admit(const struct cc_ranking *ranking, uint64_t gone)
 {
 	if (gone == UINT64_MAX || ranking->rule == CC_RULE_KEEP)

@@ -88,6 +88,8 @@ bool cc_ranking_is_crowded(const struct cc_ranking *ranking, uint32_t percent);
 uint64_t cc_ranking_age(const struct cc_ranking *ranking, const void *master);
 /* The next to go, or NULL if there is no master. */
 void *cc_ranking_victim(const struct cc_ranking *ranking);
+/* The last to go, likewise. */
+void *cc_ranking_hottest(const struct cc_ranking *ranking);
 
 /* The standing of a chunk that was evicted @gone ago, or UINT64_MAX. */
 unsigned int cc_ranking_admit(const struct cc_ranking *ranking, uint64_t gone);

@@ -180,7 +180,45 @@ static void forward(struct cc_node *node, struct cc_slot *slot,
 	cc_home_master_sent(node, &key, to);
 }
 
-void cc_trial_evict(struct cc_node *node)
+/*
+ * Likewise for a pool that is closing. @slot may be its best master, so this
+ * node's share on trial says nothing about it.
+ */
+static struct cc_peer *peer_to_hand_to(struct cc_node *node,
+				       const struct cc_ranking *ranking,
+				       const struct cc_slot *slot)
+{
+	struct survey survey = take_survey(node, ranking);
+	struct cc_peer *crowded = survey.oldest[true],
+		       *oldest = survey.oldest[false];
+
+	if (survey.roomiest)
+		return survey.roomiest;
+	if (crowded && slot->entry.list >= CC_PROVEN)
+		return crowded;
+	if (!oldest || (crowded && readiness(crowded) > readiness(oldest)))
+		oldest = crowded;
+	return oldest && readiness(oldest) > cc_ranking_age(ranking, slot) ?
+		       oldest :
+		       NULL;
+}
+
+/* The time or the peers' room may run out, so the hottest masters go first. */
+static void hand_one_over(struct cc_node *node)
+{
+	const struct cc_ranking ranking = ranking_of(node);
+	struct cc_slot *master = cc_ranking_hottest(&ranking);
+	struct cc_peer *to = master ? peer_to_hand_to(node, &ranking, master) :
+				      NULL;
+
+	if (to)
+		forward(node, master, to, true);
+	else
+		cc_store_discard(node,
+				 master ?: cc_store_oldest(node, REPLICA));
+}
+
+static void evict_victim(struct cc_node *node)
 {
 	const struct cc_ranking ranking = ranking_of(node);
 	bool draining = node->store.draining;
@@ -195,6 +233,14 @@ void cc_trial_evict(struct cc_node *node)
 		forward(node, slot, to, draining);
 	else
 		cc_store_discard(node, slot);
+}
+
+void cc_trial_evict(struct cc_node *node)
+{
+	if (node->store.handing_over)
+		hand_one_over(node);
+	else
+		evict_victim(node);
 }
 
 /* Homes are shared out by memory, and a chunk at its home is a hop nearer. */
