@@ -24,7 +24,10 @@ struct cc_gcm {
 };
 
 const struct cc_gcm *cc_gcm_libcrypto(void);
-/* NULL if the build lacks it, or the processor gains nothing by it. */
+/*
+ * NULL if the build lacks it or was for another release of it, or if the
+ * processor gains nothing by it.
+ */
 const struct cc_gcm *cc_gcm_ipsec_mb(void);
 
 #endif

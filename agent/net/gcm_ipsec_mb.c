@@ -21,9 +21,18 @@ static struct {
 	aes_gcm_enc_dec_t encrypt, decrypt;
 } chosen;
 
+/*
+ * The library's structures change under one soname: from 1.3 to 1.4, an
+ * expanded key grew by 256 bytes. The low byte of a version is its patch level.
+ */
+static bool matches_header(void)
+{
+	return imb_get_version() >> 8 == IMB_VERSION_NUM >> 8;
+}
+
 static void choose(void)
 {
-	IMB_MGR *manager = alloc_mb_mgr(0);
+	IMB_MGR *manager = matches_header() ? alloc_mb_mgr(0) : NULL;
 
 	if (!manager)
 		return;
