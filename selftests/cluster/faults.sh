@@ -53,6 +53,7 @@ check 'a missing pin is caught' caught pin 'pins for|two owners|wrong byte'
 check 'a skipped revocation is caught' caught revoke 'two owners|wrong byte|while in use'
 check 'an index that outlives its generation is caught' caught label 'wrong byte'
 check 'a missing time-out is caught' caught timeout 'overdue'
+check 'a wait that the core wrongly excuses is caught' caught excuse 'overdue'
 check 'a wait for a slow path is caught' caught path 'overdue'
 check 'a cluster that never recovers is caught' caught home 'hit rate'
 finish

@@ -15,6 +15,8 @@ typeof(cc_transport_send) watch_send asm("__wrap_cc_transport_send");
 typeof(cc_transport_send) real_send asm("__real_cc_transport_send");
 typeof(cc_node_unpin) watch_unpin asm("__wrap_cc_node_unpin");
 typeof(cc_node_unpin) real_unpin asm("__real_cc_node_unpin");
+typeof(cc_node_receive) watch_receive asm("__wrap_cc_node_receive");
+typeof(cc_node_receive) real_receive asm("__real_cc_node_receive");
 
 void slot_lend(struct host *host, uint32_t slot)
 {
@@ -88,6 +90,16 @@ bool watch_send(struct cc_transport *net, uint64_t to, const struct cc_msg *msg)
 	if (msg->slot != CC_NO_SLOT)
 		slot_lend(host, msg->slot);
 	return true;
+}
+
+void watch_receive(struct cc_node *node, uint64_t from,
+		   const struct cc_msg *msg, uint64_t time)
+{
+	struct host *host = node->config.context;
+
+	if (msg->type == CC_MSG_DATA)
+		host->delivered += msg->payload_bytes;
+	real_receive(node, from, msg, time);
 }
 
 void watch_unpin(struct cc_node *node, uint32_t slot, uint64_t time)

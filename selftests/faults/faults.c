@@ -92,7 +92,7 @@ static void delay(struct host *host)
 
 static void black_hole(struct host *host)
 {
-	AFFLICT(narrow, 1280);
+	AFFLICT(narrow, chance(50) ? 1280 : 1230);
 }
 
 static void partition(struct host *host)

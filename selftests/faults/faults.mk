@@ -14,7 +14,7 @@ QUICK_SOURCES := selftests/faults/quick/crypto.c \
 LONG_TEST_TOOLS += $(O)/faults/sanitized $(O)/faults/soak
 
 $(O)/faults/%: LDLIBS += $(CORE_LIBS) $(NET_LIBS) \
-	-Wl,--wrap=cc_transport_send,--wrap=cc_node_unpin
+	-Wl,--wrap=cc_transport_send,--wrap=cc_node_unpin,--wrap=cc_node_receive
 
 $(O)/faults/sanitized: $(call sanitized,$(FAULTS_SOURCES))
 	$(call link,$(SANITIZE))

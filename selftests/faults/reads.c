@@ -8,6 +8,8 @@
 #define HEALTHY_BOUND (2 * CC_SEC)
 /* For any other, beyond what slow storage takes. */
 #define USUAL_BOUND (8 * CC_SEC)
+/* So much must come while a read waits, for its queue to count as moving. */
+#define LEAST_PROGRESS_BYTES (128 << 10)
 /* In a slot while it is being filled. */
 #define POISON UINT64_C(0xdeadbeefdeadbeef)
 
@@ -70,6 +72,7 @@ void read_submit(struct host *host, unsigned int disk, uint64_t chunk,
 		.stamp = world.disks[disk].stamps[chunk],
 		.began = now(),
 		.breaches = world.disks[disk].breaches,
+		.delivered = host->delivered,
 		.sound = volume_is_sound(host, disk),
 	};
 	if (index_serve(host, pending)) {
@@ -91,20 +94,11 @@ static bool trusts_its_storage(const struct host *host, uint64_t since)
 		       since;
 }
 
-/* That takes 128 KiB within the bound, which is rare with chunks so small. */
+/* That is rare, with chunks so small. */
 static bool was_in_moving_queue(const struct host *host,
-				const struct cc_read *read)
+				const struct pending_read *read)
 {
-	const struct cc_table *fetches = &host->node->fetches->table;
-
-	for (uint32_t i = 0; i < fetches->size; i++) {
-		const struct cc_fetch *fetch = cc_table_at(fetches, i);
-
-		if (fetch->entry.indexed && fetch->volume == read->volume &&
-		    fetch->entry.key.chunk == read->chunk && fetch->excused)
-			return true;
-	}
-	return false;
+	return host->delivered - read->delivered >= LEAST_PROGRESS_BYTES;
 }
 
 /*
@@ -119,7 +113,7 @@ static void check_age(const struct host *host, const struct pending_read *read)
 
 	/* A range is waited for first behind a peer, and then at its filler. */
 	if (!has_ranges && trusts_its_storage(host, since) &&
-	    !was_in_moving_queue(host, &read->read)) {
+	    !was_in_moving_queue(host, read)) {
 		due = since + HEALTHY_BOUND;
 		if (now() > since)
 			tally.longest_read_ms = MAX(tally.longest_read_ms,
@@ -243,6 +237,7 @@ static void end_fill(struct event *event)
 		     fill->slot);
 	if (result == CC_FILL_OK && fill->read)
 		read_check_bytes(host, &event->read, fill->slot);
+	host->delivered += good * sizeof(*words);
 	tally.stale_fills += result == CC_FILL_STALE;
 	tally.failed_fills += result == CC_FILL_ERROR;
 	host->uses[fill->slot].filling = false;

@@ -70,6 +70,7 @@ struct pending_read {
 	unsigned int disk;
 	uint64_t stamp, began;
 	unsigned int breaches; /* the disk's, when it began */
+	uint64_t delivered; /* the host's, likewise */
 	bool sound; /* else no promise covers it */
 };
 
@@ -110,6 +111,8 @@ struct host {
 	uint64_t storage_sick_until; /* the end of its last slow or failed read
 				      */
 
+	uint64_t
+		delivered; /* bytes that storage and peers have answered with */
 	struct pending_read reads[MAX_READS];
 	unsigned int read_count;
 	struct slot_use uses[MAX_SLOTS];
