@@ -117,11 +117,16 @@ static bool is_up(const struct cc_transport *net, uint64_t peer)
 	return link && link->session && !link->suspect && !link->forgotten;
 }
 
+static bool is_greeting(const struct cc_dial *dial)
+{
+	return dial->session && dial->session->state == CC_SESSION_GREETING;
+}
+
 static bool is_wanted(const struct cc_transport *net,
 		      const struct cc_dial *dial)
 {
 	/* The other side may be sending on this session already. */
-	if (dial->session && dial->session->state == CC_SESSION_GREETING)
+	if (is_greeting(dial))
 		return true;
 	if (dial->once && !is_up(net, dial->sought))
 		return true;
@@ -135,12 +140,20 @@ bool cc_dial_has_lapsed(const struct cc_transport *net,
 	return dial->once && !is_wanted(net, dial);
 }
 
+/* It has had a response, or is to renew the keys of a link that works. */
+static bool is_answered(const struct cc_dial *dial)
+{
+	return is_greeting(dial) || (dial->once && !dial->sought);
+}
+
 static void attempt(struct cc_transport *net, struct cc_dial *dial)
 {
 	uint64_t gap = FIRST_GAP << MIN(dial->tries, DOUBLINGS);
 
 	gap = MIN(gap, LONGEST_GAP);
 	cc_dial_schedule(net, dial, gap + cc_net_random(net) % (gap / 4));
+	if (!is_answered(dial) && cc_net_is_backlogged(net))
+		return;
 	cc_handshake_send(net, dial);
 	if (dial->tries >= ONE_OFF_TRIES + net->credential_count)
 		dial->once = false;

@@ -10,9 +10,10 @@ void cc_mtu_probe(struct cc_transport *net, struct cc_link *link);
 /* Probes with a heartbeat, unless nothing is left to find. */
 void cc_mtu_beat(struct cc_transport *net, struct cc_link *link);
 bool cc_mtu_is_limited(const struct cc_link *link);
-void cc_mtu_confirm(struct cc_link *link, uint32_t bytes);
+/* This and cc_mtu_missing() may send all flights back to be cut anew. */
+void cc_mtu_confirm(struct cc_transport *net, struct cc_link *link,
+		    uint32_t bytes);
 void cc_mtu_delivered(struct cc_link *link, const struct cc_flight *flight);
-/* May send all flights back to be cut anew. */
 void cc_mtu_missing(struct cc_transport *net, struct cc_link *link,
 		    uint32_t fragment_bytes);
 

@@ -129,9 +129,11 @@ static void send_once(struct cc_transport *net, struct cc_link *link,
 	struct cc_wire_msg header;
 
 	cc_wire_encode(&header, msg, net->config.dialect);
-	cc_link_send(net, link, &frame,
-		     (struct cc_bytes){ &header, sizeof(header) },
-		     (struct cc_bytes){ msg->payload, msg->payload_bytes });
+	if (!link->suspect || !cc_net_is_backlogged(net))
+		cc_link_send(
+			net, link, &frame,
+			(struct cc_bytes){ &header, sizeof(header) },
+			(struct cc_bytes){ msg->payload, msg->payload_bytes });
 	cc_link_beat(net, link);
 	cc_mtu_beat(net, link);
 }

@@ -182,7 +182,7 @@ static bool take_frame(struct cc_transport *net, struct cc_link *link,
 		if (frame->number)
 			cc_flows_confirm(&link->flows, le32toh(frame->number));
 		else
-			cc_mtu_confirm(link, le32toh(frame->total));
+			cc_mtu_confirm(net, link, le32toh(frame->total));
 		return true;
 	default:
 		return false;

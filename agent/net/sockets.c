@@ -3,6 +3,7 @@
 
 #include <errno.h>
 #include <linux/filter.h>
+#include <linux/sock_diag.h>
 #include <netinet/udp.h>
 #include <string.h>
 #include <unistd.h>
@@ -178,6 +179,16 @@ void cc_sockets_close(struct cc_sockets *sockets)
 	for (uint32_t flow = 0; flow <= sockets->flows; flow++)
 		if (sockets->fds[flow] >= 0)
 			close(sockets->fds[flow]);
+}
+
+bool cc_sockets_are_backlogged(const struct cc_sockets *sockets)
+{
+	uint32_t memory[SK_MEMINFO_VARS] = { 0 };
+	socklen_t size = sizeof(memory);
+
+	return !getsockopt(sockets->fds[0], SOL_SOCKET, SO_MEMINFO, memory,
+			   &size) &&
+	       memory[SK_MEMINFO_WMEM_ALLOC] > memory[SK_MEMINFO_SNDBUF] / 2;
 }
 
 /* Connecting a datagram socket looks the route up, and sends nothing. */

@@ -42,6 +42,8 @@ bool cc_sockets_share_port(const struct cc_sockets *sockets, int *fds,
 			   uint32_t count);
 /* Safe after failure too. */
 void cc_sockets_close(struct cc_sockets *sockets);
+/* As cc_net_io.is_backlogged. */
+bool cc_sockets_are_backlogged(const struct cc_sockets *sockets);
 
 bool cc_ip_is_any(const uint8_t ip[16]);
 /* Returns 0 if a socket of @family cannot reach @addr. */

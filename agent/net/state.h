@@ -177,7 +177,9 @@ struct cc_inbox {
 
 /* Sizes are of UDP payloads. */
 struct cc_mtu {
-	uint32_t bytes, safe_bytes;
+	uint32_t bytes;
+	uint32_t safe_bytes; /* what the search began with */
+	uint32_t confirmed_bytes; /* the largest probe answered since then */
 	uint32_t missing_bytes; /* the fragment that earned the last strike */
 	uint32_t route; /* its MTU at the last probe, headers included, or 0 */
 	uint64_t probe_due;
@@ -258,6 +260,20 @@ static inline void cc_net_drop(struct cc_transport *net, enum cc_drop cause)
 uint8_t *cc_net_datagram(struct cc_transport *net, const struct cc_path *path,
 			 size_t bytes);
 uint32_t cc_net_random(struct cc_transport *net);
+
+/*
+ * The kernel holds a datagram for an absent neighbour for seconds, at the
+ * expense of the send buffer. So while this is true, nothing is sent to an
+ * address that does not answer, and the rest of the buffer is for those that
+ * do.
+ */
+static inline bool cc_net_is_backlogged(const struct cc_transport *net)
+{
+	const struct cc_net_io *io = &net->config.io;
+
+	return io->is_backlogged && io->is_backlogged(io->context);
+}
+
 /* The index of the key with this name, or -1. */
 int cc_net_credential(const struct cc_transport *net, uint64_t name);
 

@@ -58,6 +58,8 @@ struct cc_net_io {
 
 	/* The rest may be NULL. This is the highest cc_path.flow that works. */
 	uint32_t (*flows)(void *context);
+	/* Whether over half of flow 0's send buffer is taken. */
+	bool (*is_backlogged)(void *context);
 	/*
 	 * Offers a burst for another thread to seal and send. Returns a ticket,
 	 * which rises for each flow; 0 to decline; or CC_FLOW_IS_FULL.

@@ -147,6 +147,13 @@ static uint32_t count_flows(void *context)
 	return udp->sockets.flows;
 }
 
+static bool is_backlogged(void *context)
+{
+	const struct cc_udp *udp = context;
+
+	return cc_sockets_are_backlogged(&udp->sockets);
+}
+
 static uint64_t hand_off(void *context, const struct cc_burst *burst,
 			 const struct cc_cipher_key *key)
 {
@@ -187,6 +194,7 @@ struct cc_net_io cc_udp_io(struct cc_udp *udp)
 		.random = fill_random,
 		.context = udp,
 		.flows = count_flows,
+		.is_backlogged = is_backlogged,
 		.hand_off = hand_off,
 		.reclaim = reclaim,
 		.share_key = share_key,

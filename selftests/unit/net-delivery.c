@@ -323,7 +323,7 @@ TEST(datagrams_grow_to_the_path_mtu)
 
 TEST_F(strangers, datagrams_shrink_when_large_ones_vanish)
 {
-	static const uint32_t paths[] = { 9000, 1500, 1280 };
+	static const uint32_t paths[] = { 9000, 1500, 1280, 1200, 576 };
 	struct lan *lan = self->lan;
 
 	lan->route_mtu = 9000;
@@ -378,6 +378,37 @@ TEST_F(strangers, idle_link_finds_a_narrow_path_and_its_repair)
 	EXPECT_FALSE(lan_link(lan, 0, 1).mtu_limited);
 }
 
+TEST(a_path_below_the_first_size_is_used_and_reported)
+{
+	static const struct {
+		uint32_t route, path, found;
+	} cases[] = {
+		{ 1500, 1230, 1200 },
+		{ 1280, 1230, 1200 },
+		{ 9000, 1100, 1000 },
+		{ 1500, 600, 576 },
+	};
+
+	for (size_t i = 0; i < 4 * ARRAY_SIZE(cases); i++) {
+		struct lan *lan = lan_create(2, i);
+		bool busy = i & 2;
+
+		lan->ipv6 = i & 1;
+		lan->route_mtu = cases[i / 4].route;
+		lan->path_mtu = cases[i / 4].path;
+		ASSERT_TRUE(lan_connect(lan));
+		if (busy) {
+			EXPECT_TRUE(pair_works(lan));
+		}
+		idle_for(lan, 3 * CC_SEC);
+		EXPECT_EQ(cases[i / 4].found, lan_link(lan, 0, 1).mtu);
+		EXPECT_TRUE(lan_link(lan, 0, 1).mtu_limited);
+		EXPECT_TRUE(pair_works(lan));
+		EXPECT_EQ(0U, lan->hosts[0].unreachable);
+		lan_destroy(lan);
+	}
+}
+
 TEST_F(pair, outage_is_not_taken_for_a_narrow_path)
 {
 	struct lan *lan = self->lan;
@@ -393,6 +424,28 @@ TEST_F(pair, outage_is_not_taken_for_a_narrow_path)
 		idle_for(lan, CC_SEC);
 	}
 	EXPECT_EQ(1500U, lan_link(lan, 0, 1).mtu);
+}
+
+TEST_F(pair, a_backlog_holds_back_only_what_is_for_silent_peers)
+{
+	struct lan *lan = self->lan;
+	uint64_t before = lan_stats(lan, 0)->handshakes;
+
+	lan->backlogged = true;
+	idle_for(lan, 700 * CC_SEC);
+	EXPECT_GT(lan_stats(lan, 0)->handshakes, before);
+	EXPECT_TRUE(pair_works(lan));
+
+	lan->loss_percent = 100;
+	idle_for(lan, 3 * CC_SEC);
+	before = lan->datagrams;
+	idle_for(lan, 10 * CC_SEC);
+	EXPECT_EQ(before, lan->datagrams);
+
+	lan->loss_percent = 0;
+	lan->backlogged = false;
+	idle_for(lan, 2 * CC_SEC);
+	EXPECT_TRUE(pair_works(lan));
 }
 
 TEST_HARNESS_MAIN

@@ -212,6 +212,11 @@ static uint8_t *on_datagram(void *context, const struct cc_path *path,
 	return datagram->data;
 }
 
+static bool on_is_backlogged(void *context)
+{
+	return ((struct lan_host *)context)->lan->backlogged;
+}
+
 static uint32_t on_route_mtu(void *context, const struct cc_addr *to)
 {
 	return ((struct lan_host *)context)->lan->route_mtu;
@@ -403,6 +408,7 @@ void lan_start(struct lan *lan, unsigned int n)
 		.slots = 16384,
 		.io = { .datagram = on_datagram,
 			.route_mtu = on_route_mtu,
+			.is_backlogged = on_is_backlogged,
 			.random = on_random,
 			.flows = on_flows,
 			.context = host },

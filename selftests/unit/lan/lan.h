@@ -59,6 +59,7 @@ struct lan {
 	uint32_t route_mtu; /* larger packets abort the test */
 	uint32_t path_mtu; /* larger packets vanish */
 	bool ipv6;
+	bool backlogged; /* as cc_net_io.is_backlogged tells every host */
 	/* Sees each datagram as it is sent; false loses it. */
 	bool (*tap)(struct lan *lan, const struct lan_datagram *datagram);
 	void *tap_state;
