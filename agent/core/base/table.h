@@ -18,7 +18,7 @@
 enum {
 	CC_LIST_FREE, /* where all entries start */
 	CC_LIST_FIRST, /* the table's owner names this one and the rest */
-	CC_LISTS = 26,
+	CC_LISTS = 8,
 	CC_LIST_NONE = CC_LISTS,
 };
 
@@ -113,6 +113,12 @@ static inline void *cc_table_oldest(const struct cc_table *table,
 				    unsigned int list)
 {
 	return cc_table_at(table, table->lists[list].oldest);
+}
+
+static inline void *cc_table_newest(const struct cc_table *table,
+				    unsigned int list)
+{
+	return cc_table_at(table, table->lists[list].newest);
 }
 
 static inline void *cc_table_newer(const struct cc_table *table,
