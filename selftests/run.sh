@@ -21,10 +21,10 @@ read -ra kernels <<<"${KERNELS:-$(host_kernels)}"
 # These take long, and one kernel will do. like-linear has the newest in the debug
 # kernel, and the others are mostly about what the agents say to each other.
 ON_FIRST_KERNEL='vm/like-linear.sh'
-ON_LAST_KERNEL='vm/adaptive.sh|vm/data-path.sh|vm/keys.sh|vm/networks.sh|vm/policies.sh|vm/release.sh'
-# The debug kernel has no released module and cannot throttle, and a policy's
+ON_LAST_KERNEL='vm/adaptive.sh|vm/data-path.sh|vm/keys.sh|vm/networks.sh|vm/odd-memory.sh|vm/policies.sh|vm/release.sh'
+# The debug kernel has no released module and no NUMA, and cannot throttle, and a policy's
 # choices do not concern it.
-NOT_ON_DEBUG='vm/adaptive.sh|vm/release.sh|vm/data-path.sh'
+NOT_ON_DEBUG='vm/adaptive.sh|vm/odd-memory.sh|vm/release.sh|vm/data-path.sh'
 # The quick suite has the host's tests but these, and these guest tests.
 LONG_ON_HOST='cluster/@(faults|fuzz|simulator)|cli/@(install|policy-kapadia|release)'
 QUICK_IN_GUESTS="@(vm/sharing|vm/module-protocol)@${kernels[-1]}"

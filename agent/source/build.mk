@@ -2,9 +2,9 @@
 
 # The agent and coopctl read no source themselves, and so need no libcurl.
 SOURCE_NAME_SOURCES := agent/source/address.c
-SOURCE_SOURCES := $(wildcard agent/source/*.c agent/source/aws/*.c agent/source/http/*.c) agent/host/block.c \
-	agent/host/sample.c
-SOURCE_LIBS := -lcurl -linih -laio -pthread
+SOURCE_SOURCES := $(wildcard agent/source/*.c agent/source/aws/*.c agent/source/http/*.c) \
+	agent/host/block.c agent/host/sample.c
+SOURCE_LIBS := -lcurl -linih -ljson-c -lexpat -laio -pthread
 
 BACKING_SOURCES := $(wildcard agent/source/backing/*.c)
 

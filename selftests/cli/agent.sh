@@ -111,7 +111,7 @@ idle_scrapers() {
 		exec {fd}>&-
 	done
 	prints '200 OK.*coopcache_peers_up 0' scrape
-	not grep 'Too many open files' m.log
+	lacks 'Too many open files' cat m.log
 }
 
 # http_answers REGEX REQUEST
@@ -232,5 +232,5 @@ check 'SIGTERM ends it well' equal "$status" 0
 check 'its socket is gone' not test -e c.sock
 check 'systemd has been told' notifications
 check 'and so have the peers' eventually a '[.peers[] | select(.state == "up") | .name] == ["b"]'
-check 'no sanitizer spoke' not grep -E 'Sanitizer|runtime error' ./*.log
+check 'no sanitizer spoke' lacks -E 'Sanitizer|runtime error' cat ./*.log
 finish

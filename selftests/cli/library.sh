@@ -32,7 +32,8 @@ refuses_bad_parameters() {
 
 exports_only_its_interface() {
 	equal "$(nm -D --defined-only "$O/lib/libcoopcache.so.1" | awk '$2 != "A" { print $3 }' | xargs)" \
-		"$(grep -oE 'coopcache_[a-z_]+\(' "$ROOT/include/coopcache.h" | sort -u | sed 's/($/@@COOPCACHE_1.0/' | xargs)"
+		"$(grep -oE 'coopcache_[a-z_]+\(' "$ROOT/include/coopcache.h" | sort -u |
+			sed 's/_with($/_with@@COOPCACHE_1.1/; s/($/@@COOPCACHE_1.0/' | xargs)"
 	prints 'soname: .libcoopcache.so.1' readelf -d "$O/lib/libcoopcache.so"
 }
 
@@ -178,7 +179,7 @@ copies_by_plugin() {
 
 closing_frees_all() {
 	wait_for 30 node_shows b status '.volumes == {} and .cache.busy_slots == 0 and .cache.fetches == 0'
-	not grep memfd:coopcache "/proc/$(<b.pid)/maps"
+	lacks memfd:coopcache cat "/proc/$(<b.pid)/maps"
 }
 
 versions_stay_apart() {
@@ -219,7 +220,7 @@ strangers_read_uncached() {
 agents_end_cleanly() {
 	end a
 	end b
-	not grep -E 'Sanitizer|runtime error|Assertion' a.log b.log
+	lacks -E 'Sanitizer|runtime error|Assertion' cat a.log b.log
 }
 
 umask 022

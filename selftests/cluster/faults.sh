@@ -12,7 +12,7 @@ survives() {
 
 every_event_took_place() {
 	grep '^reads=' "$SHARED/tally"
-	not grep '=0 ' "$SHARED/tally"
+	lacks '=0 ' cat "$SHARED/tally"
 }
 
 replays() {

@@ -77,7 +77,7 @@ loop_never_reads_the_root() {
 	bios_during "$BASHPID" read_a_line >/run/bios
 	test -s /run/bios
 	bios_during "$(agent_pid)" work_the_agent "$1" >/run/bios
-	not grep . /run/bios
+	lacks . cat /run/bios
 }
 
 restarts() {
@@ -112,7 +112,7 @@ outlives_the_agent() {
 	pid=$(agent_pid)
 	kill_under_readers "$pid"
 	wait_for 120 agent_answers
-	not equal "$(agent_pid)" "$pid"
+	differ "$(agent_pid)" "$pid"
 }
 
 # outlives NAME: the keeper or the fetcher, which comes back, and in memory.
@@ -140,8 +140,8 @@ key_is_apart_from_the_image() {
 
 	key=$(on 1 key_is_private)
 	equal "$key" "$(<"$SERVER/srv/key$KEY")"
-	not grep -qF "$key" "$WWW/$IMAGE/root.erofs"
-	not grep -qF "$key" <(zstdcat "$WWW/$IMAGE/netboot-initrd")
+	lacks -oF "$key" cat "$WWW/$IMAGE/root.erofs"
+	lacks -oF "$key" zstdcat "$WWW/$IMAGE/netboot-initrd"
 	grep -qF "[volume $IMAGE]" <(zstdcat "$WWW/$IMAGE/netboot-initrd")
 }
 

@@ -33,7 +33,10 @@ send() {
 }
 
 has_ended() {
-	not grep -qs '^State:.[^Z]' "/proc/$(<"$NODE_FOLDER/$1.pid")/status"
+	local pid
+
+	pid=$(<"$NODE_FOLDER/$1.pid")
+	[ ! -e "/proc/$pid" ] || grep -q '^State:.Z' "/proc/$pid/status"
 }
 
 # end LABEL [SIGNAL]

@@ -230,7 +230,7 @@ kernels_are_clean() {
 
 	leaks=$(on all kernel_leaks) || return
 	[ -z "$leaks" ] || fail "$leaks" || return
-	not grep -E -A 30 "$KERNEL_TROUBLE" "$LOGS"/console*.log
+	lacks -E -A30 "$KERNEL_TROUBLE" grep -aH '' "$LOGS"/console*.log
 }
 
 last_checks() {

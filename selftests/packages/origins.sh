@@ -57,7 +57,9 @@ outlive_the_agent() {
 
 shows_no_secret() {
 	prints 'volume web' journalctl -b -t coopcached
-	not grep 'hus[h]' <(journalctl -b; systemctl cat 'coopcache*'; systemd-cgls --full)
+	lacks 'hus[h]' journalctl -b
+	lacks 'hus[h]' systemctl cat 'coopcache*'
+	lacks 'hus[h]' systemd-cgls --full
 }
 
 without_the_agent() {
@@ -80,7 +82,7 @@ both_are_cached() {
 
 reboot_node1() {
 	restart_node 1
-	check 'NFS was unmounted too' not grep -i 'Failed unmounting nfs' "$SHARED/shutdown1"
+	check 'NFS was unmounted too' lacks -i 'Failed unmounting nfs' cat "$SHARED/shutdown1"
 }
 
 file_is_replaced() {

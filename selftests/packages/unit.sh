@@ -67,11 +67,11 @@ moves_its_socket() {
 was_never_killed() {
 	prints '^active$' systemctl is-active coopcached
 	equal "$(systemctl show --value -p NRestarts coopcached)" 0
-	not grep -E 'oom-kill|Killed process' <(dmesg)
+	lacks -E 'oom-kill|Killed process' dmesg
 }
 
 refuses_a_size_beyond_the_limit() {
-	not start_with $((2 * LIMIT_MIB))M
+	exits 1 'coopcached.service failed' start_with $((2 * LIMIT_MIB))M
 	prints '^exit-code$' systemctl show --value -p Result coopcached
 	systemctl stop coopcached
 	wait_for 30 prints "limited to $LIMIT_MIB MiB by [^ ]*/coopcached.service/memory.max" \
@@ -96,7 +96,7 @@ is_cached() {
 
 was_unmounted() {
 	dumpe2fs -h "$SHARED/scratch.img" >"$SHARED/superblock"
-	not grep needs_recovery "$SHARED/superblock"
+	lacks needs_recovery cat "$SHARED/superblock"
 	e2fsck -fn "$SHARED/scratch.img"
 }
 

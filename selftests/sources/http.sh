@@ -179,6 +179,11 @@ moves_region() {
 	equal "$(grep -c "^[34].* /$1/" nginx-access.log)" 1
 }
 
+# libcurl takes any name under localhost for loopback.
+via_localhost() {
+	via_nginx with AWS_ENDPOINT_URL=http://localhost:8080 "$@"
+}
+
 refreshes_token() {
 	local keys=('[default]' aws_{access_key_id,secret_access_key}=x)
 
@@ -281,7 +286,8 @@ start_nginx \
 	'location /region { add_header x-amz-bucket-region eu-west-1 always; return 200 moved; }' \
 	"location /malformed/ { if (\$http_authorization ~ /eu-west-1/) { $IMAGE }" \
 	'return 400 "<Error><Code>AuthorizationHeaderMalformed</Code><Region>eu-west-1</Region></Error>"; }' \
-	'location /young/ { return 307 /signed/image; }' \
+	'location /young/ { return 307 http://young.localhost:8080/signed/image; }' \
+	'location /stranger/ { return 307 http://other.localhost:8080/signed/image; }' \
 	"location /signed/ { if (\$http_authorization !~ ^AWS4) { return 403; } $IMAGE }" \
 	'location /refresh/ { set $state $http_x_amz_security_token; if (-f www/stale) { set $state $state!; }' \
 	"if (\$state = old!) { return 400 '<Code>TokenRefreshRequired</Code>'; } $IMAGE }"
@@ -343,7 +349,8 @@ check 'and one for a path' with_headers 'A: b' refused 'only for an http' www/im
 
 check "S3's 301 leads to the bucket's region" moves_region moved
 check 'and so does its 400' moves_region malformed
-check 'the request after a 307 is signed' via_nginx reads s3://young/image
+check 'the request after a 307 is signed' via_localhost reads s3://young/image
+check 'but not for another service' via_localhost refused 'HTTP 403' s3://stranger/image
 check 'TokenRefreshRequired renews the credentials' refreshes_token
 
 check "a proxy's 407 is told" with http_proxy=127.0.0.1:$PROXY_PORT refused 'proxy wants a login' "$HTTP/image"

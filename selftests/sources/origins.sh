@@ -15,7 +15,7 @@ versions_differ() {
 	old=$(identity "$1")
 	equal "$(identity "$1")" "$old"
 	"${@:2}"
-	not equal "$(identity "$1")" "$old"
+	differ "$(identity "$1")" "$old"
 }
 
 one_request_to_open() {
@@ -59,7 +59,7 @@ rotate_keys() {
 	unpacked radosgw-admin key create --uid test --access-key NEW --secret new-secret
 	unpacked radosgw-admin key rm --uid test --access-key OLD
 	write_credentials NEW new-secret
-	wait_for 30 not curl -sf --aws-sigv4 aws:amz:us-east-1:s3 -u OLD:old-secret \
+	wait_for 30 exits 22 '' curl -sf --aws-sigv4 aws:amz:us-east-1:s3 -u OLD:old-secret \
 		-H 'x-amz-content-sha256: UNSIGNED-PAYLOAD' "$S3/images"
 } >/dev/null
 

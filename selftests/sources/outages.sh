@@ -126,7 +126,7 @@ survives() {
 	on 1 start_reader
 	on 1 "$@"
 	on 1 reader_ends 0
-	not grep 'I/O error' <(on 1 dmesg)
+	lacks 'I/O error' on 1 dmesg
 }
 
 agent_dies() {
@@ -206,7 +206,9 @@ config_attaches() {
 	on all detach_data
 	on 1 use_in_config "$HTTP/nothing?token=hush"
 	problem_is 1 'does not exist'
-	not grep hush <(on 1 coopctl status --json; on 1 coopctl volumes) "$SHARED/agent1.log"
+	lacks hush on 1 coopctl status --json
+	lacks hush on 1 coopctl volumes
+	lacks hush cat "$SHARED/agent1.log"
 	on 1 use_in_config "$URL?token=hush"
 	wait_for 40 one_generation 1 data
 	on 1 restart_agent KILL

@@ -41,7 +41,7 @@ shows_no_secret() {
 		dmesg
 	} >shown
 	grep -qa 'data.erofs' shown
-	not grep -aE "$S3_SECRET|$S3_KEY|X-Amz" shown
+	lacks -E "$S3_SECRET|$S3_KEY|X-Amz" cat shown
 }
 
 # The rest run on the host.

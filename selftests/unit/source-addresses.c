@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* What is made of the text of a source. Nothing here opens a connection. */
-#include <curl/curl.h>
+#include <stdlib.h>
 
 #include "kselftest_harness.h"
 #include "source/address.h"
-#include "source/redirect.h"
+#include "source/http/redirect.h"
 
 TEST(names_have_no_secrets)
 {
@@ -67,15 +67,13 @@ TEST(a_redirect_to_another_server_loses_our_secrets)
 		{ "http://me:x@h/a", "http://me:x@i/b", "http://i/b" },
 	};
 	struct cc_error error;
-	bool same_server;
 
 	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
 		char *url = cc_redirect_follow(cases[i][0], cases[i][0],
-					       cases[i][1], &same_server,
-					       &error);
+					       cases[i][1], &error);
 
 		EXPECT_STREQ(cases[i][2], url ?: "");
-		curl_free(url);
+		free(url);
 	}
 }
 

@@ -2,4 +2,4 @@
 
 $(O)/selftests/unit/source-addresses: LDLIBS += $(SOURCE_LIBS)
 $(O)/selftests/unit/source-addresses: $(call sanitized,$(UTIL_SOURCES) \
-	$(patsubst %,agent/source/%.c,address redirect))
+	$(patsubst %,agent/source/%.c,address http/redirect))

@@ -150,7 +150,7 @@ shrink_past_hung_fills() {
 		cmp "/run/chunk$chunk" <(read_chunk /dev/vdc $((2 * chunk)))
 	done
 	wait_for 30 pins_are $((16 << 10))
-	not prints 'cannot grow' coopctl status
+	lacks 'cannot grow' coopctl status
 	cmp <(digest /dev/mapper/hung count=64) <(digest /dev/vdc count=64)
 	[[ $(<"$SHARED/agent1.log") != *'refused an answer'* ]]
 }

@@ -43,8 +43,10 @@ static struct cc_image *pin(struct cc_source_record *record,
 
 	cc_environment_adopt(record->environment);
 	image = cc_image_open(record->source, &options, error);
-	if (image)
-		record->info = *cc_image_info(image);
+	if (!image)
+		return NULL;
+	cc_image_sample(image);
+	record->info = *cc_image_info(image);
 	return image;
 }
 
@@ -81,11 +83,12 @@ static int renew(struct cc_source_record *record, struct cc_error *error)
 	if (!image)
 		return -1;
 	cc_image_close(image);
-	if (record->info.fingerprint.content != old.info.fingerprint.content)
+	if (!cc_image_may_be_same(&record->info, &old.info))
 		return cc_fail(
 			error,
 			"%s is not the version that is attached: detach the volume first",
 			record->info.name.text);
+	record->info = old.info;
 	record->dev = old.dev;
 	record->holds_root = old.holds_root;
 	if (cc_record_save(record, error))
