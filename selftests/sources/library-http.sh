@@ -131,6 +131,17 @@ leaves() {
 	done
 }
 
+plugin_sends_headers() {
+	local parameters=("$PLUGIN" name=data "device=$HTTP/private" config=a.conf)
+
+	close_all
+	echo 'Authorization: Bearer hush' >headers
+	exits 1 'HTTP 401' begin_export a "${parameters[@]}"
+	begin_export a "${parameters[@]}" headers_file=headers
+	copies_as "$V1" a
+	lacks hush ask a status --json
+}
+
 umask 022
 mkdir -p "$WWW"/{mirror,unsampled}
 head -c "$BYTES" /dev/urandom >"$V1"
@@ -141,7 +152,8 @@ truncate -s 1G "$WWW/large.img"
 # With a handshake for each request, threads are often deep in OpenSSL.
 # shellcheck disable=SC2016 # these are nginx's variables
 start_nginx 'location = /v1.img {' 'if ($args ~ "^(mirror|unsampled)$") {' \
-	"root $WWW/"'$args; } }' 'location = /large.img { keepalive_timeout 0; }'
+	"root $WWW/"'$args; } }' 'location = /large.img { keepalive_timeout 0; }' \
+	'location = /private { if ($http_authorization != "Bearer hush") { return 401; } rewrite ^ /v1.img break; }'
 export CURL_CA_BUNDLE=$SHARED/origin.pem
 prepare_nodes
 cd "$NODE_FOLDER"
@@ -161,6 +173,7 @@ if wait_for 5 make_twins; then
 else
 	skip 'two files with one ctime are cached apart' "the file system's clock is too fine"
 fi
+check 'the plugin takes a file of headers' plugin_sends_headers
 check 'a program may return from main while the library reads over https' leaves a.conf return
 check 'or while its own threads do' leaves alone.conf return
 check 'or unload the library with a volume open' leaves a.conf dlclose

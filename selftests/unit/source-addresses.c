@@ -54,7 +54,7 @@ TEST(a_redirect_to_another_server_loses_our_secrets)
 		{ "http://h/a?v=1&sig=x", "http://h/b?v=1&sig=x",
 		  "http://h/b?v=1&sig=x" },
 		{ "http://h/a?v=1&sig=x", "http://h:1/b?v=1&sig=x",
-		  "http://h:1/b" },
+		  "http://h:1/b?v=1" },
 		{ "http://h/a?v=1&sig=x", "http://i/b?v=1&sig=y",
 		  "http://i/b?v=1&sig=y" },
 		{ "http://h/a?X-Amz-Credential=k&X-Amz-Signature=x",
