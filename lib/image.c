@@ -14,7 +14,7 @@
 #include "util/clock.h"
 
 #define EXITING "the program is exiting"
-/* A read ends within a second of being cancelled, but an opening takes more. */
+/* A request ends within a second of being cancelled, but a resolver may not. */
 #define EXIT_BOUND (6 * CC_SEC)
 #define EXIT_POLL CC_MSEC
 
@@ -85,6 +85,8 @@ int cc_guarded_open(struct cc_guarded_image *guarded, const char *source,
 		    struct cc_error *error)
 {
 	static pthread_once_t once = PTHREAD_ONCE_INIT;
+	const struct cc_image_info unknown = { 0 };
+	int result;
 
 	guarded->is_remote = !cc_source_path(source);
 	if (guarded->is_remote &&
@@ -92,13 +94,14 @@ int cc_guarded_open(struct cc_guarded_image *guarded, const char *source,
 		return cc_fail(error, "libcurl cannot start");
 	if (!enter(guarded))
 		return cc_fail(error, EXITING);
-	guarded->image = cc_image_open(source, options, error);
+	guarded->image = cc_image_resume(source, options, &unknown, error);
 	if (guarded->image && guarded->is_remote)
 		enlist(guarded);
-	if (guarded->image)
+	result = guarded->image ? cc_image_pin(guarded->image, error) : -1;
+	if (!result)
 		cc_image_sample(guarded->image);
 	leave(guarded);
-	return guarded->image ? 0 : -1;
+	return result;
 }
 
 int cc_guarded_read(struct cc_guarded_image *guarded, void *buffer,

@@ -11,6 +11,9 @@ enum {
 	MAX_DEPTH = 4
 };
 
+/* An older agent would ignore the field, but knows no such command. */
+#define ATTACH_WITH_HEADERS "attach_with_headers"
+
 static const char *const command_names[CC_COMMANDS] = {
 	[CC_COMMAND_STATUS] = "status",
 	[CC_COMMAND_ATTACH] = "attach",
@@ -33,7 +36,10 @@ json_object *cc_request_to_json(const struct cc_request *request)
 {
 	json_object *object = json_object_new_object();
 
-	cc_json_put_text(object, "command", command_names[request->command]);
+	cc_json_put_text(object, "command",
+			 *request->headers_file ?
+				 ATTACH_WITH_HEADERS :
+				 command_names[request->command]);
 	if (request->brief)
 		cc_json_put_flag(object, "brief", true);
 	if (takes_volume(request->command))
@@ -57,6 +63,8 @@ json_object *cc_request_to_json(const struct cc_request *request)
 static int take_command(struct cc_request *request, const char *name,
 			struct cc_error *error)
 {
+	if (!strcmp(name, ATTACH_WITH_HEADERS))
+		name = command_names[CC_COMMAND_ATTACH];
 	for (int i = 0; i < CC_COMMANDS; i++) {
 		request->command = (enum cc_command)i;
 		if (!strcmp(name, command_names[i]))

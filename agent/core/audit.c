@@ -131,14 +131,25 @@ static bool start_audit(struct cc_node *node, struct cc_volume *volume,
 	return true;
 }
 
+/* A zone does not wait for the audits of others, which may never all end. */
+static bool may_begin(const struct cc_node *node,
+		      const struct cc_volume *volume,
+		      const struct cc_fetch *fetch)
+{
+	if (volume->audits_passed >= first_audits(volume))
+		return !(volume->zones_running & zone_bit(node, volume, fetch));
+	return volume->audits_passed + volume->audits_running <
+	       first_audits(volume);
+}
+
 static void check_first(struct cc_node *node, struct cc_volume *volume,
 			struct cc_fetch *fetch)
 {
-	if ((!volume->audits_running ||
-	     volume->audits_passed + volume->audits_running <
-		     first_audits(volume)) &&
-	    start_audit(node, volume, fetch))
+	if (may_begin(node, volume, fetch) &&
+	    start_audit(node, volume, fetch)) {
+		volume->zones_running |= zone_bit(node, volume, fetch);
 		return;
+	}
 	if (volume->audits_running)
 		cc_table_move(&node->fetches->table, &fetch->entry,
 			      CC_FETCH_HELD);
@@ -229,8 +240,10 @@ void cc_audit_filled(struct cc_node *node, struct cc_fetch *fetch,
 	struct cc_volume *volume = cc_volume_by_id(node, id);
 
 	cc_assert(!volume || volume->audits_running);
-	if (volume)
+	if (volume) {
 		volume->audits_running--;
+		volume->zones_running &= ~zone_bit(node, volume, fetch);
+	}
 	conclude_audit(node, fetch, result);
 	cc_store_unpin(node, audit_slot);
 	release_held(node, id);

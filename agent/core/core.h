@@ -314,7 +314,7 @@ void cc_node_detach(struct cc_node *node, uint32_t volume, uint64_t now);
 int cc_node_invalidate(struct cc_node *node, uint32_t volume, uint64_t now);
 /* While @on, what this node reads from storage is spread over the cluster. */
 int cc_node_warm(struct cc_node *node, uint32_t volume, bool on);
-/* More of the volume's identity has become known. */
+/* What is known of the volume's identity has changed. */
 void cc_node_identify(struct cc_node *node, uint32_t volume,
 		      const struct cc_identity *identity, uint64_t now);
 /* Follows CC_VOLUME_ENDED, with a fingerprint taken since. */

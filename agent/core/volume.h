@@ -40,6 +40,7 @@ struct cc_volume {
 	uint64_t wary_until; /* see cc_generation_outdated() */
 	uint32_t sharers; /* peers with CC_RELATION_SHARED */
 	uint32_t audits_running;
+	uint8_t zones_running; /* a bit for each that is having a first one */
 	/* In this generation: see audit.c. */
 	uint64_t audits_passed;
 	uint8_t zones_passed; /* a bit for each */

@@ -43,6 +43,13 @@ struct cc_image *cc_image_resume(const char *source,
 	return NULL;
 }
 
+int cc_image_pin(struct cc_image *image, struct cc_error *error)
+{
+	return image->backend->pin(image, error) ?
+		       blame("open", &image->info.name, error) :
+		       0;
+}
+
 struct cc_image *cc_image_open(const char *source,
 			       const struct cc_image_options *options,
 			       struct cc_error *error)
@@ -51,9 +58,8 @@ struct cc_image *cc_image_open(const char *source,
 	struct cc_image *image = cc_image_resume(source, options, &unknown,
 						 error);
 
-	if (!image || !image->backend->pin(image, error))
+	if (!image || !cc_image_pin(image, error))
 		return image;
-	blame("open", &image->info.name, error);
 	cc_image_close(image);
 	return NULL;
 }
@@ -131,7 +137,9 @@ void cc_image_sample(struct cc_image *image)
 	if (!*image->info.version)
 		return;
 	buffer = malloc(CC_SAMPLE_BYTES);
+	image->is_sampling = true;
 	image->info.samples = buffer ? hash_samples(image, buffer) : 0;
+	image->is_sampling = false;
 	free(buffer);
 }
 

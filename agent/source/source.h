@@ -57,6 +57,8 @@ struct cc_image *cc_image_resume(const char *source,
 				 const struct cc_image_options *options,
 				 const struct cc_image_info *info,
 				 struct cc_error *error);
+/* After that with an @info of zeroes: the rest of cc_image_open(). */
+int cc_image_pin(struct cc_image *image, struct cc_error *error);
 /* No read may be under way. @image may be NULL. */
 void cc_image_close(struct cc_image *image);
 

@@ -103,6 +103,18 @@ audit_finds_the_rest() {
 	node_shows b status '.volumes.data | .state == "alarm" and .mismatches > 0'
 }
 
+# A second program on node a cannot read its samples. It may fill for node b too,
+# which must therefore audit every eighth of the image.
+samples_vouch_for_one_program() {
+	warm_first
+	begin_export second "$PLUGIN" name=data "device=$HTTP/v1.img?tailless" config=a.conf
+	export_volume "$HTTP/v1.img" b
+	await_sharing a b
+	copies_as "$V1" b
+	node_shows b status '.volumes.data.audits >= 6'
+	end_exports second
+}
+
 # Two files have one ctime if they were changed in one tick of the clock.
 make_twins() {
 	rm -f "$SHARED"/twin.{a,b}
@@ -151,7 +163,8 @@ edition "$WWW/unsampled/v1.img" 1-14 16-62 64-142
 truncate -s 1G "$WWW/large.img"
 # With a handshake for each request, threads are often deep in OpenSSL.
 # shellcheck disable=SC2016 # these are nginx's variables
-start_nginx 'location = /v1.img {' 'if ($args ~ "^(mirror|unsampled)$") {' \
+start_nginx 'location = /v1.img {' 'set $asked $args$http_range;' \
+	'if ($asked ~ "^taillessbytes=9[0-9]{6}-") { return 403; }' 'if ($args ~ "^(mirror|unsampled)$") {' \
 	"root $WWW/"'$args; } }' 'location = /large.img { keepalive_timeout 0; }' \
 	'location = /private { if ($http_authorization != "Bearer hush") { return 401; } rewrite ^ /v1.img break; }'
 export CURL_CA_BUNDLE=$SHARED/origin.pem
@@ -168,6 +181,7 @@ check 'so are two images with one path, if their samples differ' \
 	stays_apart "$HTTP/v1.img?mirror" "$WWW/mirror/v1.img" other_content content
 check 'also after a restart of the agent' stays_apart_after_restart
 check 'the first audit looks past the head' audit_finds_the_rest
+check "one program's samples do not vouch for another's bytes" samples_vouch_for_one_program
 if wait_for 5 make_twins; then
 	check 'two files with one size, head, mtime and ctime are cached apart' files_stay_apart
 else

@@ -78,7 +78,30 @@ orphan_a_read() {
 	kill -KILL "${pids[@]}"
 }
 
+# The socket is never empty, though no read waits for long.
+orphan_a_busy_queue() {
+	local mib pids=("$(keeper_of busy)" "$(fetcher_of busy)")
+
+	for mib in {1..32}; do
+		for _ in {1..20}; do
+			read_for busy "$mib" 2 || {
+				echo failed
+				break
+			}
+		done &>>busy.result &
+	done
+	nap 15
+	is_being_read "$(backing_of busy)"
+	kill -KILL "${pids[@]}"
+}
+
+has_no_reader() {
+	equal "$(grep -c '^failed' busy.result)" 32
+}
+
 orphan_fails() {
+	wait_for 150 has_no_reader
+	coopctl detach busy
 	wait_for 150 grep -q failed dead.result
 	prints 'Input/output error' cat dead.result
 	coopctl detach dead
@@ -94,11 +117,13 @@ noise image $((50 << 20)) >"$IMAGE"
 boot_beside_servers
 on 1 coopctl attach live "$HTTP/image" --without-agent 2>/dev/null
 on 1 coopctl attach dead "$HTTP/image" --without-agent 2>/dev/null
+on 1 coopctl attach busy "$HTTP/image" --without-agent 2>/dev/null
 touch "$SHARED/www/slow"
 
 check 'a keeper and its fetcher are killed under a read' on 1 orphan_a_read
+check 'and so are two that have long been busy' on 1 orphan_a_busy_queue
 check 'on another volume, a read of 40 s succeeds' on 1 undisturbed_by_timeouts live long_read live 40
 check 'so do reads that wait long for a thread' on 1 undisturbed_by_timeouts live deep_queue
 check 'and one whose fetcher is killed' on 1 outlives_the_fetcher
-check 'the read that nobody is left to answer fails, and its volume detaches' on 1 orphan_fails
+check 'the reads that nobody is left to answer fail, and their volumes detach' on 1 orphan_fails
 finish

@@ -211,6 +211,24 @@ TEST_F(four, without_samples_each_zone_is_audited)
 	EXPECT_EQ(1U, audits_for(rig, RIG_CHUNKS - 1));
 }
 
+TEST_F(four, a_zone_does_not_wait_for_the_audits_of_another)
+{
+	struct rig *rig = self->rig;
+	unsigned int running;
+
+	attach_as(rig, 0, none);
+	warm_for_audits(rig);
+	attach_as(rig, 1, v1);
+	EXPECT_EQ(1U, audits_for(rig, HEAD_CHUNKS));
+	rig->hold_fills = true;
+	rig_submit_chunk(rig, 1, RIG_CHUNKS / 2);
+	rig_submit_chunk(rig, 1, RIG_CHUNKS - 1);
+	rig_pass(rig, CC_MSEC);
+	running = cc_volume_by_id(rig->nodes[1].core, rig->nodes[1].volume)
+			  ->audits_running;
+	EXPECT_EQ(2U, running);
+}
+
 TEST(samples_lie_within_the_image_and_reach_its_end)
 {
 	for (uint64_t bytes = 512; bytes < UINT64_MAX / 4; bytes *= 3) {

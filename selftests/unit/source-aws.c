@@ -206,6 +206,21 @@ TEST_F(home, the_endpoint_is_that_of_s3)
 		{ "[DEFAULT]\nendpoint_url = http://all\n[default]\n", "", "",
 		  "http://all/b/k " },
 		{ "[default]\nservices = gone\n", "", "", "[services gone]" },
+		{ "[default]\nservices = m\n[services m]\n", "", "",
+		  "indented below" },
+		{ "[default]\nservices = m\n[services m]\ns3 =\nendpoint_url = http://s3\n",
+		  "", "", "indented below" },
+		{ "[default]\ndynamodb = # local\n  endpoint_url = http://db\n",
+		  "", "", ON_AWS },
+		{ "[default]\ns3 = ; ours\n  endpoint_url = http://s3\n", "",
+		  "", "http://s3/b/k " },
+		{ "[profile my work]\nendpoint_url = http://all\n",
+		  "[my work]\n" KEYS("k"), "AWS_PROFILE='my work'",
+		  "http://all/b/k us-east-1 k" },
+		{ "[default]\nendpoint_url = http://all\n[profile default]\nregion = r\n",
+		  "", "", "http://all/b/k r " },
+		{ "[default]\nendpoint_url = http://all\nregion =\xc2\xa0r\n",
+		  "", "", "is no region" },
 	};
 
 	expect_access(_metadata, cases, ARRAY_SIZE(cases));
@@ -231,6 +246,8 @@ TEST_F(home, files_are_read_as_people_write_them)
 		{ "", "[default]\nregion = r\n",
 		  "AWS_CONFIG_FILE=~/.aws/credentials AWS_SHARED_CREDENTIALS_FILE=none",
 		  " r " },
+		{ "[default]\noutput = json\n  AWS_ACCESS_KEY_ID: k\n  AWS_SECRET_ACCESS_KEY: hush\n",
+		  "", "", " k -" },
 		{ "", "[default]\nhush\n", "",
 		  "credentials, line 2: expected" },
 		{ "region = r\n", "", "", "config, line 1: expected" },
@@ -656,6 +673,25 @@ TEST(one_identity_is_never_mixed_with_another)
 	*lines = '\0';
 	ASSERT_EQ(0, cc_environment_gather(lines, "https://h/k", &error));
 	EXPECT_STREQ("", lines);
+}
+
+TEST(a_lone_setting_drops_no_endpoint_and_no_keys)
+{
+	char lines[CC_MAX_ENVIRONMENT_BYTES] =
+		"AWS_ROLE_ARN=theirs\nAWS_IGNORE_CONFIGURED_ENDPOINT_URLS=false\n";
+	struct cc_error error;
+
+	clearenv();
+	setenv("AWS_ACCESS_KEY_ID", "ours", 1);
+	setenv("AWS_ENDPOINT_URL", "http://ours", 1);
+	ASSERT_EQ(0, cc_environment_gather(lines, "s3://b/k", &error));
+	EXPECT_NE(NULL, strstr(lines, "AWS_ACCESS_KEY_ID=ours"));
+	EXPECT_NE(NULL, strstr(lines, "AWS_ENDPOINT_URL=http://ours"));
+
+	snprintf(lines, sizeof(lines), "AWS_ENDPOINT_URL=http://theirs\n");
+	setenv("AWS_ENDPOINT_URL_STS", "http://ours", 1);
+	ASSERT_EQ(0, cc_environment_gather(lines, "s3://b/k", &error));
+	EXPECT_EQ(NULL, strstr(lines, "http://ours"));
 }
 
 TEST_HARNESS_MAIN

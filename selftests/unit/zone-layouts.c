@@ -42,23 +42,40 @@ static const char zoneinfo[] = "Node 0, zone      DMA\n"
 			       "Node 999, zone   Normal\n"
 			       "        managed  0\n";
 
-static void read_zones(struct cc_zones *zones, bool as_one)
+static void read_text(struct cc_zones *zones, const char *text, bool as_one)
 {
 	int fd = memfd_create("zoneinfo", 0);
 	char path[32];
 
-	if (write(fd, zoneinfo, strlen(zoneinfo)) < 0)
+	if (write(fd, text, strlen(text)) < 0)
 		abort();
 	snprintf(path, sizeof(path), "/proc/self/fd/%d", fd);
 	cc_zones_read(zones, path, as_one);
 	close(fd);
 }
 
+TEST(a_large_cma_area_counts_as_movable)
+{
+	struct cc_numa numa = { 0 };
+
+	read_text(&numa.zones,
+		  "Node 0, zone   Normal\n"
+		  "        managed  10000\n"
+		  "        cma      6000\n"
+		  "      nr_free_pages 8000\n"
+		  "      nr_zone_active_file 700\n"
+		  "      nr_free_cma  5500\n",
+		  false);
+	EXPECT_EQ(PAGES(6000), numa.zones.movable);
+	EXPECT_EQ(PAGES(4000), numa.zones.nodes[0].pinnable);
+	EXPECT_EQ(PAGES(8000 - 5500 + 700 - 500), cc_numa_available(&numa, 0));
+}
+
 TEST(watermarks_cma_and_movable_nodes_are_left_out)
 {
 	struct cc_numa numa = { .can_bind = true, .allowed = { { 7 } } };
 
-	read_zones(&numa.zones, false);
+	read_text(&numa.zones, zoneinfo, false);
 	EXPECT_EQ(3U, numa.zones.count);
 	EXPECT_EQ(PAGES(50000), numa.zones.movable);
 	EXPECT_EQ(PAGES(9100), numa.zones.nodes[0].pinnable);
@@ -76,7 +93,7 @@ TEST(a_pool_in_the_movable_zone_counts_until_it_is_pinned)
 	struct cc_numa numa = { 0 };
 	uint64_t before;
 
-	read_zones(&numa.zones, true);
+	read_text(&numa.zones, zoneinfo, true);
 	ASSERT_EQ(1U, numa.zones.count);
 	ASSERT_EQ(0, cc_numa_init(&numa, NULL, EXTENTS(32)));
 	before = cc_numa_available(&numa, 0);

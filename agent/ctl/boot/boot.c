@@ -205,7 +205,7 @@ static int attach_url(struct cc_call *call,
 	/* For .aws. An initramfs may mount the real root on /root. */
 	setenv("HOME", "/etc/coopcache", 1);
 	cc_backing_load_drivers(volume->device);
-	if (cc_boot_make_memory_root(&call->error))
+	if (cc_boot_make_memory_root(volume->headers_file, &call->error))
 		return -1;
 	mounts = cc_boot_copy_mounts(&call->error);
 	if (mounts < 0)

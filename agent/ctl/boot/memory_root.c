@@ -50,7 +50,7 @@ static int save_programs(struct cc_error *error)
 	return 0;
 }
 
-static int save_settings(struct cc_error *error)
+static int save_settings(const char *headers_file, struct cc_error *error)
 {
 	static const char *const paths[] = {
 		"/etc/hosts",
@@ -65,7 +65,7 @@ static int save_settings(struct cc_error *error)
 		if (!access(paths[i], F_OK) && save(paths[i], 0600, error))
 			return -1;
 	}
-	return 0;
+	return headers_file ? save(headers_file, 0600, error) : 0;
 }
 
 static int share(const char *folder, struct cc_error *error)
@@ -80,16 +80,16 @@ static int share(const char *folder, struct cc_error *error)
 	return 0;
 }
 
-int cc_boot_make_memory_root(struct cc_error *error)
+int cc_boot_make_memory_root(const char *headers_file, struct cc_error *error)
 {
 	/* The network may have brought a name server since the last try. */
 	if (!access(FINISHED, F_OK))
-		return save_settings(error);
+		return save_settings(headers_file, error);
 	cc_boot_make_parents(FINISHED);
 	/* /run itself may be small, and forbid programs. */
 	if (mount("coopcache", CC_MEMORY_ROOT, "tmpfs", MS_NOSUID, "mode=700"))
 		return cc_fail(error, "cannot mount " CC_MEMORY_ROOT ": %m");
-	if (save_programs(error) || save_settings(error) ||
+	if (save_programs(error) || save_settings(headers_file, error) ||
 	    share("/dev", error) || share("/proc", error) ||
 	    share("/sys", error) || share("/run", error)) {
 		umount2(CC_MEMORY_ROOT, MNT_DETACH);

@@ -10,8 +10,8 @@
  * there in both roots. That there is no key is left to the agent to say.
  */
 int cc_boot_keep_key(const char *key_file, struct cc_error *error);
-/* Makes CC_MEMORY_ROOT, unless an earlier try has. */
-int cc_boot_make_memory_root(struct cc_error *error);
+/* Makes CC_MEMORY_ROOT, unless an earlier try has. The path may be NULL. */
+int cc_boot_make_memory_root(const char *headers_file, struct cc_error *error);
 /*
  * Gives this process, and so the keeper that it starts, a copy of the mounts:
  * systemd 254 and later unmount the originals when they switch roots. Returns

@@ -8,9 +8,17 @@
 #include <unistd.h>
 
 #include "core/base/types.h"
+#include "util/clock.h"
+#include "util/files.h"
 
 /* Memory can be plugged in, and watermarks can be tuned. */
 #define ZONES_PERIOD (10 * CC_SEC)
+
+enum {
+	/* A full reading holds the zones' locks, so rests so many times as
+	 * long. */
+	REST_FACTOR = 10
+};
 
 static int get_mask(struct cc_node_mask *mask, unsigned long flags)
 {
@@ -49,7 +57,13 @@ static int find_allowed(struct cc_node_mask *allowed)
 
 static void read_zones(struct cc_numa *numa)
 {
+	char cpus[8];
+
 	cc_zones_read(&numa->zones, "/proc/zoneinfo", !numa->can_bind);
+	for (unsigned int id = 0; id < numa->zones.count; id++)
+		numa->zones.nodes[id].has_cpus =
+			cc_read_attribute(cpus, sizeof(cpus),
+					  CC_NUMA_SYSFS "/node%u/cpulist", id);
 }
 
 /* A kernel may lack NUMA, and a container's seccomp filter may forbid it. */
@@ -82,8 +96,15 @@ bool cc_numa_update(struct cc_numa *numa, uint64_t now)
 {
 	if (now >= numa->zones_due ||
 	    (!is_uniform(numa) &&
-	     !cc_zones_update(&numa->zones, CC_NUMA_SYSFS))) {
+	     !cc_zones_update(&numa->zones, CC_NUMA_SYSFS) &&
+	     now >= numa->zones_rest)) {
+		uint64_t began = cc_clock_read(CLOCK_THREAD_CPUTIME_ID);
+
 		read_zones(numa);
+		numa->zones_rest =
+			now +
+			REST_FACTOR * (cc_clock_read(CLOCK_THREAD_CPUTIME_ID) -
+				       began);
 		numa->zones_due = now + ZONES_PERIOD;
 	}
 	if (has_several_nodes(numa))

@@ -24,6 +24,7 @@ struct cc_node_mask {
 struct cc_numa {
 	struct cc_zones zones;
 	uint64_t zones_due; /* when to read them in full again */
+	uint64_t zones_rest; /* they are not read in full before this */
 	bool can_bind; /* if not, all memory counts as one NUMA node's */
 	struct cc_node_mask allowed; /* by the agent's cpuset and policy */
 

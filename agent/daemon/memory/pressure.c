@@ -248,6 +248,9 @@ static bool is_better_place(const struct cc_numa *numa, unsigned int id,
 		return room_here;
 	if (!room_here)
 		return here.available > there.available;
+	/* One without processors is a slower tier, such as CXL. */
+	if (numa->zones.nodes[id].has_cpus != numa->zones.nodes[other].has_cpus)
+		return numa->zones.nodes[id].has_cpus;
 	return numa->held[id] * (numa->zones.nodes[other].pinnable >> 20) <
 	       numa->held[other] * (numa->zones.nodes[id].pinnable >> 20);
 }

@@ -11,13 +11,15 @@
 
 enum {
 	MEMINFO_BYTES = 4 << 10,
+	/* The reserve covers a CMA area that is a smaller part of its zone. */
+	SMALL_CMA_DIVISOR = 10,
 };
 
 /* What matters of one zone in zoneinfo, in pages. */
 struct zone {
 	struct cc_numa_node *node; /* NULL if the zone is to be ignored */
 	bool movable;
-	uint64_t managed, high, boost, protection;
+	uint64_t managed, cma, high, boost, protection;
 	uint64_t free, free_cma, file, anon;
 	uint64_t slab; /* the whole node's, listed under its first zone */
 };
@@ -39,6 +41,7 @@ static void parse_field(struct zone *zone, const char *line)
 		uint64_t *sum;
 	} fields[] = {
 		{ "managed ", &zone->managed },
+		{ "cma ", &zone->cma },
 		{ "high ", &zone->high },
 		{ "boost ", &zone->boost },
 		{ "nr_free_pages ", &zone->free },
@@ -74,6 +77,21 @@ static struct zone parse_heading(struct cc_zones *zones, const char *line,
 	};
 }
 
+/* The kernel does not tell what uses the area, so this assumes the worst. */
+static void move_cma(struct cc_zones *zones, const struct zone *zone)
+{
+	uint64_t page = (uint64_t)getpagesize();
+	uint64_t cma = MIN(zone->cma, zone->managed);
+	uint64_t used = cma - MIN(cma, zone->free_cma);
+	struct cc_numa_node *node = zone->node;
+
+	zones->movable += cma * page;
+	node->movable += cma * page;
+	node->pinnable -= cma * page;
+	node->movable_anon += MIN(used, zone->anon) * page;
+	node->withheld += MIN(used, zone->file) * page;
+}
+
 /* What is withheld follows the kernel's calculate_totalreserve_pages(). */
 static void add_zone(struct cc_zones *zones, const struct zone *zone)
 {
@@ -96,6 +114,8 @@ static void add_zone(struct cc_zones *zones, const struct zone *zone)
 	node->withheld +=
 		(MIN(high + zone->protection, zone->managed) + zone->free_cma) *
 		page;
+	if (zone->cma > zone->managed / SMALL_CMA_DIVISOR)
+		move_cma(zones, zone);
 }
 
 void cc_zones_read(struct cc_zones *zones, const char *zoneinfo, bool as_one)

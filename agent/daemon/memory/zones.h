@@ -17,9 +17,10 @@ enum {
 
 /* All in bytes. */
 struct cc_numa_node {
-	uint64_t pinnable, movable; /* the sizes of its zones */
+	uint64_t pinnable, movable; /* a large CMA area counts as movable */
 	uint64_t unused; /* of @pinnable: free, or reclaimable */
 	uint64_t withheld; /* of @unused: watermarks, and free CMA pages */
+	bool has_cpus; /* not from zoneinfo */
 	uint64_t movable_anon; /* what processes hold of @movable */
 };
 

@@ -220,14 +220,20 @@ static struct cc_identity identity_of(const struct cc_reader *reader,
 static void learn_identity(struct cc_agent *agent, struct cc_attached *volume,
 			   const struct cc_identity *told)
 {
-	struct cc_identity *known = &volume->opened->identity;
-	const struct cc_identity both = { known->path ?: told->path,
-					  known->samples ?: told->samples };
+	struct cc_opened *opened = volume->opened;
+	struct cc_identity vouched;
 
-	if (!memcmp(&both, known, sizeof(both)))
+	opened->told.path = opened->told.path ?: told->path;
+	opened->told.samples = opened->told.samples ?: told->samples;
+	opened->has_unsampled_reader |= !told->samples;
+	vouched = opened->told;
+	if (opened->has_unsampled_reader)
+		vouched.samples = 0;
+	if (!memcmp(&vouched, &opened->identity, sizeof(vouched)))
 		return;
-	*known = both;
-	cc_node_identify(agent->node, volume->target.id, known, cc_clock_now());
+	opened->identity = vouched;
+	cc_node_identify(agent->node, volume->target.id, &vouched,
+			 cc_clock_now());
 }
 
 /* Its readers, if they live, connect again. */
@@ -265,10 +271,9 @@ static int make_way(struct cc_agent *agent, struct cc_attached *volume,
 	bool is_open = cc_opened_is_open(agent, volume);
 
 	cc_node_volume(agent->node, volume->target.id, &info);
-	if (is_open &&
-	    (memcmp(&memo->fingerprint, &info.spec.memo.fingerprint,
-		    sizeof(memo->fingerprint)) != 0 ||
-	     cc_identities_differ(identity, &volume->opened->identity)))
+	if (is_open && (memcmp(&memo->fingerprint, &info.spec.memo.fingerprint,
+			       sizeof(memo->fingerprint)) != 0 ||
+			cc_identities_differ(identity, &volume->opened->told)))
 		return cc_fail(
 			error,
 			"volume %s is open on this node with another image, or another version, from %s: close that, or choose another name",

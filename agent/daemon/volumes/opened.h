@@ -12,7 +12,10 @@
 
 struct cc_opened {
 	struct cc_opening opening; /* its first reader's */
-	struct cc_identity identity; /* all that any reader has told of it */
+	struct cc_identity told; /* by any reader: a new one must match it */
+	/* For the core. It has samples only if all that may have filled had. */
+	struct cc_identity identity;
+	bool has_unsampled_reader;
 	struct cc_counters departed; /* of the readers that have gone */
 };
 

@@ -56,13 +56,20 @@ char *cc_aws_url_part(const char *url, CURLUPart part)
 	return text;
 }
 
+static bool is_printable(const char *text)
+{
+	while (*text > ' ' && *text <= '~')
+		text++;
+	return !*text;
+}
+
 /* Other services name their regions freely; libcurl cannot sign for a colon. */
 static bool is_region(const struct cc_aws_endpoint *endpoint, const char *name)
 {
 	if (!*name || strlen(name) >= CC_AWS_REGION_BYTES)
 		return false;
 	if (endpoint->url)
-		return cc_aws_is_one_line(name) && !strpbrk(name, " :/,");
+		return is_printable(name) && !strpbrk(name, ":/,");
 	return !name[strspn(name, LABEL_CHARACTERS)];
 }
 
@@ -102,6 +109,12 @@ static int find_url(const char **url, const struct cc_aws_profile *profile,
 				error,
 				"profile \"%s\" names [services %s], which the config file lacks",
 				profile->name, name);
+		if (cc_aws_section_is_empty(services) ||
+		    cc_aws_value(services, "endpoint_url"))
+			return cc_fail(
+				error,
+				"[services %s] needs a line such as \"s3 =\", and endpoint_url indented below it",
+				name);
 	}
 	*url = cc_aws_value(services, key);
 	*url = *url ?: cc_aws_key(profile, "endpoint_url");

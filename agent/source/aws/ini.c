@@ -28,6 +28,7 @@ struct setting {
 struct cc_aws_section {
 	struct cc_aws_section *next;
 	const struct cc_aws_section *defaults; /* the file's [DEFAULT] */
+	const struct cc_aws_section *twin; /* of [NAME] and [profile NAME] */
 	struct setting *settings;
 	char **words; /* of @name; NULL if it has an open quote */
 	char name[];
@@ -52,12 +53,17 @@ static bool is_below_outer(const struct parser *parser)
 	return parser->outer && indent_of(parser) > parser->outer_indent;
 }
 
+static bool is_credential(const char *key)
+{
+	return !strncasecmp(key, "aws_", strlen("aws_"));
+}
+
 static bool continues_value(const struct parser *parser, const char *line)
 {
 	const char *after_key = line + strspn(line, KEY_CHARACTERS);
 
 	return is_below_outer(parser) && *parser->outer->value &&
-	       !strchr("#;", *line) &&
+	       !strchr("#;", *line) && !is_credential(line) &&
 	       after_key[strspn(after_key, CC_AWS_BLANKS)] != '=';
 }
 
@@ -147,6 +153,8 @@ static int take_setting(void *context, const char *cut_section, const char *key,
 	if (!section || !value)
 		return 0;
 	value += 1 + strspn(value + 1, CC_AWS_BLANKS);
+	if (strchr("#;", *value) && !is_credential(key))
+		*value = '\0';
 	/* A command may have these characters as arguments. */
 	if (strcasecmp(key, "credential_process") != 0)
 		cut_comment(value);
@@ -193,6 +201,30 @@ static int parse(struct cc_aws_file *file, int fd, struct cc_error *error)
 	return result || parser.fault ? -1 : 0;
 }
 
+/* NULL if it is not of that kind. A name with blanks may lack its quotes. */
+static const char *name_as(const struct cc_aws_section *section,
+			   const char *kind)
+{
+	char *const *words = section->words;
+	size_t length = strlen(kind);
+
+	if (words && words[0] && words[1] && !words[2])
+		return strcmp(words[0], kind) ? NULL : words[1];
+	return !strncmp(section->name, kind, length) &&
+			       section->name[length] == ' ' ?
+		       section->name + length + 1 :
+		       NULL;
+}
+
+static const struct cc_aws_section *
+twin_of(const struct cc_aws_file *file, const struct cc_aws_section *section)
+{
+	const char *name = name_as(section, "profile");
+
+	return name ? cc_aws_section(file, NULL, name) :
+		      cc_aws_section(file, "profile", section->name);
+}
+
 int cc_aws_file_read(struct cc_aws_file *file, struct cc_error *error)
 {
 	const struct cc_aws_section *defaults;
@@ -208,8 +240,10 @@ int cc_aws_file_read(struct cc_aws_file *file, struct cc_error *error)
 	result = parse(file, fd, error);
 	close(fd);
 	defaults = cc_aws_section(file, NULL, "DEFAULT");
-	for (struct cc_aws_section *s = file->sections; s; s = s->next)
+	for (struct cc_aws_section *s = file->sections; s; s = s->next) {
 		s->defaults = defaults;
+		s->twin = twin_of(file, s);
+	}
 	return result;
 }
 
@@ -234,12 +268,9 @@ void cc_aws_file_free(struct cc_aws_file *file)
 static bool is_named(const struct cc_aws_section *section, const char *kind,
 		     const char *name)
 {
-	char *const *words = section->words;
+	const char *own = kind ? name_as(section, kind) : section->name;
 
-	if (!kind)
-		return !strcmp(section->name, name);
-	return words && words[0] && words[1] && !words[2] &&
-	       !strcmp(words[0], kind) && !strcmp(words[1], name);
+	return own && !strcmp(own, name);
 }
 
 static const struct cc_aws_section *
@@ -273,9 +304,16 @@ static const char *own_value(const struct cc_aws_section *section,
 	return value;
 }
 
+bool cc_aws_section_is_empty(const struct cc_aws_section *section)
+{
+	return !section->settings;
+}
+
 const char *cc_aws_value(const struct cc_aws_section *section, const char *key)
 {
 	if (!section)
 		return NULL;
-	return own_value(section, key) ?: own_value(section->defaults, key);
+	return own_value(section, key)		     ?:
+		       own_value(section->twin, key) ?:
+		       own_value(section->defaults, key);
 }

@@ -67,7 +67,10 @@ int cc_aws_settings_read(struct cc_aws_settings *settings,
 		      "AWS_SHARED_CREDENTIALS_FILE", "~/.aws/credentials"))
 		return cc_fail(error, "out of memory");
 	settings->config.path = settings->config_path;
-	settings->credentials.path = settings->credentials_path;
+	/* With keys in variables, the file may well be another user's. */
+	if (!*(secure_getenv("AWS_ACCESS_KEY_ID") ?: "") ||
+	    !access(settings->credentials_path ?: "", R_OK))
+		settings->credentials.path = settings->credentials_path;
 	return cc_aws_file_read(&settings->config, error) ?:
 		       cc_aws_file_read(&settings->credentials, error);
 }

@@ -17,6 +17,9 @@ enum trait {
 	ENDPOINT = 1 << 4,
 	AUTHORITY = 1 << 5,
 	GROUPS = IDENTITY | REGION | ENDPOINT | AUTHORITY,
+	/* It goes with its group, but alone is no reason to choose a process.
+	 */
+	FOLLOWS = 1 << 6,
 };
 
 static const struct variable {
@@ -30,7 +33,7 @@ static const struct variable {
 	{ "AWS_PROFILE", FOR_S3 | IDENTITY },
 	{ "AWS_DEFAULT_PROFILE", FOR_S3 | IDENTITY },
 	{ "AWS_SHARED_CREDENTIALS_FILE", FOR_S3 | IDENTITY | IS_PATH },
-	{ "AWS_ROLE_ARN", FOR_S3 | IDENTITY },
+	{ "AWS_ROLE_ARN", FOR_S3 | IDENTITY | FOLLOWS },
 	{ "AWS_WEB_IDENTITY_TOKEN_FILE", FOR_S3 | IDENTITY | IS_PATH },
 	{ "AWS_CONTAINER_CREDENTIALS_RELATIVE_URI", FOR_S3 | IDENTITY },
 	{ "AWS_CONTAINER_CREDENTIALS_FULL_URI", FOR_S3 | IDENTITY },
@@ -47,8 +50,8 @@ static const struct variable {
 	{ "AWS_DEFAULT_REGION", FOR_S3 | REGION },
 	{ "AWS_ENDPOINT_URL_S3", FOR_S3 | ENDPOINT },
 	{ "AWS_ENDPOINT_URL", FOR_S3 | ENDPOINT },
-	{ "AWS_IGNORE_CONFIGURED_ENDPOINT_URLS", FOR_S3 | ENDPOINT },
-	{ "AWS_ENDPOINT_URL_STS", FOR_S3 },
+	{ "AWS_IGNORE_CONFIGURED_ENDPOINT_URLS", FOR_S3 | ENDPOINT | FOLLOWS },
+	{ "AWS_ENDPOINT_URL_STS", FOR_S3 | ENDPOINT | FOLLOWS },
 	{ "AWS_USE_FIPS_ENDPOINT", FOR_S3 },
 	{ "AWS_USE_DUALSTACK_ENDPOINT", FOR_S3 },
 	{ "HOME", FOR_S3 },
@@ -110,7 +113,7 @@ int cc_environment_gather(char lines[CC_MAX_ENVIRONMENT_BYTES],
 	if (cc_source_path(source))
 		return 0;
 	for (const struct variable *v = variables; v->name; v++) {
-		if (value_in(lines, v->name))
+		if (!(v->traits & FOLLOWS) && value_in(lines, v->name))
 			unwanted |= v->traits & GROUPS;
 	}
 	for (const struct variable *v = variables; v->name; v++) {

@@ -327,8 +327,11 @@ static int read_origin(struct cc_image *image,
 
 	memcpy(fetch.read.version, image->info.version, CC_VERSION_BYTES);
 	limit(origin, &fetch, began);
+	if (image->is_sampling)
+		fetch.timeouts = to_open;
 	outcome = run(origin, &fetch, error);
-	record(origin, &fetch, outcome, began);
+	if (!image->is_sampling)
+		record(origin, &fetch, outcome, began);
 	return outcome == CC_OUTCOME_DONE ? 0 : -1;
 }
 

@@ -146,14 +146,13 @@ static int read_image(void *handle, void *buffer, uint32_t length,
 		      uint64_t offset, uint32_t flags)
 {
 	struct cc_timed_read timed;
-	int result;
+	int result = 0;
 
-	if (offset + length <= head_bytes) {
-		memcpy(buffer, head + offset, length);
-		return 0;
-	}
 	cc_timeout_begin_read(&timed);
-	result = read_source(buffer, length, offset);
+	if (offset + length <= head_bytes)
+		memcpy(buffer, head + offset, length);
+	else
+		result = read_source(buffer, length, offset);
 	cc_timeout_end_read(&timed);
 	return result;
 }

@@ -12,6 +12,7 @@
  */
 #include "source/keeper/timeout.h"
 
+#include <linux/nbd.h>
 #include <poll.h>
 #include <pthread.h>
 #include <sys/ioctl.h>
@@ -21,10 +22,11 @@
 #include "util/clock.h"
 #include "util/size.h"
 
-#define SLOW_READ (CC_NBD_TIMEOUT_SECONDS * CC_SEC * 2 / 3)
+#define SLOW_READ (CC_NBD_TIMEOUT_SECONDS * CC_SEC * 3 / 5)
 
 enum {
-	TICK_MILLISECONDS = 1000
+	TICK_MILLISECONDS = 1000,
+	TICKS_KEPT = CC_NBD_TIMEOUT_SECONDS,
 };
 
 static struct cc_record_key record_key;
@@ -32,13 +34,20 @@ static int kernel_socket;
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER; /* guards the rest */
 /* The oldest comes first. */
 static TAILQ_HEAD(, cc_timed_read) reads = TAILQ_HEAD_INITIALIZER(reads);
-/* Requests wait in the socket while all of nbdkit's threads are busy. */
-static uint64_t socket_empty_at;
+static uint64_t reads_begun;
+/*
+ * Requests wait in the socket while all of nbdkit's threads are busy. So their
+ * age is told by their number, and by how many had come at each tick.
+ */
+static struct {
+	uint64_t time, requests;
+} ticks[TICKS_KEPT];
+static size_t next_tick;
 
 void cc_timeout_begin_read(struct cc_timed_read *read)
 {
 	pthread_mutex_lock(&lock);
-	read->sent_after = socket_empty_at;
+	read->number = reads_begun++;
 	TAILQ_INSERT_TAIL(&reads, read, list);
 	pthread_mutex_unlock(&lock);
 }
@@ -53,15 +62,22 @@ void cc_timeout_end_read(struct cc_timed_read *read)
 static bool has_slow_read(void)
 {
 	uint64_t now = cc_clock_now(), oldest;
-	int waiting;
+	bool found = false;
+	int waiting = 0;
 
 	pthread_mutex_lock(&lock);
-	if (!ioctl(kernel_socket, FIONREAD, &waiting) && !waiting)
-		socket_empty_at = now;
-	oldest = TAILQ_EMPTY(&reads) ? socket_empty_at :
-				       TAILQ_FIRST(&reads)->sent_after;
+	ioctl(kernel_socket, FIONREAD, &waiting);
+	oldest = TAILQ_EMPTY(&reads) ? reads_begun :
+				       TAILQ_FIRST(&reads)->number;
+	for (size_t i = 0; i < TICKS_KEPT; i++)
+		found |= now - ticks[i].time >= SLOW_READ &&
+			 oldest < ticks[i].requests;
+	ticks[next_tick].time = now;
+	ticks[next_tick].requests =
+		reads_begun + (size_t)waiting / sizeof(struct nbd_request);
+	next_tick = (next_tick + 1) % TICKS_KEPT;
 	pthread_mutex_unlock(&lock);
-	return now - oldest >= SLOW_READ;
+	return found;
 }
 
 /* The record had no device yet when the first fetcher loaded it. */
@@ -103,6 +119,5 @@ int cc_timeout_watch(const struct cc_record_key *key, int socket)
 
 	record_key = *key;
 	kernel_socket = socket;
-	socket_empty_at = cc_clock_now();
 	return pthread_create(&thread, NULL, watch, NULL);
 }

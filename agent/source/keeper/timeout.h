@@ -9,7 +9,7 @@
 
 struct cc_timed_read {
 	TAILQ_ENTRY(cc_timed_read) list;
-	uint64_t sent_after; /* when the kernel sent it, at the earliest */
+	uint64_t number; /* in the order of their coming */
 };
 
 /*
@@ -17,6 +17,7 @@ struct cc_timed_read {
  * @socket. Returns 0 or an errno.
  */
 int cc_timeout_watch(const struct cc_record_key *key, int socket);
+/* Every read must be told of, however quick. */
 void cc_timeout_begin_read(struct cc_timed_read *read);
 void cc_timeout_end_read(struct cc_timed_read *read);
 
