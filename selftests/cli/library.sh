@@ -212,7 +212,8 @@ strangers_read_uncached() {
 
 	reads_uncached 'serves only its own user and root' a.conf "${stranger[@]}"
 	exits 1 'cannot reach the agent at .*Permission denied' "${stranger[@]}" ./coopctl --socket a.sock stats
-	prints "^$BYTES\$" nbdkit -U - "$PLUGIN" name=data "device=$IMAGE" config=a.conf --run "nbdinfo --size \"\$uri\""
+	lacks 'without the cache' sh -c '"$@" 2>&1' - \
+		nbdkit -U - "$PLUGIN" name=data "device=$IMAGE" config=a.conf --run "nbdinfo --size \"\$uri\""
 	grep -v key_file a.conf >keyless.conf
 	reads_uncached 'another user listens at' keyless.conf
 }

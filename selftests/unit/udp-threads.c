@@ -325,16 +325,33 @@ static void close_place(const struct cc_reply *data)
 	place = NULL;
 }
 
+/* It looks while a worker may be writing. */
+__attribute__((no_sanitize("thread"))) static bool place_has(size_t at,
+							     uint8_t byte)
+{
+	return ((volatile uint8_t *)place)[at] == byte;
+}
+
+/* The workers' bell would not do: it also rings for an ACK or a probe. */
+static void await_place(const uint8_t *bytes, size_t length)
+{
+	uint64_t deadline = cc_clock_now() + PATIENCE;
+
+	for (size_t at = 0; at < length; at++) {
+		while (!place_has(at, bytes[at]) && cc_clock_now() < deadline)
+			usleep(100);
+	}
+}
+
 /* End 1's own thread is not run, so only a worker can have written there. */
 TEST_F(threads, a_worker_copies_data_into_its_place)
 {
 	struct cc_reply data = expect_next();
-	struct pollfd bell = { cc_udp_workers_fd(ends[1].udp), POLLIN, 0 };
 
 	queue(0, CHUNK);
 	cc_transport_run(ends[0].net, cc_clock_now());
 	cc_udp_flush(ends[0].udp);
-	ASSERT_EQ(1, poll(&bell, 1, PATIENCE / CC_MSEC));
+	await_place(pattern + data.request, 256);
 	cc_transport_expect(ends[1].net, &data, NULL);
 	EXPECT_EQ(0, memcmp(place, pattern + data.request, 256));
 	EXPECT_TRUE(drain());
