@@ -61,6 +61,15 @@ static const char *skip_user(const char *text)
 	return at ? at + 1 : text;
 }
 
+/* Where no scheme shows its start, a login may be anywhere. */
+static const char *skip_login(const char *text)
+{
+	const char *at = memrchr(text, '@', strcspn(text, "?#"));
+
+	return at && memchr(text, ':', (size_t)(at - text)) ? at + 1 :
+							      skip_user(text);
+}
+
 /* A mistyped URL is taken for a relative path, and has secrets all the same. */
 struct cc_source_name cc_source_name(const char *source)
 {
@@ -70,6 +79,8 @@ struct cc_source_name cc_source_name(const char *source)
 	const char *host = skip_user(rest);
 	struct cc_source_name name;
 
+	if (rest == source && *source != '/')
+		host = skip_login(source);
 	snprintf(name.text, sizeof(name.text), "%.*s%.*s", (int)(rest - source),
 		 source, (int)strcspn(host, *rest == '/' ? "" : "?#"), host);
 	return name;

@@ -6,14 +6,23 @@
 #include <coopcache.h>
 #include <dlfcn.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <nbdkit-plugin.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
+
+#define BOM "\xef\xbb\xbf"
+#define BLANKS " \t\r"
 
 static char *name, *device, *config, *headers_option;
 /* All connections share it, so the volume stays open between them. */
 static struct coopcache *volume;
+
+/* Where nbdkit was started. It leaves that when it goes into the background. */
+static int first_folder = -1;
 
 static int fail_as_library(void)
 {
@@ -33,20 +42,31 @@ static char *copy_text(const char *text)
 	return copy;
 }
 
-/* nbdkit leaves its folder when it goes into the background. */
+/* Of a line that an editor has saved: its byte-order mark, blanks and CR. */
+static void trim(char *text)
+{
+	const char *start = text +
+			    (strncmp(text, BOM, strlen(BOM)) ? 0 : strlen(BOM));
+	size_t length;
+
+	start += strspn(start, BLANKS);
+	for (length = strlen(start);
+	     length && strchr(BLANKS, start[length - 1]); length--)
+		continue;
+	memmove(text, start, length);
+	text[length] = '\0';
+}
+
 static char *copy_device(const char *value)
 {
-	char *text = NULL, *path;
+	char *text;
 
 	if (*value != '+')
-		text = copy_text(value);
-	else if (nbdkit_read_password(value, &text))
+		return copy_text(value);
+	if (nbdkit_read_password(value, &text))
 		return NULL;
-	if (!text || strstr(text, "://"))
-		return text;
-	path = nbdkit_absolute_path(text);
-	free(text);
-	return path;
+	trim(text);
+	return text;
 }
 
 static char *make_headers_option(const char *value)
@@ -136,7 +156,22 @@ static int try_volume(void)
 			     name, coopcache_error());
 	close_volume();
 	warn_of_old_nbdkit();
+	first_folder = open(".", O_PATH | O_CLOEXEC);
 	return 0;
+}
+
+/* Variables and AWS's files may have relative paths, as the parameters may. */
+static int open_volume_as_before(void)
+{
+	int here = open(".", O_PATH | O_CLOEXEC), result;
+	bool moved = here >= 0 && !fchdir(first_folder);
+
+	result = open_volume();
+	if (moved && fchdir(here))
+		nbdkit_debug("cannot leave the first folder: %m");
+	close(here);
+	close(first_folder);
+	return result;
 }
 
 static void free_parameters(void)
@@ -192,7 +227,7 @@ static struct nbdkit_plugin plugin = {
 	.config = take_parameter,
 	.config_complete = require_parameters,
 	.get_ready = try_volume,
-	.after_fork = open_volume,
+	.after_fork = open_volume_as_before,
 	.cleanup = close_volume,
 	.unload = free_parameters,
 	.open = open_connection,

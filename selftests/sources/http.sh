@@ -114,14 +114,15 @@ waits_as_told() {
 	equal "$(grep -c '^429 .* /limited' nginx-access.log)" 1
 }
 
-# The bounds are those of the next whole try, and so tell a count.
+# The second of the first two reads begins late, as when an agent has given up on its
+# fill. The bounds are those of one more whole try, and so tell a count.
 outlasts_silence() {
 	local began
 
 	hold "$HTTP/silent"
 	touch www/silent
 	began=$SECONDS
-	answers 'does not answer' 1 $STEP $STEP
+	answers 'does not answer' 2 $STEP $STEP 25
 	holds "$SECONDS - $began >= 29 && $SECONDS - $began < 44"
 	began=$SECONDS
 	answers 'does not answer' 1 $STEP 512

@@ -154,6 +154,14 @@ plugin_sends_headers() {
 	lacks hush ask a status --json
 }
 
+plugin_takes_relative_paths() {
+	close_all
+	cp "$SHARED/origin.pem" authority.pem
+	printf '\xef\xbb\xbf%s \r\n' "$HTTPS/v1.img" >url
+	CURL_CA_BUNDLE=authority.pem begin_export a "$PLUGIN" name=data device=+url config=a.conf
+	copies_as "$V1" a
+}
+
 umask 022
 mkdir -p "$WWW"/{mirror,unsampled}
 head -c "$BYTES" /dev/urandom >"$V1"
@@ -188,6 +196,7 @@ else
 	skip 'two files with one ctime are cached apart' "the file system's clock is too fine"
 fi
 check 'the plugin takes a file of headers' plugin_sends_headers
+check 'and in the background a relative path, and a URL that was saved on Windows' plugin_takes_relative_paths
 check 'a program may return from main while the library reads over https' leaves a.conf return
 check 'or while its own threads do' leaves alone.conf return
 check 'or unload the library with a volume open' leaves a.conf dlclose

@@ -31,6 +31,19 @@ TEST(names_have_no_secrets)
 	}
 }
 
+TEST(a_mistyped_scheme_shows_no_password)
+{
+	static const char *const sources[] = { " http://u:x@h/a",
+					       "http:/u:x@h/a",
+					       "http//u:x@h/a" };
+
+	for (size_t i = 0; i < ARRAY_SIZE(sources); i++) {
+		const struct cc_source_name name = cc_source_name(sources[i]);
+
+		EXPECT_STREQ("h/a", name.text);
+	}
+}
+
 TEST(malformed_sources_are_refused)
 {
 	static const char *const bad[] = {

@@ -19,6 +19,7 @@
 #include "source/aws/provider.h"
 #include "source/aws/words.h"
 #include "util/clock.h"
+#include "util/files.h"
 
 #define FETCH_BOUND (20 * CC_SEC)
 /* For so long, other threads share the result of a fetch. */
@@ -51,6 +52,7 @@ struct cc_aws {
 static int configure(struct cc_aws *aws, const char *source,
 		     const char *ca_file, struct cc_error *error)
 {
+	char absolute[PATH_MAX];
 	struct cc_aws_profile profile;
 
 	if (cc_aws_check_object(source, error) ||
@@ -60,7 +62,9 @@ static int configure(struct cc_aws *aws, const char *source,
 		return -1;
 	snprintf(aws->region, sizeof(aws->region), "%s", aws->s3.region);
 	ca_file = ca_file ?: cc_aws_key(&profile, "ca_bundle");
-	aws->ca_file = ca_file ? strdup(ca_file) : NULL;
+	if (ca_file && cc_make_absolute(absolute, ca_file, error))
+		return -1;
+	aws->ca_file = ca_file ? strdup(absolute) : NULL;
 	aws->source = strdup(source);
 	if (!aws->source || (ca_file && !aws->ca_file))
 		return cc_fail(error, "out of memory");

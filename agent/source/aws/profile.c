@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "source/aws/words.h"
+#include "util/files.h"
 
 #define PREFIX "AWS_"
 #define DEFAULT_PROFILE "default"
@@ -40,11 +41,16 @@ static int find_file(char **path, const char *variable, const char *fallback)
 	const char *name = secure_getenv(variable);
 	const char *home = secure_getenv("HOME");
 	struct passwd entry, *user = NULL;
-	char strings[4096];
+	char strings[PATH_MAX];
 
 	name = name && *name ? name : fallback;
 	if (strncmp(name, "~/", 2) != 0) {
-		*path = strdup(name);
+		struct cc_error ignored;
+
+		/* The program may change its directory before a renewal. */
+		*path = strdup(cc_make_absolute(strings, name, &ignored) ?
+				       name :
+				       strings);
 		return *path ? 0 : -1;
 	}
 	/* A service may have no HOME. */

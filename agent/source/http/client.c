@@ -9,6 +9,7 @@
 #include "source/http/connections.h"
 #include "source/http/headers.h"
 #include "source/http/lines.h"
+#include "util/files.h"
 
 struct cc_client {
 	bool has_curl;
@@ -49,6 +50,7 @@ static int set_up(struct cc_client *client, const char *source,
 		  struct cc_error *error)
 {
 	const char *ca_file = find_ca_file();
+	char absolute[PATH_MAX] = "";
 
 	client->has_curl = !curl_global_init(CURL_GLOBAL_DEFAULT);
 	if (!client->has_curl)
@@ -59,8 +61,10 @@ static int set_up(struct cc_client *client, const char *source,
 			return -1;
 		ca_file = cc_aws_ca_file(client->aws);
 	}
+	if (ca_file && cc_make_absolute(absolute, ca_file, error))
+		return -1;
 	if (!copy_text(&client->source, source) ||
-	    !copy_text(&client->ca_file, ca_file) ||
+	    !copy_text(&client->ca_file, absolute) ||
 	    !copy_text(&client->headers_file, options->headers_file) ||
 	    !copy_text(&client->location, options->location))
 		return cc_fail(error, "out of memory");

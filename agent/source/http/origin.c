@@ -4,7 +4,8 @@
  *
  * A failed read is repeated by the layers above, in smaller pieces. So once one
  * has run out of time, and until one succeeds, the origin counts as down, and
- * reads only probe it. But each does ask: none fails for another's reason.
+ * reads only probe it, those under way too. But each does ask: none fails for
+ * another's reason.
  */
 #include <pthread.h>
 #include <stdlib.h>
@@ -54,10 +55,11 @@ struct origin {
 	struct cc_image image;
 	struct cc_client *client;
 	pthread_mutex_t lock; /* guards the rest */
+	atomic_bool is_down; /* may be read without it */
 	uint64_t latency; /* the longest of late */
 	uint64_t succeeded_at;
-	uint64_t gave_up_at; /* 0 if a read has succeeded since */
-	uint64_t long_probe_at; /* while that is set, when one is due */
+	uint64_t gave_up_at; /* the last time that a read did */
+	uint64_t long_probe_at; /* while it is down, when one is due */
 	uint64_t searched_at;
 	unsigned int misses; /* of the budget */
 };
@@ -184,6 +186,9 @@ static uint64_t plan_retry(struct fetch *fetch, const struct cc_try *try,
 
 	if (now >= deadline)
 		return 0;
+	if (fetch->read.is_down && *fetch->read.is_down &&
+	    !fetch->read.progress_at && !try->retry_after)
+		return 0;
 	fetch->pause = MIN(2 * fetch->pause, LONGEST_PAUSE);
 	if (pause <= LONGEST_PAUSE || pause > fetch->timeouts.stated)
 		return MIN(now + pause, deadline);
@@ -223,6 +228,7 @@ static enum cc_outcome try_once(struct origin *origin, struct fetch *fetch,
 		.deadline = MAX(fetch->since + fetch->timeouts.answer,
 				began + fetch->least_timeout),
 	};
+	fetch->read.least_deadline = began + fetch->least_timeout;
 	outcome = cc_client_try(origin->client, &fetch->read, try, error);
 	fetch->latency = try->latency;
 	/* A try that took long has had its pauses, as it were. */
@@ -282,9 +288,10 @@ static void limit(struct origin *origin, struct fetch *fetch, uint64_t now)
 	pthread_mutex_lock(&origin->lock);
 	fetch->least_timeout = LEAST_TIMEOUT + 4 * origin->latency;
 	if (origin->gave_up_at + DOWN_TIME < now)
-		origin->gave_up_at = 0;
-	if (!origin->gave_up_at) {
+		origin->is_down = false;
+	if (!origin->is_down) {
 		fetch->timeouts = to_read;
+		fetch->read.is_down = &origin->is_down;
 	} else if (now < origin->long_probe_at) {
 		fetch->timeouts = to_probe;
 	} else {
@@ -305,12 +312,13 @@ static void record(struct origin *origin, const struct fetch *fetch,
 	if (outcome == CC_OUTCOME_DONE) {
 		origin->latency = MAX(fetch->latency, origin->latency * 7 / 8);
 		origin->succeeded_at = now;
-		origin->gave_up_at = 0;
+		origin->is_down = false;
 		origin->misses = 0;
 	} else if (outcome == CC_OUTCOME_TRANSIENT &&
 		   origin->succeeded_at < began) {
-		if (!origin->gave_up_at)
+		if (!origin->is_down)
 			origin->long_probe_at = now + DOWN_TIME;
+		origin->is_down = true;
 		origin->gave_up_at = now;
 	}
 	pthread_mutex_unlock(&origin->lock);

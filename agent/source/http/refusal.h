@@ -5,7 +5,7 @@
 #include "source/http/request.h"
 
 #define CC_REPLACED \
-	"the object was replaced after it was opened; attach it again to read the new version"
+	"the object was replaced after it was opened; attach or open it again to read the new version"
 #define CC_OVERLONG "the server sends more than the Range it names"
 
 /* Puts into words an answer that has no content: its @status and @body. */

@@ -41,9 +41,12 @@ static int must_end(void *context, curl_off_t to_get, curl_off_t got,
 	const struct cc_http_request *request = context;
 	const struct cc_http_read *read = request->read;
 	uint64_t now = cc_clock_now();
+	uint64_t deadline = read->is_down && *read->is_down ?
+				    read->least_deadline :
+				    request->deadline;
 
 	return *read->cancelled ||
-	       (now > request->deadline &&
+	       (now > deadline &&
 		(!read->progress_at ||
 		 now - read->progress_at > CC_PROGRESS_TIMEOUT));
 }

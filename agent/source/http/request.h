@@ -33,6 +33,10 @@ struct cc_http_read {
 	uint64_t progress_at; /* when enough of them last came, or 0 */
 	size_t received_then;
 	const atomic_bool *cancelled;
+	/* If set, the origin's verdict also ends a try that has had no answer.
+	 */
+	const atomic_bool *is_down;
+	uint64_t least_deadline; /* but not before this */
 };
 
 struct cc_http_request {

@@ -4,7 +4,8 @@
  *
  * Opens a source, and prints "open". For each line "THREADS OFFSET LENGTH" of
  * its input it then makes that read on so many threads at once, and compares
- * the bytes with FILE's. It answers with "ok", or with the first error.
+ * the bytes with FILE's. A fourth number starts them so many seconds apart. It
+ * answers with "ok", or with the first error.
  */
 #include <err.h>
 #include <fcntl.h>
@@ -46,9 +47,11 @@ static void obey(char *line, int file)
 	struct cc_error errors[MAX_THREADS] = { 0 };
 	pthread_t threads[MAX_THREADS];
 	const char *first = NULL;
+	unsigned int gap;
 
 	offset = strtoul(line, &line, 10);
-	length = strtoul(line, NULL, 10);
+	length = strtoul(line, &line, 10);
+	gap = (unsigned int)strtoul(line, NULL, 10);
 	if (!count || count > MAX_THREADS || !length)
 		errx(2, "expected THREADS OFFSET LENGTH");
 	expected = malloc(length);
@@ -56,6 +59,7 @@ static void obey(char *line, int file)
 	    pread(file, expected, length, (off_t)offset) != (ssize_t)length)
 		errx(2, "the file lacks those bytes");
 	for (size_t i = 0; i < count; i++) {
+		sleep(i ? gap : 0);
 		if (pthread_create(&threads[i], NULL, compare, &errors[i]))
 			errx(2, "cannot start a thread");
 	}
