@@ -8,7 +8,7 @@ PATH=$O/selftests/sources/tools:$PATH
 BYTES=3000001
 SIGNED='X-Amz-Credential=hush&X-Amz-Signature=hush'
 
-cd "$SHARED"
+cd "$SHARED" || exit
 mkdir www
 head -c $BYTES /dev/urandom >www/image
 cp www/image padded

@@ -64,35 +64,35 @@ bytes_are() {
 }
 
 stays_with_mirror() {
-	reads "$HTTP/$1" $STEP
+	reads "$HTTP/$1" "$STEP"
 	holds "$(requests "/$1") < $STEPS / 3"
 }
 
 fails_over() {
 	hold "$HTTP/failing"
 	touch www/mirror-down
-	answers '^ok' 1 $STEP $STEP
+	answers '^ok' 1 "$STEP" "$STEP"
 }
 
 spares_the_hub() {
-	reads "$HTTP/hub" $STEP
+	reads "$HTTP/hub" "$STEP"
 	equal "$(requests /hub)" 1
-	after_open 'touch www/expired' reads "$HTTP/hub" $STEP
+	after_open 'touch www/expired' reads "$HTTP/hub" "$STEP"
 	equal "$(requests /hub)" 3
 }
 
 refuses_one_range() {
 	hold "$HTTP/$1"
 	for _ in 1 2 3; do
-		answers 'HTTP 403' 1 1000000 $STEP
-		answers '^ok' 1 2000000 $STEP
+		answers 'HTTP 403' 1 1000000 "$STEP"
+		answers '^ok' 1 2000000 "$STEP"
 	done
 }
 
 searches_within_budget() {
 	hold "$HTTP/vanishing"
 	touch www/vanished
-	answers 'no longer exists' 32 $STEP $STEP
+	answers 'no longer exists' 32 "$STEP" "$STEP"
 	holds "$(requests /vanishing) < 32 * 8"
 }
 
@@ -109,7 +109,7 @@ waits_as_told() {
 		wait_for 30 grep -q '^429 .* /limited' nginx-access.log
 		rm www/limited
 	) &
-	answers '^ok' 1 $STEP $STEP
+	answers '^ok' 1 "$STEP" "$STEP"
 	holds "$SECONDS - $began >= 39"
 	equal "$(grep -c '^429 .* /limited' nginx-access.log)" 1
 }
@@ -122,14 +122,14 @@ outlasts_silence() {
 	hold "$HTTP/silent"
 	touch www/silent
 	began=$SECONDS
-	answers 'does not answer' 2 $STEP $STEP 25
+	answers 'does not answer' 2 "$STEP" "$STEP" 25
 	holds "$SECONDS - $began >= 29 && $SECONDS - $began < 44"
 	began=$SECONDS
-	answers 'does not answer' 1 $STEP 512
+	answers 'does not answer' 1 "$STEP" 512
 	answers 'does not answer' 1 2000000 512
 	holds "$SECONDS - $began < 15"
 	rm www/silent
-	answers '^ok' 1 $STEP $STEP
+	answers '^ok' 1 "$STEP" "$STEP"
 }
 
 descriptors() {
@@ -150,13 +150,13 @@ closes_idle_connections() {
 	holds "$(descriptors) > $alone"
 	has_at_most $((alone + 256 / 8))
 	wait_for 60 has_at_most $((alone - 1))
-	answers '^ok' 1 0 $STEP
+	answers '^ok' 1 0 "$STEP"
 }
 
 lacks_descriptors() {
 	hold "$HTTP/closing"
 	prlimit --pid "$HELD_PID" --nofile=3
-	answers 'cannot make a socket: Too many open files' 1 $STEP $STEP
+	answers 'cannot make a socket: Too many open files' 1 "$STEP" "$STEP"
 }
 
 refuses_page() {
@@ -176,7 +176,7 @@ takes_new_token() {
 }
 
 moves_region() {
-	via_nginx reads "s3://$1/image" $STEP
+	via_nginx reads "s3://$1/image" "$STEP"
 	equal "$(grep -c "^[34].* /$1/" nginx-access.log)" 1
 }
 
@@ -186,7 +186,7 @@ via_localhost() {
 }
 
 refreshes_token() {
-	local keys=('[default]' aws_{access_key_id,secret_access_key}=x)
+	local keys=('[default]' 'aws_access_key_id = x' 'aws_secret_access_key = x')
 
 	printf '%s\n' "${keys[@]}" aws_session_token=old >keys
 	printf '%s\n' "${keys[@]}" aws_session_token=new >new-keys
