@@ -126,7 +126,7 @@ static bool start_audit(struct cc_node *node, struct cc_volume *volume,
 		return false;
 	volume->audits_running++;
 	cc_table_move(&node->fetches->table, &fetch->entry, CC_FETCH_AUDITING);
-	cc_fill_start(node, fetch->audit_slot,
+	cc_fill_start(node, fetch->frontend, fetch->audit_slot,
 		      (struct cc_fill){ .volume = fetch->volume });
 	return true;
 }

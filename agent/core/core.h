@@ -2,8 +2,9 @@
 /*
  * One node of the cluster, as a state machine. Events come in through the
  * cc_node_*() functions, each with the time; actions go out through a struct
- * cc_env. The core makes no system call, reads no clock and has no global
- * state. The paths of a read allocate no memory.
+ * cc_env, or a volume's struct cc_frontend. The core makes no system call,
+ * reads no clock and has no global state. The paths of a read allocate no
+ * memory.
  *
  * An action must not call an event function of the same node: it queues the
  * work and returns.
@@ -18,6 +19,7 @@
 #include "core/base/msg.h"
 #include "core/identity.h"
 
+struct cc_frontend;
 struct cc_node;
 
 /* Policies and their parameters */
@@ -33,7 +35,8 @@ int cc_policy_set(struct cc_policy_choice *choice, const char *param,
 /* Reads */
 
 struct cc_read {
-	uint64_t id; /* the caller's, not 0 */
+	const struct cc_frontend *frontend;
+	uint64_t id; /* that frontend's, not 0 */
 	uint32_t volume;
 	uint32_t offset; /* within the chunk */
 	uint32_t length;
@@ -92,6 +95,26 @@ enum cc_fill_result {
 	CC_FILL_ERROR,
 };
 
+/*
+ * A way by which reads come in, and by which their volumes' storage is read:
+ * the module, or the library. These are actions, like those of struct cc_env.
+ */
+struct cc_frontend {
+	/* Finish a read from a slot, then call cc_node_unpin(). */
+	void (*answer)(void *context, const struct cc_answer *answer);
+	/* Finish a read from the backing device. */
+	void (*pass)(void *context, uint64_t read, enum cc_pass_reason reason);
+	/* Read a chunk into a slot, then call cc_node_filled(), always. */
+	void (*fill)(void *context, const struct cc_fill *fill);
+	/*
+	 * NULL, unless the frontend keeps an index of published slots and
+	 * serves reads from it by itself. This must end all hits on the volume
+	 * before it returns. It gives the label to publish under from now on,
+	 * or 0 for none.
+	 */
+	uint32_t (*relabel)(void *context, uint32_t volume);
+};
+
 /* Volumes */
 
 enum cc_volume_state {
@@ -125,6 +148,7 @@ struct cc_extent {
 };
 
 struct cc_volume_spec {
+	const struct cc_frontend *frontend;
 	uint32_t id; /* the caller's; never used for another attachment */
 	char name[CC_MAX_NAME_BYTES + 1];
 	bool writable;
@@ -181,12 +205,6 @@ struct cc_verify_report {
 /* Actions. Each gets cc_config.context. Those from dial on may be NULL. */
 
 struct cc_env {
-	/* Finish a read from a slot, then call cc_node_unpin(). */
-	void (*answer)(void *context, const struct cc_answer *answer);
-	/* Finish a read from the backing device. */
-	void (*pass)(void *context, uint64_t read, enum cc_pass_reason reason);
-	/* Read a chunk into a slot, then call cc_node_filled(), always. */
-	void (*fill)(void *context, const struct cc_fill *fill);
 	/*
 	 * Deliver a message at most once, in any order. False means that it
 	 * was not taken. If it was and has a slot, call cc_node_unpin() once it
@@ -218,12 +236,6 @@ struct cc_env {
 	void (*volume_changed)(void *context,
 			       const struct cc_volume_info *info);
 	void (*verified)(void *context, const struct cc_verify_report *report);
-	/*
-	 * The caller may keep an index of published slots, and serve reads from
-	 * it by itself. This must end all hits on the volume before it returns.
-	 * It gives the label to publish under from now on, or 0 for none.
-	 */
-	uint32_t (*relabel)(void *context, uint32_t volume);
 	/*
 	 * Take a slot out of the index, and call cc_node_released() once
 	 * nothing reads it. False means that it is in none, and that no call

@@ -101,6 +101,7 @@ struct cc_fetch *cc_fetch_get(struct cc_node *node,
 	if (!fetch)
 		return NULL;
 	cc_table_index(table, &fetch->entry);
+	fetch->frontend = volume->info.spec.frontend;
 	fetch->volume = volume->info.spec.id;
 	fetch->bytes = cc_volume_chunk_bytes(node, volume, key->chunk);
 	fetch->ranged = cc_range_chunks(node, volume);
@@ -249,7 +250,7 @@ void cc_fetch_fill(struct cc_node *node, struct cc_fetch *fetch)
 	set_state(node, fetch, CC_FETCH_FILLING);
 	fetch->started = node->now;
 	node->stats.fills++;
-	cc_fill_start(node, fetch->slot, fill);
+	cc_fill_start(node, fetch->frontend, fetch->slot, fill);
 	cc_outrun_warn_if_due(node, fetch);
 }
 

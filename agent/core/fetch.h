@@ -41,6 +41,7 @@ struct cc_waiter {
 
 struct cc_fetch {
 	struct cc_entry entry;
+	const struct cc_frontend *frontend; /* it may outlast its volume */
 	uint32_t volume;
 	uint32_t bytes; /* of the chunk */
 	/* What is asked of peers: all, unless cc_fetch_narrow() cut it. */

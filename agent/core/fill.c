@@ -8,8 +8,8 @@
 #include "core/store.h"
 #include "core/verify.h"
 
-void cc_fill_start(struct cc_node *node, struct cc_slot *slot,
-		   struct cc_fill fill)
+void cc_fill_start(struct cc_node *node, const struct cc_frontend *frontend,
+		   struct cc_slot *slot, struct cc_fill fill)
 {
 	cc_assert(slot->pins && !slot->filling);
 	fill.slot = cc_slot_number(node, slot);
@@ -17,7 +17,7 @@ void cc_fill_start(struct cc_node *node, struct cc_slot *slot,
 	slot->filling = true;
 	slot->used = node->now;
 	node->store.filling++;
-	node->env->fill(node->config.context, &fill);
+	frontend->fill(node->config.context, &fill);
 }
 
 static void tell_owner(struct cc_node *node, struct cc_slot *slot,

@@ -5,8 +5,8 @@
 #include "core/node.h"
 
 /* Sets the slot and the key in @fill, and starts it. */
-void cc_fill_start(struct cc_node *node, struct cc_slot *slot,
-		   struct cc_fill fill);
+void cc_fill_start(struct cc_node *node, const struct cc_frontend *frontend,
+		   struct cc_slot *slot, struct cc_fill fill);
 /* Its owner leaves the fill to itself, along with one pin. */
 void cc_fill_abandon(struct cc_node *node, struct cc_slot *slot);
 /* Tells its owner that the fill has failed, and abandons it. */

@@ -27,8 +27,8 @@ void cc_publishing_end(struct cc_node *node)
 {
 	cc_for_each_volume(volume, node) {
 		if (volume->label)
-			node->env->relabel(node->config.context,
-					   volume->info.spec.id);
+			volume->info.spec.frontend->relabel(
+				node->config.context, volume->info.spec.id);
 		volume->label = 0;
 	}
 }

@@ -6,25 +6,27 @@
 #include "core/volume.h"
 #include "core/waiters.h"
 
-void cc_read_answer(struct cc_node *node, struct cc_answer *answer,
-		    struct cc_slot *slot, const struct cc_volume *volume)
+void cc_read_answer(struct cc_node *node, const struct cc_read *read,
+		    struct cc_answer *answer, struct cc_slot *slot,
+		    const struct cc_volume *volume)
 {
 	cc_assert(slot->pins || cc_slot_cached(slot));
 	node->stats.local_hits += answer->source == CC_FROM_LOCAL;
 	node->stats.peer_hits += answer->source == CC_FROM_PEER;
+	answer->read = read->id;
 	answer->slot = cc_slot_number(node, slot);
 	answer->key = slot->entry.key;
 	if (cc_slot_cached(slot))
 		answer->label = cc_slot_publish(node, slot, volume);
 	slot->pins++;
-	node->env->answer(node->config.context, answer);
+	read->frontend->answer(node->config.context, answer);
 }
 
-void cc_read_pass(struct cc_node *node, uint64_t read,
+void cc_read_pass(struct cc_node *node, const struct cc_read *read,
 		  enum cc_pass_reason reason)
 {
 	node->stats.passes++;
-	node->env->pass(node->config.context, read, reason);
+	read->frontend->pass(node->config.context, read->id, reason);
 }
 
 static bool read_from_store(struct cc_node *node,
@@ -32,7 +34,7 @@ static bool read_from_store(struct cc_node *node,
 			    const struct cc_read *read,
 			    const struct cc_key *key, uint32_t bytes)
 {
-	struct cc_answer answer = { .read = read->id };
+	struct cc_answer answer = { 0 };
 	struct cc_slot *slot = cc_store_find(node, key);
 
 	if (!slot)
@@ -45,7 +47,7 @@ static bool read_from_store(struct cc_node *node,
 	/* The first read of a chunk that was fetched ahead is still a miss. */
 	answer.source = slot->source;
 	slot->source = CC_FROM_LOCAL;
-	cc_read_answer(node, &answer, slot, volume);
+	cc_read_answer(node, read, &answer, slot, volume);
 	if (answer.source != CC_FROM_LOCAL)
 		node->stats.used_ahead++;
 	else if (cc_slot_cached(slot))
@@ -63,7 +65,7 @@ static void start_read(struct cc_node *node, const struct cc_read *read)
 
 	if (!cc_range_fits(read->offset, read->length, bytes) ||
 	    !cc_volume_caching(volume)) {
-		cc_read_pass(node, read->id, CC_PASS_NOT_CACHING);
+		cc_read_pass(node, read, CC_PASS_NOT_CACHING);
 		return;
 	}
 	key = (struct cc_key){ volume->claim.generation, read->chunk,
@@ -73,7 +75,7 @@ static void start_read(struct cc_node *node, const struct cc_read *read)
 
 		missed = !fetch || fetch->entry.list == CC_FETCH_QUEUED;
 		if (!fetch || !cc_waiters_add(node, fetch, read, NULL))
-			cc_read_pass(node, read->id, CC_PASS_BUSY);
+			cc_read_pass(node, read, CC_PASS_BUSY);
 	}
 	cc_streams_follow(node, volume, read, missed);
 	cc_ranges_follow(node, volume, read);

@@ -178,7 +178,7 @@ static void start_fill(struct cc_node *node, const struct cc_volume *volume,
 	check->hash = digest->hash;
 	check->request = verify->request;
 	verify->batch_next++;
-	cc_fill_start(node, check->slot,
+	cc_fill_start(node, volume->info.spec.frontend, check->slot,
 		      (struct cc_fill){ .volume = volume->info.spec.id });
 }
 

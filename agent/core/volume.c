@@ -95,12 +95,13 @@ static void announce(struct cc_node *node)
 /* The state or the generation has changed, so nothing published holds now. */
 static void report_change(struct cc_node *node, struct cc_volume *volume)
 {
+	const struct cc_frontend *frontend = volume->info.spec.frontend;
 	struct cc_volume_info info;
 
 	cc_assert(!cc_volume_caching(volume) || volume->claim.generation);
-	if (node->env->relabel)
-		volume->label = node->env->relabel(node->config.context,
-						   volume->info.spec.id);
+	if (frontend->relabel)
+		volume->label = frontend->relabel(node->config.context,
+						  volume->info.spec.id);
 	announce(node);
 	if (!node->env->volume_changed)
 		return;

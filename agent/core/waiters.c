@@ -84,8 +84,7 @@ uint64_t cc_waiters_take_read(struct cc_node *node, struct cc_fetch *fetch)
 static bool answer_read(struct cc_node *node, const struct cc_fetch *fetch,
 			const struct cc_read *read)
 {
-	struct cc_answer answer = { .read = read->id,
-				    .source = cc_fetch_source(fetch) };
+	struct cc_answer answer = { .source = cc_fetch_source(fetch) };
 
 	if (read->offset < fetch->offset ||
 	    !cc_range_fits(read->offset - fetch->offset, read->length,
@@ -96,7 +95,7 @@ static bool answer_read(struct cc_node *node, const struct cc_fetch *fetch,
 		answer.hops = fetch->reply.hops;
 		answer.flags = fetch->reply.flags;
 	}
-	cc_read_answer(node, &answer, fetch->slot,
+	cc_read_answer(node, read, &answer, fetch->slot,
 		       cc_fetch_volume(node, fetch));
 	return true;
 }
@@ -141,8 +140,10 @@ void cc_waiters_fail(struct cc_node *node, struct cc_fetch *fetch,
 		     enum cc_pass_reason reason)
 {
 	cc_waiters_miss(node, fetch);
-	while (fetch->waiters)
-		cc_read_pass(node, cc_waiters_take_read(node, fetch), reason);
+	while (fetch->waiters) {
+		cc_read_pass(node, &fetch->waiters->read, reason);
+		cc_waiters_take_read(node, fetch);
+	}
 }
 
 void cc_waiters_reassure(struct cc_node *node, struct cc_fetch *fetch,

@@ -217,10 +217,13 @@ static bool on_send(void *context, uint64_t to, const struct cc_msg *msg)
 	return true;
 }
 
-static const struct cc_env env = {
+static const struct cc_frontend frontend = {
 	.answer = on_answer,
 	.pass = on_pass,
 	.fill = on_fill,
+};
+
+static const struct cc_env env = {
 	.send = on_send,
 };
 
@@ -231,6 +234,7 @@ void cc_cluster_read(struct cc_sim *sim, struct cc_access *access)
 	struct cc_cluster *cluster = sim->state;
 	struct cc_member *member = &cluster->members[cc_reader_of(access)];
 	const struct cc_read read = {
+		.frontend = &frontend,
 		.id = (uint64_t)(access - sim->accesses) + 1,
 		.volume = access->client->request.volume + 1U,
 		.length = sim->setup->block_bytes,
@@ -319,6 +323,7 @@ static void configure(struct cc_member *member, struct cc_config *config)
 static void attach(struct cc_member *member, uint32_t id)
 {
 	struct cc_volume_spec volume = {
+		.frontend = &frontend,
 		.id = id,
 		.memo = { .generation = id,
 			  .state = CC_VOLUME_CACHING,

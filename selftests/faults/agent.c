@@ -10,15 +10,18 @@ static uint64_t fresh_random(void *context)
 	return draw();
 }
 
-static const struct cc_env env = {
-	.fresh_random = fresh_random,
+const struct cc_frontend frontend = {
 	.answer = on_answer,
 	.pass = on_pass,
 	.fill = on_fill,
+	.relabel = on_relabel,
+};
+
+static const struct cc_env env = {
+	.fresh_random = fresh_random,
 	.attached = on_attached,
 	.volume_changed = on_volume_changed,
 	.verified = on_verified,
-	.relabel = on_relabel,
 	.revoke = on_revoke,
 };
 

@@ -57,6 +57,7 @@ void read_submit(struct host *host, unsigned int disk, uint64_t chunk,
 	if (part)
 		sectors = 1 + (uint32_t)below(sectors - first);
 	read = (struct cc_read){
+		.frontend = &frontend,
 		.id = ++world.serial * MAX_READS +
 		      (uint64_t)(pending - host->reads),
 		.volume = volume->spec.id,

@@ -78,6 +78,7 @@ void volume_attach(struct host *host, unsigned int number, bool writable)
 	say(host, "attaches disk %u %s", number, writable ? "rw" : "ro");
 	*volume = (struct volume){
 		.spec = {
+			.frontend = &frontend,
 			.id = (uint32_t)++world.serial,
 			.name = { (char)('a' + number) },
 			.writable = writable,

@@ -261,6 +261,7 @@ uint64_t storage_span(struct host *host);
 void reads_check_age(const struct host *host);
 void read_check_bytes(struct host *host, const struct pending_read *pending,
 		      uint32_t slot);
+extern const struct cc_frontend frontend;
 void on_answer(void *context, const struct cc_answer *answer);
 void on_pass(void *context, uint64_t id, enum cc_pass_reason reason);
 void on_fill(void *context, const struct cc_fill *fill);

@@ -26,6 +26,12 @@ static void on_fill(void *context, const struct cc_fill *fill)
 	agent.reads_ended += !!fill->read;
 }
 
+const struct cc_frontend agent_frontend = {
+	.answer = on_answer,
+	.pass = on_pass,
+	.fill = on_fill,
+};
+
 static uint8_t *on_datagram(void *context, const struct cc_path *path,
 			    size_t bytes)
 {
@@ -169,6 +175,7 @@ static void connect_to(uint64_t peer)
 static void attach(void)
 {
 	struct cc_volume_spec spec = {
+		.frontend = &agent_frontend,
 		.id = AGENT_VOLUME,
 		.name = "v",
 		.memo = { .generation = AGENT_GENERATION,
@@ -190,9 +197,7 @@ static void attach(void)
 
 static void configure(struct cc_config *config, uint32_t choice)
 {
-	static const struct cc_env env = { .answer = on_answer,
-					   .pass = on_pass,
-					   .fill = on_fill };
+	static const struct cc_env env;
 	unsigned int policies = 1;
 	char error[256];
 

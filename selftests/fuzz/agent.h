@@ -45,6 +45,7 @@ struct agent {
 };
 
 extern struct agent agent;
+extern const struct cc_frontend agent_frontend;
 
 /* @choice decides the policy, the server and the audit. */
 void agent_start(uint32_t choice);

@@ -248,6 +248,7 @@ static void local_read(struct cc_unpacker *input)
 {
 	uint64_t choice = cc_unpack(input, 1);
 	const struct cc_read read = {
+		.frontend = &agent_frontend,
 		.id = ++agent.reads,
 		.volume = AGENT_VOLUME,
 		.chunk = choice % AGENT_CHUNKS,

@@ -54,6 +54,10 @@ static void on_fill(void *context, const struct cc_fill *fill)
 {
 }
 
+static const struct cc_frontend frontend = {
+	.fill = on_fill,
+};
+
 static void on_volume_changed(void *context, const struct cc_volume_info *info)
 {
 	caching = info->spec.memo.state == CC_VOLUME_CACHING;
@@ -62,7 +66,6 @@ static void on_volume_changed(void *context, const struct cc_volume_info *info)
 static void start(int n)
 {
 	static const struct cc_env env = {
-		.fill = on_fill,
 		.volume_changed = on_volume_changed,
 	};
 	const struct cc_net_io io = { .datagram = datagram,
@@ -102,6 +105,7 @@ static void step(uint64_t delay)
 static bool ask(uint64_t delay)
 {
 	const struct cc_volume_spec volume = {
+		.frontend = &frontend,
 		.id = 1,
 		.name = "v",
 		.memo.fingerprint.bytes = 1 << 30,
@@ -124,7 +128,8 @@ static bool ask(uint64_t delay)
 	/* The donor is home to about half of these. */
 	for (uint64_t id = 1; id <= 16; id++)
 		cc_node_read(node,
-			     &(struct cc_read){ .id = id,
+			     &(struct cc_read){ .frontend = &frontend,
+						.id = id,
 						.volume = 1,
 						.length = 512,
 						.chunk = id },

@@ -15,7 +15,7 @@ void cc_reader_fail_fills(struct cc_reader *reader);
 bool cc_library_ask_fingerprint(struct cc_agent *agent, uint32_t volume,
 				uint64_t epoch);
 
-/* As the member of struct cc_env. */
+/* As the member of struct cc_frontend. */
 void cc_library_fill(void *context, const struct cc_fill *fill);
 
 #endif

@@ -243,7 +243,9 @@ static struct cc_library *make_library(struct cc_agent *agent,
 static bool choose_id(struct cc_library *library)
 {
 	for (unsigned int tries = 0; tries < CC_MAX_READERS; tries++) {
-		if (!library->table[++library->last_reader % CC_MAX_READERS])
+		/* A read's id includes this one, and must not be 0. */
+		library->last_reader = library->last_reader + 1 ?: 1;
+		if (!library->table[library->last_reader % CC_MAX_READERS])
 			return true;
 	}
 	return false;

@@ -4,6 +4,7 @@
 
 #include <string.h>
 
+#include "daemon/library/fills.h"
 #include "daemon/memory/pool.h"
 
 /* A read's id holds its reader's id, its cell and its part. */
@@ -58,7 +59,7 @@ void cc_library_deliver(struct cc_agent *agent, uint64_t read,
 		 (struct cc_part_result){ .outcome = (uint8_t)source });
 }
 
-void cc_library_answer(void *context, const struct cc_answer *answer)
+static void answer_from_slot(void *context, const struct cc_answer *answer)
 {
 	struct cc_agent *agent = context;
 	struct cc_library *library = agent->library;
@@ -76,6 +77,12 @@ void cc_library_pass(void *context, uint64_t read, enum cc_pass_reason reason)
 	end_part(context, read, NULL,
 		 (struct cc_part_result){ COOPCACHE_BYPASS, (uint8_t)reason });
 }
+
+const struct cc_frontend cc_library_frontend = {
+	.answer = answer_from_slot,
+	.pass = cc_library_pass,
+	.fill = cc_library_fill,
+};
 
 /* Unpinning a slot can lead to more answers. */
 static void unpin_all(struct cc_agent *agent, uint64_t now)
@@ -97,8 +104,8 @@ static void submit(struct cc_reader *reader, unsigned int cell, uint64_t now)
 	for (uint32_t part = 0; part < read.parts_left; part++) {
 		uint32_t start = start_of(reader, &read, part);
 		const struct cc_read request = {
-			.id = CC_LIBRARY_READ |
-			      (uint64_t)reader->id << READER_SHIFT |
+			.frontend = &cc_library_frontend,
+			.id = (uint64_t)reader->id << READER_SHIFT |
 			      cell << CELL_SHIFT | part,
 			.volume = reader->volume,
 			.chunk = (read.offset + start) / chunk_bytes,

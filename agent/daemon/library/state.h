@@ -7,10 +7,6 @@
 #include "daemon/base/agent.h"
 #include "daemon/module/runs.h"
 
-/* The module's ids count up from 1, so the top bits tell the library's. */
-#define CC_LIBRARY_VOLUME (UINT32_C(1) << 31)
-#define CC_LIBRARY_READ (UINT64_C(1) << 63)
-
 enum {
 	CC_MAX_READERS = 256,
 	/* Of all readers together. More wait in their mailboxes. */

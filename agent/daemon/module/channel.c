@@ -88,7 +88,7 @@ static struct coopcache_answer *queue(void *context, uint16_t op, uint64_t read)
 	return answer;
 }
 
-void cc_channel_answer(void *context, const struct cc_answer *answer)
+static void queue_copy(void *context, const struct cc_answer *answer)
 {
 	struct coopcache_answer *copy = queue(context, COOPCACHE_OP_COPY,
 					      answer->read);
@@ -100,7 +100,7 @@ void cc_channel_answer(void *context, const struct cc_answer *answer)
 	copy->version = answer->key.version;
 }
 
-void cc_channel_pass(void *context, uint64_t read, enum cc_pass_reason reason)
+static void queue_pass(void *context, uint64_t read, enum cc_pass_reason reason)
 {
 	uint16_t detail = (uint16_t)reason;
 
@@ -125,7 +125,7 @@ static void queue_fill(void *context, const struct cc_fill *fill)
 	answer->detail = fill->lane;
 }
 
-void cc_channel_fill(void *context, const struct cc_fill *fill)
+static void hold_fill(void *context, const struct cc_fill *fill)
 {
 	struct cc_channel *channel = channel_of(context);
 
@@ -135,7 +135,7 @@ void cc_channel_fill(void *context, const struct cc_fill *fill)
 }
 
 /* A module without an index refuses, and then nothing is published. */
-uint32_t cc_channel_relabel(void *context, uint32_t volume)
+static uint32_t relabel(void *context, uint32_t volume)
 {
 	struct cc_channel *channel = channel_of(context);
 	struct coopcache_label request = { .volume = volume };
@@ -145,6 +145,13 @@ uint32_t cc_channel_relabel(void *context, uint32_t volume)
 	channel->indexed = true;
 	return request.label;
 }
+
+const struct cc_frontend cc_module_frontend = {
+	.answer = queue_copy,
+	.pass = queue_pass,
+	.fill = hold_fill,
+	.relabel = relabel,
+};
 
 /*
  * The slot may have been published on a channel that has since been closed, or
@@ -268,6 +275,7 @@ static void take_reads(struct cc_agent *agent, const struct nlattr *batch,
 
 	for (size_t i = 0; i < nla_len(batch) / sizeof(*reads); i++) {
 		const struct cc_read read = {
+			.frontend = &cc_module_frontend,
 			.id = reads[i].id,
 			.volume = reads[i].volume,
 			.offset = reads[i].offset,

@@ -4,6 +4,8 @@
 
 #include "daemon/base/agent.h"
 
+extern const struct cc_frontend cc_module_frontend;
+
 /* Returns 0; or with an error, -EBUSY if there is another agent, else -1. */
 int cc_channel_open(struct cc_agent *agent, struct cc_error *error);
 /* Does nothing while fills or revocations are under way. */
@@ -22,11 +24,7 @@ bool cc_channel_flush(struct cc_agent *agent);
 uint64_t cc_channel_next_flush(const struct cc_agent *agent);
 void cc_channel_heartbeat(struct cc_agent *agent);
 
-/* As the members of struct cc_env. */
-void cc_channel_answer(void *context, const struct cc_answer *answer);
-void cc_channel_pass(void *context, uint64_t read, enum cc_pass_reason reason);
-void cc_channel_fill(void *context, const struct cc_fill *fill);
-uint32_t cc_channel_relabel(void *context, uint32_t volume);
+/* As the member of struct cc_env. */
 bool cc_channel_revoke(void *context, uint32_t slot);
 
 #endif

@@ -16,6 +16,7 @@
 #include "daemon/module/channel.h"
 #include "daemon/volumes/attach.h"
 #include "daemon/volumes/joining.h"
+#include "daemon/volumes/mapped.h"
 #include "daemon/volumes/opened.h"
 #include "daemon/volumes/role.h"
 #include "host/counters.h"
@@ -81,6 +82,7 @@ static void note_target(void *context, const struct cc_target *target)
 		volume = calloc(1, sizeof(*volume));
 		if (!volume)
 			return;
+		volume->ops = &cc_mapped_ops;
 		TAILQ_INSERT_TAIL(&agent->inventory->all, volume, list);
 	}
 	volume->target = *target;
@@ -284,21 +286,11 @@ void cc_inventory_run(struct cc_agent *agent)
 	}
 }
 
-/*
- * If the module cannot be asked, the safe answer differs: peers must go on
- * hearing of a writer, but must not adopt a reader's generation.
- */
 bool cc_inventory_attached(void *context, uint32_t id)
 {
-	struct cc_agent *agent = context;
-	const struct cc_attached *volume = cc_inventory_by_id(agent, id);
-	int result;
+	const struct cc_attached *volume = cc_inventory_by_id(context, id);
 
-	if (volume && volume->opened)
-		return cc_opened_is_open(agent, volume);
-	result = cc_netlink_probe(&agent->inventory->netlink, id);
-	return !result ||
-	       (result != -ENOENT && volume && volume->target.mapping.writable);
+	return volume && volume->ops->is_attached(context, volume);
 }
 
 void cc_inventory_changed(void *context, const struct cc_volume_info *info)

@@ -10,6 +10,7 @@
  * as long as the library has it open.
  */
 struct cc_attached {
+	const struct cc_volume_ops *ops;
 	struct cc_target target;
 	struct cc_opened *opened; /* NULL for one of the module's */
 	char name[CC_MAPPER_NAME_BYTES]; /* without the hidden suffix */
@@ -20,6 +21,34 @@ struct cc_attached {
 	uint64_t retry_at;
 	struct cc_error problem; /* why it has not joined, or is in conflict */
 	TAILQ_ENTRY(cc_attached) list;
+};
+
+/* What differs between the module's volumes and the library's. */
+struct cc_volume_ops {
+	/* Sets the frontend, and what is known of the volume's storage. */
+	void (*specify)(const struct cc_attached *volume,
+			struct cc_volume_spec *spec);
+	/* As cc_env.attached. */
+	bool (*is_attached)(struct cc_agent *agent,
+			    const struct cc_attached *volume);
+	/* This ends in cc_joining_fingerprinted(), if it sets @busy. */
+	void (*take_fingerprint)(struct cc_agent *agent,
+				 struct cc_attached *volume, uint64_t epoch);
+	/* Leaves the memo where the next agent finds it; false on a failure. */
+	bool (*keep_memo)(struct cc_agent *agent,
+			  const struct cc_attached *volume,
+			  const struct cc_volume_memo *memo);
+
+	/* The rest may be NULL. */
+
+	/* Whether reads can be served. If a fault is the cause, sets @why. */
+	bool (*is_ready)(const struct cc_agent *agent, const char **why);
+	/* Lets go on those who wait for the volume to join. */
+	void (*welcome)(struct cc_agent *agent,
+			const struct cc_attached *volume);
+	/* Fails them instead. Returns whether the volume still has a user. */
+	bool (*refuse_new)(struct cc_agent *agent,
+			   const struct cc_attached *volume, const char *why);
 };
 
 /* This agent's place among the agents of its host. */

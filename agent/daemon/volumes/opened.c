@@ -6,12 +6,17 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "daemon/library/fills.h"
 #include "daemon/library/readers.h"
+#include "daemon/library/reads.h"
 #include "daemon/volumes/joining.h"
 #include "host/block.h"
 #include "source/address.h"
 #include "source/path.h"
 #include "util/names.h"
+
+/* The module's ids count up from 1, and must never meet these. */
+#define FIRST_ID (UINT32_C(1) << 31)
 
 #define for_each_reader(reader, agent, volume)                         \
 	for (struct cc_reader * (reader) =                             \
@@ -19,8 +24,7 @@
 	     (reader);                                                 \
 	     (reader) = cc_reader_next(agent, (volume)->target.id, (reader)))
 
-bool cc_opened_is_open(const struct cc_agent *agent,
-		       const struct cc_attached *volume)
+static bool has_reader(struct cc_agent *agent, const struct cc_attached *volume)
 {
 	for_each_reader(reader, agent, volume) {
 		if (cc_reader_is_there(reader))
@@ -55,14 +59,15 @@ static void end_generation(struct cc_reader *reader)
 	keep(reader, &memo);
 }
 
-void cc_opened_keep(struct cc_agent *agent, const struct cc_attached *volume,
-		    const struct cc_volume_memo *memo)
+static bool keep_memo(struct cc_agent *agent, const struct cc_attached *volume,
+		      const struct cc_volume_memo *memo)
 {
 	for_each_reader(reader, agent, volume)
 		keep(reader, memo);
+	return true;
 }
 
-void cc_opened_welcome(struct cc_agent *agent, const struct cc_attached *volume)
+static void welcome(struct cc_agent *agent, const struct cc_attached *volume)
 {
 	for_each_reader(reader, agent, volume)
 		cc_reader_welcome(reader);
@@ -81,12 +86,37 @@ static void refuse(struct cc_agent *agent, const struct cc_attached *volume,
 	}
 }
 
-bool cc_opened_refuse_new(struct cc_agent *agent,
-			  const struct cc_attached *volume, const char *why)
+static bool refuse_new(struct cc_agent *agent, const struct cc_attached *volume,
+		       const char *why)
 {
 	refuse(agent, volume, why, true);
 	return volume->listed;
 }
+
+static void specify(const struct cc_attached *volume,
+		    struct cc_volume_spec *spec)
+{
+	spec->frontend = &cc_library_frontend;
+	spec->extent = volume->opened->opening.extent;
+	spec->identity = volume->opened->identity;
+	spec->range_bytes = volume->opened->opening.range_bytes;
+}
+
+static void ask_fingerprint(struct cc_agent *agent, struct cc_attached *volume,
+			    uint64_t epoch)
+{
+	volume->busy = cc_library_ask_fingerprint(agent, volume->target.id,
+						  epoch);
+}
+
+static const struct cc_volume_ops ops = {
+	.specify = specify,
+	.is_attached = has_reader,
+	.take_fingerprint = ask_fingerprint,
+	.keep_memo = keep_memo,
+	.welcome = welcome,
+	.refuse_new = refuse_new,
+};
 
 static bool overlap(dev_t a, dev_t b)
 {
@@ -183,10 +213,11 @@ static struct cc_attached *add_volume(struct cc_agent *agent,
 		free(volume);
 		return NULL;
 	}
+	volume->ops = &ops;
 	volume->opened->opening = *opening;
 	volume->listed = true;
 	snprintf(volume->name, sizeof(volume->name), "%s", opening->name);
-	volume->target.id = CC_LIBRARY_VOLUME | ++agent->library->last_volume;
+	volume->target.id = FIRST_ID | ++agent->library->last_volume;
 	volume->target.mapping.bytes = opening->bytes;
 	volume->target.mapping.chunk_bytes = agent->settings->chunk_bytes;
 	TAILQ_INSERT_TAIL(&agent->inventory->all, volume, list);
@@ -268,7 +299,7 @@ static int make_way(struct cc_agent *agent, struct cc_attached *volume,
 		    const struct cc_identity *identity, struct cc_error *error)
 {
 	struct cc_volume_info info = { .spec.memo = volume->target.memo };
-	bool is_open = cc_opened_is_open(agent, volume);
+	bool is_open = has_reader(agent, volume);
 
 	cc_node_volume(agent->node, volume->target.id, &info);
 	if (is_open && (memcmp(&memo->fingerprint, &info.spec.memo.fingerprint,
@@ -315,7 +346,7 @@ static int admit(struct cc_reader *reader, struct cc_error *error)
 	reader->volume = volume->target.id;
 	if (cc_node_volume(agent->node, volume->target.id, &info) &&
 	    info.spec.memo.state != CC_VOLUME_JOINING)
-		cc_opened_keep(agent, volume, &info.spec.memo);
+		keep_memo(agent, volume, &info.spec.memo);
 	agent->must_step_volumes = true;
 	return 0;
 }

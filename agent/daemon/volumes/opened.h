@@ -22,16 +22,6 @@ struct cc_opened {
 /* Takes on a connection that has asked to open a volume. */
 int cc_opened_accept(struct cc_agent *agent, int socket,
 		     struct cc_error *error);
-bool cc_opened_is_open(const struct cc_agent *agent,
-		       const struct cc_attached *volume);
-void cc_opened_keep(struct cc_agent *agent, const struct cc_attached *volume,
-		    const struct cc_volume_memo *memo);
-/* Lets go on the readers that wait for the volume to join. */
-void cc_opened_welcome(struct cc_agent *agent,
-		       const struct cc_attached *volume);
-/* Fails the calls of coopcache_open(). Returns whether any reader is left. */
-bool cc_opened_refuse_new(struct cc_agent *agent,
-			  const struct cc_attached *volume, const char *why);
 /* Fails if one of the library's volumes is in the way of that attach. */
 int cc_opened_allow_attach(const struct cc_agent *agent,
 			   const struct cc_request *request,

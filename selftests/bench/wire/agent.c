@@ -106,6 +106,12 @@ static void on_fill(void *context, const struct cc_fill *fill)
 	finish(agent, fill->read, NULL);
 }
 
+static const struct cc_frontend frontend = {
+	.answer = on_answer,
+	.pass = on_pass,
+	.fill = on_fill,
+};
+
 static void on_volume_changed(void *context, const struct cc_volume_info *info)
 {
 	struct agent *agent = context;
@@ -192,6 +198,7 @@ static void tend(struct client *client)
 
 static void read_chunk(struct agent *agent, struct cc_read read)
 {
+	read.frontend = &frontend;
 	read.volume = VOLUME;
 	cc_node_read(agent->node, &read, cc_clock_now());
 }
@@ -249,9 +256,6 @@ static void load(struct agent *agent)
 static void create_node(struct agent *agent)
 {
 	static const struct cc_env env = {
-		.answer = on_answer,
-		.pass = on_pass,
-		.fill = on_fill,
 		.volume_changed = on_volume_changed,
 	};
 	const struct cc_net_io io = cc_udp_io(agent->udp);
@@ -277,6 +281,7 @@ static void join(struct agent *agent)
 {
 	struct cc_transport *net = cc_bridge_transport(agent->bridge);
 	struct cc_volume_spec volume = {
+		.frontend = &frontend,
 		.id = VOLUME,
 		.memo.fingerprint.bytes = agent->client->items *
 					  agent->client->chunk_bytes,

@@ -115,10 +115,13 @@ static void on_volume_changed(void *context, const struct cc_volume_info *info)
 	((struct process *)context)->report.volume = info->spec.memo.state;
 }
 
-static const struct cc_env env = {
+static const struct cc_frontend frontend = {
 	.answer = on_answer,
 	.pass = on_pass,
 	.fill = on_fill,
+};
+
+static const struct cc_env env = {
 	.volume_changed = on_volume_changed,
 };
 
@@ -158,6 +161,7 @@ static void begin_read(struct process *process)
 	while (pending->id)
 		pending++;
 	read = (struct cc_read){
+		.frontend = &frontend,
 		.id = (uint64_t)(pending - process->reads) + 1,
 		.volume = VOLUME,
 		.offset = job->offset,
@@ -185,6 +189,7 @@ static void work(struct process *process)
 static void attach(struct process *process)
 {
 	const struct cc_volume_spec spec = {
+.frontend = &frontend,
 		.id = VOLUME,
 		.name = "shared",
 		.memo.fingerprint = {

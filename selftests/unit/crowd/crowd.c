@@ -94,10 +94,13 @@ static struct event *after(uint64_t span, struct crowd_node *node,
 
 /* Reads. The id of each is one more than the time at which it began. */
 
+static const struct cc_frontend frontend;
+
 static void begin_read(struct event *event)
 {
 	struct crowd_node *node = event->node;
-	struct cc_read read = { .id = now_at(node) + 1,
+	struct cc_read read = { .frontend = &frontend,
+				.id = now_at(node) + 1,
 				.volume = 1,
 				.length = node->config.chunk_bytes,
 				.chunk = node->job.first + node->begun };
@@ -227,10 +230,13 @@ static bool on_attached(void *context, uint32_t volume)
 	return true;
 }
 
-static const struct cc_env env = {
+static const struct cc_frontend frontend = {
 	.answer = on_answer,
 	.pass = on_pass,
 	.fill = on_fill,
+};
+
+static const struct cc_env env = {
 	.send = on_send,
 	.dial = on_dial,
 	.attached = on_attached,
@@ -324,6 +330,7 @@ void crowd_kill(struct crowd_node *node)
 void crowd_attach(struct crowd_node *node, uint32_t volume)
 {
 	struct cc_volume_spec spec = {
+		.frontend = &frontend,
 		.id = volume,
 		.memo.fingerprint = { UINT64_C(1) << 50, volume, volume },
 	};

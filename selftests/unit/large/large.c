@@ -154,9 +154,11 @@ static void make_node(struct cc_agent *agent)
 
 static void add_volume(struct cc_agent *agent, unsigned int n)
 {
+	static const struct cc_frontend frontend;
 	static struct cc_attached volumes[CC_MAX_VOLUMES];
 	struct cc_attached *volume = &volumes[n];
 	struct cc_volume_spec spec = {
+		.frontend = &frontend,
 		.id = n + 1,
 		.memo.fingerprint.bytes = 1 << 20,
 	};

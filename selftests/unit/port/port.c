@@ -204,6 +204,12 @@ static void on_fill(void *context, const struct cc_fill *fill)
 	world.ended += fill->read != 0;
 }
 
+static const struct cc_frontend frontend = {
+	.answer = on_answer,
+	.pass = on_pass,
+	.fill = on_fill,
+};
+
 static void on_volume_changed(void *context, const struct cc_volume_info *info)
 {
 	struct host *host = context;
@@ -213,7 +219,8 @@ static void on_volume_changed(void *context, const struct cc_volume_info *info)
 
 static void read_next(struct host *host)
 {
-	const struct cc_read read = { .id = world.asked + 1,
+	const struct cc_read read = { .frontend = &frontend,
+				      .id = world.asked + 1,
 				      .volume = VOLUME,
 				      .chunk = world.asked % CHUNKS,
 				      .length = CHUNK_BYTES };
@@ -260,9 +267,6 @@ static void run_host(struct cc_timer *timer)
 static void start_host(struct host *host, uint32_t slots)
 {
 	static const struct cc_env env = {
-		.answer = on_answer,
-		.pass = on_pass,
-		.fill = on_fill,
 		.volume_changed = on_volume_changed,
 	};
 	const struct cc_net_io io = { .datagram = on_datagram,
@@ -305,6 +309,7 @@ static void step(void)
 static void attach(struct host *host)
 {
 	const struct cc_volume_spec spec = {
+		.frontend = &frontend,
 		.id = VOLUME,
 		.name = "shared",
 		.memo.fingerprint = { .bytes = (uint64_t)CHUNKS * CHUNK_BYTES },

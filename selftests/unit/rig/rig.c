@@ -190,16 +190,19 @@ static bool on_revoke(void *context, uint32_t slot)
 	return true;
 }
 
-static const struct cc_env env = {
+static const struct cc_frontend frontend = {
 	.answer = on_answer,
 	.pass = on_pass,
 	.fill = on_fill,
+	.relabel = on_relabel,
+};
+
+static const struct cc_env env = {
 	.send = on_send,
 	.dial = on_dial,
 	.attached = on_attached,
 	.volume_changed = on_volume_changed,
 	.verified = on_verified,
-	.relabel = on_relabel,
 	.revoke = on_revoke,
 };
 
@@ -457,6 +460,7 @@ void rig_isolate(struct rig *rig, unsigned int n, bool cut)
 struct cc_volume_spec rig_spec(struct rig *rig, bool writable)
 {
 	return (struct cc_volume_spec){
+		.frontend = &frontend,
 		.id = ++rig->serial,
 		.name = "v",
 		.writable = writable,
@@ -502,7 +506,8 @@ struct rig_read *rig_submit(struct rig *rig, unsigned int n, uint64_t chunk,
 	struct rig_read *read = &rig->reads[rig->read_count++ % RIG_MAX_READS];
 
 	*read = (struct rig_read){
-		.read = { .id = rig->read_count,
+		.read = { .frontend = &frontend,
+			  .id = rig->read_count,
 			  .volume = rig->nodes[n].volume,
 			  .offset = offset,
 			  .length = length,
