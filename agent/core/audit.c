@@ -125,9 +125,9 @@ static bool start_audit(struct cc_node *node, struct cc_volume *volume,
 	if (!fetch->audit_slot)
 		return false;
 	volume->audits_running++;
-	cc_table_move(&node->fetches->table, &fetch->entry, CC_FETCH_AUDITING);
-	cc_fill_start(node, fetch->frontend, fetch->audit_slot,
-		      (struct cc_fill){ .volume = fetch->volume });
+	cc_fetch_move(node, fetch, CC_FETCH_AUDITING);
+	cc_fill_start(node, fetch->backing, fetch->audit_slot,
+		      (struct cc_fill){ 0 });
 	return true;
 }
 
@@ -151,8 +151,7 @@ static void check_first(struct cc_node *node, struct cc_volume *volume,
 		return;
 	}
 	if (volume->audits_running)
-		cc_table_move(&node->fetches->table, &fetch->entry,
-			      CC_FETCH_HELD);
+		cc_fetch_move(node, fetch, CC_FETCH_HELD);
 	else
 		cc_fetch_fail(node, fetch, CC_PASS_BUSY);
 }
@@ -181,19 +180,12 @@ void cc_audit_arrived(struct cc_node *node, struct cc_fetch *fetch)
 		cc_fetch_finish(node, fetch);
 }
 
-static void release_held(struct cc_node *node, uint32_t volume)
+/* Each fetch leaves the queue or goes to its end, so is seen once. */
+static void release_held(struct cc_node *node, const struct cc_backing *backing)
 {
-	struct cc_table *table = &node->fetches->table;
-
-	/* Each fetch leaves the list or goes to its end, so is seen once. */
-	for (uint32_t n = cc_table_count(table, CC_FETCH_HELD); n; n--) {
-		struct cc_fetch *fetch = cc_table_oldest(table, CC_FETCH_HELD);
-
-		if (fetch->volume == volume)
-			cc_audit_arrived(node, fetch);
-		else
-			cc_table_move(table, &fetch->entry, CC_FETCH_HELD);
-	}
+	for (uint32_t n = cc_backing_count(backing, CC_FETCH_HELD); n; n--)
+		cc_audit_arrived(node,
+				 cc_backing_oldest(backing, CC_FETCH_HELD));
 }
 
 static bool matches(const struct cc_node *node, const struct cc_fetch *fetch)
@@ -236,8 +228,8 @@ void cc_audit_filled(struct cc_node *node, struct cc_fetch *fetch,
 		     enum cc_fill_result result)
 {
 	struct cc_slot *audit_slot = fetch->audit_slot;
-	uint32_t id = fetch->volume;
-	struct cc_volume *volume = cc_volume_by_id(node, id);
+	const struct cc_backing *backing = fetch->backing;
+	struct cc_volume *volume = backing->volume;
 
 	cc_assert(!volume || volume->audits_running);
 	if (volume) {
@@ -246,5 +238,5 @@ void cc_audit_filled(struct cc_node *node, struct cc_fetch *fetch,
 	}
 	conclude_audit(node, fetch, result);
 	cc_store_unpin(node, audit_slot);
-	release_held(node, id);
+	release_held(node, backing);
 }

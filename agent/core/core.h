@@ -372,6 +372,12 @@ enum cc_relation cc_node_relation(const struct cc_node *node, uint32_t volume,
  */
 uint64_t cc_node_answer_due(const struct cc_node *node, uint32_t volume,
 			    uint64_t chunk);
+/*
+ * False if some of @count more reads might be passed for lack of room, while
+ * room is to come as the volume's waiting reads end.
+ */
+bool cc_node_takes_reads(const struct cc_node *node, uint32_t volume,
+			 uint32_t count);
 /* If not, revocations may wait a little, so that they go in batches. */
 bool cc_node_is_short_of_slots(const struct cc_node *node);
 /* Walks every table; returns NULL, or the first broken invariant. */

@@ -25,8 +25,10 @@ enum {
 int cc_fetches_init(struct cc_node *node)
 {
 	struct cc_fetches *fetches = node->fetches;
-	uint32_t waiters = 2 * node->config.max_reads;
+	uint32_t most = cc_fetches_for(node->config.max_reads);
+	uint32_t waiters = 2 * most;
 
+	cc_backings_init(&fetches->backings);
 	fetches->waiters = calloc(waiters, sizeof(*fetches->waiters));
 	if (!fetches->waiters)
 		return -ENOMEM;
@@ -34,14 +36,29 @@ int cc_fetches_init(struct cc_node *node)
 		fetches->waiters[i - 1].next = &fetches->waiters[i];
 	fetches->free_waiters = fetches->waiters;
 	fetches->pace.window = node->config.first_window;
-	return cc_table_init(&fetches->table, node->config.max_reads,
-			     sizeof(struct cc_fetch));
+	return cc_table_init(&fetches->table, most, sizeof(struct cc_fetch));
 }
 
 void cc_fetches_exit(struct cc_node *node)
 {
+	cc_backings_exit(&node->fetches->backings);
 	cc_table_exit(&node->fetches->table);
 	free(node->fetches->waiters);
+}
+
+void cc_fetch_move(struct cc_node *node, struct cc_fetch *fetch,
+		   enum cc_fetch_state state)
+{
+	bool for_range = state == CC_FETCH_QUEUED && fetch->in_range;
+
+	cc_table_move(&node->fetches->table, &fetch->entry, state);
+	cc_backing_move(node, fetch, for_range ? CC_QUEUE_RANGES : state);
+}
+
+static void end(struct cc_node *node, struct cc_fetch *fetch)
+{
+	cc_backing_move(node, fetch, 0);
+	cc_table_free(&node->fetches->table, &fetch->entry);
 }
 
 static void set_state(struct cc_node *node, struct cc_fetch *fetch,
@@ -49,7 +66,7 @@ static void set_state(struct cc_node *node, struct cc_fetch *fetch,
 {
 	if (fetch->entry.list == CC_FETCH_ASKING)
 		cc_outrun_end(node, fetch);
-	cc_table_move(&node->fetches->table, &fetch->entry, state);
+	cc_fetch_move(node, fetch, state);
 	fetch->deadline = node->now + CC_FETCH_PATIENCE;
 }
 
@@ -93,16 +110,16 @@ struct cc_fetch *cc_fetch_get(struct cc_node *node,
 {
 	struct cc_table *table = &node->fetches->table;
 	struct cc_fetch *fetch = cc_table_find_exact(table, key);
+	struct cc_backing *backing = volume->backing;
 
 	/* A fetch for an earlier attachment of the volume is bound to fail. */
 	if (fetch)
-		return fetch->volume == volume->info.spec.id ? fetch : NULL;
-	fetch = cc_table_take(table, key);
-	if (!fetch)
+		return fetch->backing == backing ? fetch : NULL;
+	if (backing->fetches >= cc_backing_most_fetches(node, backing))
 		return NULL;
+	fetch = cc_table_take(table, key);
 	cc_table_index(table, &fetch->entry);
-	fetch->frontend = volume->info.spec.frontend;
-	fetch->volume = volume->info.spec.id;
+	fetch->backing = backing;
 	fetch->bytes = cc_volume_chunk_bytes(node, volume, key->chunk);
 	fetch->ranged = cc_range_chunks(node, volume);
 	fetch->last_waiter = &fetch->waiters;
@@ -119,7 +136,7 @@ struct cc_fetch *cc_fetch_get(struct cc_node *node,
 struct cc_volume *cc_fetch_volume(struct cc_node *node,
 				  const struct cc_fetch *fetch)
 {
-	struct cc_volume *volume = cc_volume_by_id(node, fetch->volume);
+	struct cc_volume *volume = fetch->backing->volume;
 
 	if (!volume || !cc_volume_caching(volume) ||
 	    volume->claim.generation != fetch->entry.key.generation)
@@ -142,7 +159,7 @@ void cc_fetch_fail(struct cc_node *node, struct cc_fetch *fetch,
 	cc_waiters_fail(node, fetch, reason);
 	release_slot(node, fetch);
 	cc_assert(!fetch->waiters);
-	cc_table_free(&node->fetches->table, &fetch->entry);
+	end(node, fetch);
 }
 
 static void offer_to_policy(struct cc_node *node, struct cc_fetch *fetch)
@@ -178,7 +195,7 @@ static void spread_if_warming(struct cc_node *node, struct cc_fetch *fetch)
 void cc_fetch_finish(struct cc_node *node, struct cc_fetch *fetch)
 {
 	cc_assert(fetch->slot && !fetch->in_window);
-	node->fetches->pace.progress += fetch->length;
+	fetch->backing->progress += fetch->length;
 	if (fetch->ahead)
 		fetch->slot->source = cc_fetch_source(fetch);
 	cc_streams_fetched(node, fetch);
@@ -187,7 +204,7 @@ void cc_fetch_finish(struct cc_node *node, struct cc_fetch *fetch)
 	spread_if_warming(node, fetch);
 	release_slot(node, fetch);
 	if (!fetch->waiters) {
-		cc_table_free(&node->fetches->table, &fetch->entry);
+		end(node, fetch);
 		return;
 	}
 	/* Reads of other parts have joined in the meantime. */
@@ -228,7 +245,7 @@ bool cc_fetch_decline(struct cc_node *node, struct cc_fetch *fetch)
 
 void cc_fetch_fill(struct cc_node *node, struct cc_fetch *fetch)
 {
-	struct cc_fill fill = { .volume = fetch->volume };
+	struct cc_fill fill = { 0 };
 	const struct cc_waiter *first = fetch->waiters;
 
 	cc_assert(fetch->entry.list < CC_FETCH_FILLING);
@@ -250,14 +267,14 @@ void cc_fetch_fill(struct cc_node *node, struct cc_fetch *fetch)
 	set_state(node, fetch, CC_FETCH_FILLING);
 	fetch->started = node->now;
 	node->stats.fills++;
-	cc_fill_start(node, fetch->frontend, fetch->slot, fill);
+	cc_fill_start(node, fetch->backing, fetch->slot, fill);
 	cc_outrun_warn_if_due(node, fetch);
 }
 
 void cc_fetch_filled(struct cc_node *node, struct cc_fetch *fetch,
 		     enum cc_fill_result result)
 {
-	uint64_t *span = &node->fetches->fill_span;
+	uint64_t *span = &fetch->backing->fill_span;
 
 	if (result != CC_FILL_OK) {
 		cc_fetch_fail(node, fetch, cc_reason_for(result));
@@ -378,7 +395,7 @@ static void take_wait(struct cc_node *node, struct cc_fetch *fetch,
 		return;
 	cc_pace_answered(node, fetch, CC_MSG_WAIT);
 	fetch->deadline = node->now + CC_FETCH_PATIENCE;
-	node->fetches->last_wait = node->now;
+	fetch->backing->last_wait = node->now;
 }
 
 bool cc_fetch_reply(struct cc_node *node, struct cc_peer *from,
@@ -436,23 +453,6 @@ uint32_t cc_fetches_soon_free(const struct cc_node *node)
 	       node->store.abandoned;
 }
 
-/*
- * A deep queue may borrow up to half of the cache. Each of those fetches would
- * evict a chunk when it ends; this only does it sooner.
- */
-bool cc_fetches_borrow_slot(struct cc_node *node)
-{
-	const struct cc_store *store = &node->store;
-	uint32_t queued = cc_table_count(&node->fetches->table,
-					 CC_FETCH_QUEUED);
-
-	if (cc_fetches_soon_free(node) >= queued + cc_audit_reserve(node) ||
-	    store->cached <= store->capacity / 2)
-		return false;
-	node->policy->evict(node);
-	return true;
-}
-
 /* Ends the fetch, and returns false, if nothing has a use for its chunk. */
 static bool is_still_wanted(struct cc_node *node, struct cc_fetch *fetch)
 {
@@ -462,7 +462,7 @@ static bool is_still_wanted(struct cc_node *node, struct cc_fetch *fetch)
 	return false;
 }
 
-/* Returns false if the oldest queued fetch must go on waiting for a slot. */
+/* Returns false if the oldest of a queue must go on waiting for a slot. */
 static bool give_slot(struct cc_node *node, struct cc_fetch *fetch)
 {
 	cc_assert(!fetch->slot);
@@ -470,46 +470,57 @@ static bool give_slot(struct cc_node *node, struct cc_fetch *fetch)
 		return true;
 	if (fetch->in_range)
 		return cc_range_fill(node, fetch);
+	if (!cc_backing_slots_left(node, fetch->backing) ||
+	    (fetch->ranged && !cc_range_may_ask(node, fetch->backing)))
+		return false;
 	if (!cc_store_has_free_slot(node))
-		return cc_fetches_borrow_slot(node);
+		return cc_backing_borrow_slot(node, fetch->backing);
 
 	fetch->slot = cc_store_take(node, &fetch->entry.key, fetch->bytes);
 	if (fetch->for_peer || fetch->overtakes)
 		cc_fetch_fill(node, fetch);
-	else if (fetch->scouts || (!cc_pace_allows(node) &&
-				   cc_pace_is_first_of_lane(node, fetch)))
+	else if (fetch->scouts || (!cc_pace_allows(node, fetch->backing) &&
+				   cc_pace_is_first_of_lane(fetch)))
 		locate(node, fetch);
 	else
 		set_state(node, fetch, CC_FETCH_PACED);
 	return true;
 }
 
-void cc_fetches_run(struct cc_node *node)
+/* Returns false if all of the volume's fetches must go on waiting. */
+static bool take_turn(struct cc_node *node, const struct cc_backing *backing)
 {
-	const struct cc_table *table = &node->fetches->table;
+	struct cc_fetch *fetch = cc_backing_oldest(backing, CC_FETCH_PACED);
 
-	for (;;) {
-		struct cc_fetch *paced = cc_table_oldest(table, CC_FETCH_PACED);
-		struct cc_fetch *queued = cc_table_oldest(table,
-							  CC_FETCH_QUEUED);
-
-		if (paced && cc_pace_allows(node)) {
-			if (is_still_wanted(node, paced))
-				locate(node, paced);
-		} else if (!queued || !give_slot(node, queued)) {
-			return;
-		}
+	if (fetch && cc_pace_allows(node, backing)) {
+		if (is_still_wanted(node, fetch))
+			locate(node, fetch);
+		return true;
 	}
+	fetch = cc_backing_oldest(backing, CC_FETCH_QUEUED);
+	if (fetch && give_slot(node, fetch))
+		return true;
+	fetch = cc_backing_oldest(backing, CC_QUEUE_RANGES);
+	return fetch && give_slot(node, fetch);
 }
 
-/* If fills hold the slots, a read gains nothing by bypassing the cache. */
-static bool storage_is_busy(const struct cc_node *node)
+void cc_fetches_run(struct cc_node *node)
 {
-	const struct cc_fetches *fetches = node->fetches;
+	struct cc_backings *backings = &node->fetches->backings;
+	uint32_t stuck = 0;
 
-	return cc_table_count(&fetches->table, CC_FETCH_FILLING) ||
-	       (fetches->last_wait &&
-		node->now - fetches->last_wait < CC_FETCH_PATIENCE);
+	while (stuck < backings->waiting_count)
+		stuck = take_turn(node, cc_backings_next(backings)) ? 0 :
+								      stuck + 1;
+}
+
+/* If its fills hold its slots, a read gains nothing by bypassing the cache. */
+static bool storage_is_busy(const struct cc_node *node,
+			    const struct cc_backing *backing)
+{
+	return cc_backing_count(backing, CC_FETCH_FILLING) ||
+	       (backing->last_wait &&
+		node->now - backing->last_wait < CC_FETCH_PATIENCE);
 }
 
 /* Each wait has its own deadline, but one can follow another. */
@@ -517,7 +528,7 @@ static bool is_overdue(const struct cc_node *node, const struct cc_fetch *fetch)
 {
 	return node->now >= MIN(fetch->deadline, fetch->bound) ||
 	       (node->now >= fetch->overdue_at && !fetch->ranged &&
-		cc_storage_is_quick(node));
+		cc_storage_is_quick(node, fetch->backing));
 }
 
 static void check_deadlines(struct cc_node *node, struct cc_fetch *fetch,
@@ -530,7 +541,7 @@ static void check_deadlines(struct cc_node *node, struct cc_fetch *fetch,
 	if (fetch->held_since)
 		fetch->held_since = MIN(fetch->held_since + overslept,
 					node->now);
-	if (state == CC_FETCH_QUEUED && storage_is_busy(node))
+	if (state == CC_FETCH_QUEUED && storage_is_busy(node, fetch->backing))
 		fetch->deadline = node->now + CC_FETCH_PATIENCE;
 	cc_pace_watch(node, fetch);
 	if (node->now - fetch->reassured >= CC_REASSURE_EVERY) {
@@ -564,6 +575,7 @@ void cc_fetches_tick(struct cc_node *node, uint64_t overslept)
 		cc_list_for_each_safe(fetch, next, table, state) {
 			check_deadlines(node, fetch, overslept);
 		}
+	cc_backings_reap(&node->fetches->backings);
 	if (cc_table_in_use(table))
 		cc_tick_by(node, node->now + TICK);
 }

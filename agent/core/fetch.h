@@ -3,9 +3,7 @@
 #ifndef CC_CORE_FETCH_H
 #define CC_CORE_FETCH_H
 
-#include "core/span.h"
-
-struct cc_volume;
+#include "core/backing.h"
 
 /*
  * A GET that brings no word for this long is given up. A node that holds a GET
@@ -19,16 +17,6 @@ struct cc_volume;
 /* Otherwise, the longest wait for a peer, or in a queue that stands still. */
 #define CC_FETCH_BOUND (20 * CC_SEC)
 
-/* A fetch's state is the list that it is on. */
-enum cc_fetch_state {
-	CC_FETCH_QUEUED = CC_LIST_FIRST, /* for a slot */
-	CC_FETCH_PACED, /* it has one, and waits for room in the window */
-	CC_FETCH_ASKING,
-	CC_FETCH_FILLING,
-	CC_FETCH_AUDITING, /* a peer's bytes wait for storage's */
-	CC_FETCH_HELD, /* they wait for the first audits to pass */
-};
-
 struct cc_waiter {
 	struct cc_waiter *next;
 	bool local;
@@ -41,8 +29,9 @@ struct cc_waiter {
 
 struct cc_fetch {
 	struct cc_entry entry;
-	const struct cc_frontend *frontend; /* it may outlast its volume */
-	uint32_t volume;
+	struct cc_backing *backing;
+	TAILQ_ENTRY(cc_fetch) in_queue;
+	uint8_t queue; /* of the backing's */
 	uint32_t bytes; /* of the chunk */
 	/* What is asked of peers: all, unless cc_fetch_narrow() cut it. */
 	uint32_t offset, length;
@@ -74,7 +63,7 @@ struct cc_fetch {
 	uint32_t held_behind; /* the fills under way there, or 0 if unknown */
 	uint64_t bound; /* when it is given up, whatever it has been told */
 	uint64_t overdue_at; /* the same, while this node's storage is quick */
-	uint64_t progress_then; /* the pace's, when that was set */
+	uint64_t progress_then; /* the backing's, when that was set */
 	uint64_t started, deadline, reassured;
 	struct cc_slot *slot, *audit_slot;
 	struct cc_waiter *waiters, **last_waiter;
@@ -83,32 +72,17 @@ struct cc_fetch {
 	uint64_t replier;
 };
 
-/* See pace.c. The first three are in bytes. */
+/* See pace.c. The first two are in bytes. */
 struct cc_pace {
 	uint64_t window;
 	uint64_t asked; /* by the GETs that are under way */
-	uint64_t progress; /* all that has come, from peers or from storage */
+	uint32_t askers; /* the volumes that those are for */
 	uint64_t last_answer; /* when any GET got one */
 	uint64_t last_delivery; /* when that was DATA */
 	uint64_t limit; /* the bytes that the network takes; 0 until a loss */
 	uint64_t cut_at; /* when that was last lowered */
 	uint64_t stalls_at; /* it lapses then, unless an answer comes */
 	uint64_t answer_span; /* of the latest DATA */
-};
-
-struct cc_overtaking {
-	struct cc_span unthrottled; /* of fills in lane 0 */
-	uint64_t next_probe;
-};
-
-/* See outrun.c. */
-struct cc_outrunning {
-	struct cc_span own; /* of this node's fills */
-	uint64_t waited; /* behind peers' fills, since the last of its own */
-	uint32_t running; /* fills in place of a peer's */
-	uint32_t streak; /* those that have ended, in close succession */
-	uint64_t last_end;
-	bool held_back; /* another is due, but too many are running */
 };
 
 /* Why a GET has to wait, as the fields of a WAIT. */
@@ -119,15 +93,12 @@ struct cc_hold_up {
 
 struct cc_fetches {
 	struct cc_table table;
+	struct cc_backings backings;
 	struct cc_waiter *waiters, *free_waiters;
 	uint32_t local_waiters, remote_waiters;
 	uint32_t request; /* of the latest GET */
 	struct cc_awaited awaited;
-	uint64_t fill_span; /* what storage takes, smoothed */
-	uint64_t last_wait; /* when a peer last said that it was filling */
 	struct cc_pace pace;
-	struct cc_overtaking overtaking;
-	struct cc_outrunning outrunning;
 };
 
 int cc_fetches_init(struct cc_node *node);
@@ -135,7 +106,7 @@ void cc_fetches_exit(struct cc_node *node);
 /* Hands free slots to queued fetches. */
 void cc_fetches_run(struct cc_node *node);
 void cc_fetches_tick(struct cc_node *node, uint64_t overslept);
-/* Finds or queues the fetch for @key; NULL if the table is full. */
+/* Finds or queues the fetch for @key; NULL if there is no room. */
 struct cc_fetch *cc_fetch_get(struct cc_node *node,
 			      const struct cc_volume *volume,
 			      const struct cc_key *key);
@@ -144,14 +115,15 @@ bool cc_fetch_reply(struct cc_node *node, struct cc_peer *from,
 void cc_fetch_filled(struct cc_node *node, struct cc_fetch *fetch,
 		     enum cc_fill_result result);
 void cc_fetch_peer_lost(struct cc_node *node, const struct cc_peer *peer);
+/* Puts it at the back of its queues. */
+void cc_fetch_move(struct cc_node *node, struct cc_fetch *fetch,
+		   enum cc_fetch_state state);
 /* Gives up the slot and any GET, and waits for a slot for the whole chunk. */
 void cc_fetch_requeue(struct cc_node *node, struct cc_fetch *fetch);
 void cc_fetch_ask_filler(struct cc_node *node, struct cc_fetch *fetch,
 			 struct cc_peer *filler);
 /* Slots that are free, or will be once the module and the transport let go. */
 uint32_t cc_fetches_soon_free(const struct cc_node *node);
-/* Evicts a chunk for the sake of the queue; false if it should not. */
-bool cc_fetches_borrow_slot(struct cc_node *node);
 /* The bytes are in the slot: cache them, and answer all who wait. */
 void cc_fetch_finish(struct cc_node *node, struct cc_fetch *fetch);
 void cc_fetch_fail(struct cc_node *node, struct cc_fetch *fetch,

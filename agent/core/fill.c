@@ -8,31 +8,41 @@
 #include "core/store.h"
 #include "core/verify.h"
 
-void cc_fill_start(struct cc_node *node, const struct cc_frontend *frontend,
+void cc_fill_start(struct cc_node *node, const struct cc_backing *backing,
 		   struct cc_slot *slot, struct cc_fill fill)
 {
 	cc_assert(slot->pins && !slot->filling);
+	fill.volume = backing->id;
 	fill.slot = cc_slot_number(node, slot);
 	fill.key = slot->entry.key;
 	slot->filling = true;
 	slot->used = node->now;
 	node->store.filling++;
-	frontend->fill(node->config.context, &fill);
+	backing->frontend->fill(node->config.context, &fill);
 }
 
-static void tell_owner(struct cc_node *node, struct cc_slot *slot,
-		       enum cc_fill_result result)
+/* NULL if it is the verifier's. */
+static struct cc_fetch *owner_of(const struct cc_node *node,
+				 const struct cc_slot *slot)
 {
 	struct cc_fetch *fetch = cc_fetch_find(node, &slot->entry.key);
 
-	if (fetch && fetch->entry.list == CC_FETCH_FILLING &&
-	    fetch->slot == slot)
-		cc_fetch_filled(node, fetch, result);
-	else if (fetch && fetch->entry.list == CC_FETCH_AUDITING &&
-		 fetch->audit_slot == slot)
-		cc_audit_filled(node, fetch, result);
-	else
+	if (fetch && fetch->entry.list == CC_FETCH_FILLING)
+		return fetch->slot == slot ? fetch : NULL;
+	if (fetch && fetch->entry.list == CC_FETCH_AUDITING)
+		return fetch->audit_slot == slot ? fetch : NULL;
+	return NULL;
+}
+
+static void tell_owner(struct cc_node *node, struct cc_fetch *owner,
+		       struct cc_slot *slot, enum cc_fill_result result)
+{
+	if (!owner)
 		cc_verify_filled(node, slot, result);
+	else if (owner->slot == slot)
+		cc_fetch_filled(node, owner, result);
+	else
+		cc_audit_filled(node, owner, result);
 }
 
 void cc_fill_abandon(struct cc_node *node, struct cc_slot *slot)
@@ -48,15 +58,15 @@ void cc_fill_write_off(struct cc_node *node, struct cc_slot *slot)
 		return;
 	slot->pins++;
 	cc_fill_abandon(node, slot);
-	tell_owner(node, slot, CC_FILL_ERROR);
+	tell_owner(node, owner_of(node, slot), slot, CC_FILL_ERROR);
 }
 
 /* A failure, or an end that this node slept through, tells nothing of storage.
  */
-static void note_span(struct cc_node *node, const struct cc_slot *slot,
-		      enum cc_fill_result result)
+static void note_span(struct cc_node *node, struct cc_backing *backing,
+		      const struct cc_slot *slot, enum cc_fill_result result)
 {
-	struct cc_outrunning *outrunning = &node->fetches->outrunning;
+	struct cc_outrunning *outrunning = &backing->outrunning;
 
 	if (result == CC_FILL_OK && slot->used >= node->woke_at)
 		cc_span_note(node, &outrunning->own, cc_age_of(node, slot));
@@ -82,8 +92,11 @@ void cc_node_filled(struct cc_node *node, uint32_t number,
 		slot->abandoned = false;
 		cc_store_unpin(node, slot);
 	} else {
-		note_span(node, slot, result);
-		tell_owner(node, slot, result);
+		struct cc_fetch *owner = owner_of(node, slot);
+
+		if (owner)
+			note_span(node, owner->backing, slot, result);
+		tell_owner(node, owner, slot, result);
 	}
 	cc_event_end(node);
 }

@@ -2,10 +2,10 @@
 #ifndef CC_CORE_FILL_H
 #define CC_CORE_FILL_H
 
-#include "core/node.h"
+#include "core/backing.h"
 
-/* Sets the slot and the key in @fill, and starts it. */
-void cc_fill_start(struct cc_node *node, const struct cc_frontend *frontend,
+/* Sets the volume, the slot and the key in @fill, and starts it. */
+void cc_fill_start(struct cc_node *node, const struct cc_backing *backing,
 		   struct cc_slot *slot, struct cc_fill fill);
 /* Its owner leaves the fill to itself, along with one pin. */
 void cc_fill_abandon(struct cc_node *node, struct cc_slot *slot);

@@ -89,6 +89,10 @@ static const char *check_fetches(const struct cc_fetches *fetches)
 		if (state == CC_FETCH_AUDITING &&
 		    !is_sole_owner(fetch, fetch->audit_slot))
 			return "an audit does not own its slot alone";
+		if (state != (fetch->queue == CC_QUEUE_RANGES ?
+				      CC_FETCH_QUEUED :
+				      fetch->queue))
+			return "a fetch is in the wrong queue";
 		for (struct cc_waiter *w = fetch->waiters; w; w = w->next)
 			waiters++;
 		asked += fetch->in_window;
@@ -98,6 +102,29 @@ static const char *check_fetches(const struct cc_fetches *fetches)
 	if (waiters != fetches->local_waiters + fetches->remote_waiters)
 		return "a waiter has leaked";
 	return cc_table_check(&fetches->table);
+}
+
+static const char *check_backings(const struct cc_fetches *fetches)
+{
+	const struct cc_backing_list *lists[] = { &fetches->backings.waiting,
+						  &fetches->backings.others };
+	uint32_t count = 0, waiters = 0, askers = 0;
+	const struct cc_backing *b;
+	uint64_t asked = 0;
+
+	for (size_t i = 0; i < sizeof(lists) / sizeof(lists[0]); i++) {
+		TAILQ_FOREACH(b, lists[i], list) {
+			count += b->fetches;
+			waiters += b->local_waiters + b->remote_waiters;
+			asked += b->asked;
+			askers += !!b->asked;
+		}
+	}
+	if (count != cc_table_in_use(&fetches->table) ||
+	    waiters != fetches->local_waiters + fetches->remote_waiters ||
+	    asked != fetches->pace.asked || askers != fetches->pace.askers)
+		return "the volumes' shares do not add up";
+	return NULL;
 }
 
 static const char *check_members(const struct cc_node *node)
@@ -121,6 +148,8 @@ const char *cc_node_check(const struct cc_node *node)
 
 	if (!fault)
 		fault = check_fetches(node->fetches);
+	if (!fault)
+		fault = check_backings(node->fetches);
 	if (!fault)
 		fault = cc_table_check(&node->hints);
 	return fault ? fault : check_members(node);

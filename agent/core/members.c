@@ -335,7 +335,8 @@ void cc_node_unreachable(struct cc_node *node, uint64_t id, uint64_t now)
 void cc_node_round_trip(struct cc_node *node, uint64_t id, uint64_t span,
 			uint64_t now)
 {
-	uint64_t limit = MAX(node->config.slow_floor, node->fetches->fill_span);
+	uint64_t limit = MAX(node->config.slow_floor,
+			     cc_backings_quickest(node));
 	struct cc_peer *peer = cc_peer_by_id(node, id);
 
 	if (!peer || peer->number == CC_SELF)

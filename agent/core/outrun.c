@@ -46,8 +46,9 @@ struct cc_hold_up cc_outrun_describe(const struct cc_node *node,
 {
 	if (fetch->for_peer || fetch->overtakes || fetch->in_range ||
 	    fetch->entry.list >= CC_FETCH_FILLING)
-		return (struct cc_hold_up){ .fills = MAX(node->store.filling,
-							 1) };
+		return (struct cc_hold_up){
+			.fills = MAX(cc_backing_fills(fetch->backing), 1)
+		};
 	if (fetch->held_since)
 		return (struct cc_hold_up){ .fills = fetch->held_behind };
 	return (struct cc_hold_up){ .flags = CC_MSG_IN_TRANSIT };
@@ -73,47 +74,49 @@ void cc_outrun_heard(struct cc_node *node, struct cc_fetch *fetch,
 	cc_tick_by(node, roundup(node->now, GRAIN));
 }
 
-/* Of this node's oldest fill that a fetch waits for; 0 if there is none. */
-static uint64_t age_of_fills(const struct cc_node *node)
+/* Of the volume's oldest fill that a fetch waits for; 0 if there is none. */
+static uint64_t age_of_fills(const struct cc_node *node,
+			     const struct cc_backing *backing)
 {
-	const struct cc_table *table = &node->fetches->table;
-	const struct cc_fetch *fill = cc_table_oldest(table, CC_FETCH_FILLING);
-	const struct cc_fetch *audit = cc_table_oldest(table,
-						       CC_FETCH_AUDITING);
+	const struct cc_fetch *fill = cc_backing_oldest(backing,
+							CC_FETCH_FILLING);
+	const struct cc_fetch *audit = cc_backing_oldest(backing,
+							 CC_FETCH_AUDITING);
 
 	return MAX(fill ? cc_age_of(node, fill->slot) : 0,
 		   audit ? cc_age_of(node, audit->audit_slot) : 0);
 }
 
 /* A span that is just outdated holds until a probe has had time to begin. */
-bool cc_storage_is_quick(const struct cc_node *node)
+bool cc_storage_is_quick(const struct cc_node *node,
+			 const struct cc_backing *backing)
 {
-	const struct cc_span *own = &node->fetches->outrunning.own;
+	const struct cc_span *own = &backing->outrunning.own;
 
-	return age_of_fills(node) < SLOW_AGE &&
+	return age_of_fills(node, backing) < SLOW_AGE &&
 	       (own->span < SLOW_SPAN ||
 		node->now >= own->known_until + CC_FETCH_PATIENCE);
 }
 
 /* How long the queue at the other node would take this node's storage. */
-static uint64_t excuse_for(const struct cc_node *node,
-			   const struct cc_fetch *fetch, uint64_t span)
+static uint64_t excuse_for(const struct cc_fetch *fetch, uint64_t span)
 {
 	/* The first release does not say how deep its queue is. */
 	if (!fetch->held_behind)
 		return LONGEST_EXCUSE;
 	return MIN(MIN(span, LONGEST_EXCUSE) * fetch->held_behind /
-			   (node->store.filling + 1),
+			   (cc_backing_fills(fetch->backing) + 1),
 		   LONGEST_EXCUSE);
 }
 
 static uint64_t patience_of(const struct cc_node *node,
 			    const struct cc_fetch *fetch)
 {
-	const struct cc_outrunning *outrunning = &node->fetches->outrunning;
+	const struct cc_outrunning *outrunning = &fetch->backing->outrunning;
 	const struct cc_span *own = &outrunning->own;
-	uint64_t age = age_of_fills(node), span = MAX(own->span, age);
-	uint64_t usual = SPANS_TO_WAIT * span + excuse_for(node, fetch, span);
+	uint64_t age = age_of_fills(node, fetch->backing);
+	uint64_t span = MAX(own->span, age);
+	uint64_t usual = SPANS_TO_WAIT * span + excuse_for(fetch, span);
 	uint64_t probe = MAX(SPANS_TO_PROBE * own->span, PROBE_AFTER);
 
 	if (cc_span_is_known(node, own))
@@ -131,7 +134,7 @@ static bool has_waited_enough(struct cc_node *node,
 			      const struct cc_fetch *fetch)
 {
 	if (fetch->behind_fill && node->now + LAST_CALL >= fetch->overdue_at &&
-	    cc_storage_is_quick(node))
+	    cc_storage_is_quick(node, fetch->backing))
 		return true;
 	return fetch->held_since &&
 	       is_due(node, fetch->held_since + fetch->held_slack +
@@ -140,7 +143,7 @@ static bool has_waited_enough(struct cc_node *node,
 
 bool cc_outrun_if_due(struct cc_node *node, struct cc_fetch *fetch)
 {
-	struct cc_outrunning *outrunning = &node->fetches->outrunning;
+	struct cc_outrunning *outrunning = &fetch->backing->outrunning;
 
 	if (fetch->entry.list != CC_FETCH_ASKING || fetch->ranged ||
 	    (fetch->peek && fetch->ahead) || !has_waited_enough(node, fetch))
@@ -161,7 +164,7 @@ bool cc_outrun_if_due(struct cc_node *node, struct cc_fetch *fetch)
 
 void cc_outrun_end(struct cc_node *node, struct cc_fetch *fetch)
 {
-	struct cc_outrunning *outrunning = &node->fetches->outrunning;
+	struct cc_outrunning *outrunning = &fetch->backing->outrunning;
 
 	if (fetch->held_since)
 		outrunning->waited += node->now - fetch->held_since;

@@ -5,7 +5,8 @@
 #include "core/fetch.h"
 
 /* Whether nothing shows this node's own storage to be slow. */
-bool cc_storage_is_quick(const struct cc_node *node);
+bool cc_storage_is_quick(const struct cc_node *node,
+			 const struct cc_backing *backing);
 
 /* The filler's side: tells GETs that have not yet heard of the fill. */
 void cc_outrun_warn_if_due(struct cc_node *node, struct cc_fetch *fetch);

@@ -25,7 +25,7 @@ static bool holds_up_others(const struct cc_fetch *fetch)
 
 static bool is_due(const struct cc_node *node, const struct cc_fetch *fetch)
 {
-	const struct cc_overtaking *overtaking = &node->fetches->overtaking;
+	const struct cc_overtaking *overtaking = &fetch->backing->overtaking;
 	uint64_t waited = node->now - fetch->started;
 
 	if (!cc_span_is_known(node, &overtaking->unthrottled))
@@ -37,12 +37,10 @@ static bool is_due(const struct cc_node *node, const struct cc_fetch *fetch)
 
 void cc_overtake_if_due(struct cc_node *node, struct cc_fetch *fetch)
 {
-	struct cc_fetches *fetches = node->fetches;
-
 	if (fetch->entry.list != CC_FETCH_FILLING || !fetch->lane ||
 	    !is_due(node, fetch) || !holds_up_others(fetch))
 		return;
-	fetches->overtaking.next_probe = node->now + CC_SPAN_LASTS;
+	fetch->backing->overtaking.next_probe = node->now + CC_SPAN_LASTS;
 	cc_fill_abandon(node, fetch->slot);
 	fetch->slot = NULL;
 	fetch->lane = 0;
@@ -50,12 +48,12 @@ void cc_overtake_if_due(struct cc_node *node, struct cc_fetch *fetch)
 	fetch->started = node->now;
 	fetch->deadline = node->now + CC_FETCH_PATIENCE;
 	fetch->bound = node->now + CC_FETCH_BOUND;
-	cc_table_move(&fetches->table, &fetch->entry, CC_FETCH_QUEUED);
+	cc_fetch_move(node, fetch, CC_FETCH_QUEUED);
 }
 
 void cc_overtake_note_fill(struct cc_node *node, const struct cc_fetch *fetch)
 {
 	if (!fetch->lane)
-		cc_span_note(node, &node->fetches->overtaking.unthrottled,
+		cc_span_note(node, &fetch->backing->overtaking.unthrottled,
 			     node->now - fetch->started);
 }

@@ -6,6 +6,8 @@
  * The bytes that are asked for at once are limited to a window, which grows
  * while they come promptly and shrinks while they come late. It is one window
  * for all peers, since an asker does not know which of them will answer.
+ * A volume may always use its even part, since another's GETs may be waiting
+ * for storage that hangs.
  *
  * Answers from many peers also meet at this node's port of the switch, where no
  * sender's own window can keep them from overflowing the buffer. So once an
@@ -79,7 +81,14 @@ static bool is_within_limit(struct cc_node *node)
 	return true;
 }
 
-bool cc_pace_allows(struct cc_node *node)
+static bool is_within_window(const struct cc_pace *pace,
+			     const struct cc_backing *backing)
+{
+	return pace->asked < pace->window ||
+	       backing->asked * pace->askers < pace->window;
+}
+
+bool cc_pace_allows(struct cc_node *node, const struct cc_backing *backing)
 {
 	struct cc_pace *pace = &node->fetches->pace;
 
@@ -88,39 +97,35 @@ bool cc_pace_allows(struct cc_node *node)
 		pace->limit = 0;
 	}
 	return !pace->asked ||
-	       (pace->asked < pace->window && is_within_limit(node));
+	       (is_within_window(pace, backing) && is_within_limit(node));
 }
 
-static bool has_lane_of(const struct cc_table *table, enum cc_fetch_state state,
-			const struct cc_fetch *fetch)
+static bool has_lane_of(const struct cc_fetch *fetch, enum cc_fetch_state state)
 {
-	const struct cc_fetch *other = cc_table_at(table,
-						   table->lists[state].newest);
+	const struct cc_fetch *other = cc_backing_oldest(fetch->backing, state);
 
-	while (other &&
-	       (other->volume != fetch->volume || other->lane != fetch->lane))
-		other = cc_table_at(table, other->entry.older);
+	while (other && other->lane != fetch->lane)
+		other = TAILQ_NEXT(other, in_queue);
 	return other;
 }
 
-bool cc_pace_is_first_of_lane(const struct cc_node *node,
-			      const struct cc_fetch *fetch)
+bool cc_pace_is_first_of_lane(const struct cc_fetch *fetch)
 {
-	return !has_lane_of(&node->fetches->table, CC_FETCH_PACED, fetch) &&
-	       !has_lane_of(&node->fetches->table, CC_FETCH_ASKING, fetch);
+	return !has_lane_of(fetch, CC_FETCH_PACED) &&
+	       !has_lane_of(fetch, CC_FETCH_ASKING);
 }
 
 void cc_pace_start_clock(const struct cc_node *node, struct cc_fetch *fetch)
 {
 	fetch->overdue_at = node->now + CC_READ_BOUND;
-	fetch->progress_then = node->fetches->pace.progress;
+	fetch->progress_then = fetch->backing->progress;
 }
 
 /* Time in a queue does not count against a fetch, as long as the queue moves.
  */
 static void excuse_if_moving(const struct cc_node *node, struct cc_fetch *fetch)
 {
-	if (node->fetches->pace.progress - fetch->progress_then <
+	if (fetch->backing->progress - fetch->progress_then <
 	    node->config.least_progress)
 		return;
 	fetch->excused = true;
@@ -146,9 +151,12 @@ void cc_pace_watch(struct cc_node *node, struct cc_fetch *fetch)
 void cc_pace_release(struct cc_node *node, struct cc_fetch *fetch)
 {
 	cc_assert(node->fetches->pace.asked >= fetch->in_window);
-	if (fetch->in_window)
-		cc_landing_announce(node, fetch, false);
+	if (!fetch->in_window)
+		return;
+	cc_landing_announce(node, fetch, false);
 	node->fetches->pace.asked -= fetch->in_window;
+	fetch->backing->asked -= fetch->in_window;
+	node->fetches->pace.askers -= !fetch->backing->asked;
 	fetch->in_window = 0;
 }
 
@@ -165,7 +173,9 @@ void cc_pace_asked(struct cc_node *node, struct cc_fetch *fetch)
 	fetch->in_window = fetch->length;
 	fetch->asked_at = node->now;
 	fetch->behind_fill = false;
+	node->fetches->pace.askers += !fetch->backing->asked;
 	node->fetches->pace.asked += fetch->in_window;
+	fetch->backing->asked += fetch->in_window;
 }
 
 /* A peer that delivers is not silent: later GETs may be in its queue. */

@@ -5,10 +5,9 @@
 #include "core/fetch.h"
 
 /* Whether another GET may be sent now. */
-bool cc_pace_allows(struct cc_node *node);
+bool cc_pace_allows(struct cc_node *node, const struct cc_backing *backing);
 /* Whether its reader has no other GET under way, or waiting for the window. */
-bool cc_pace_is_first_of_lane(const struct cc_node *node,
-			      const struct cc_fetch *fetch);
+bool cc_pace_is_first_of_lane(const struct cc_fetch *fetch);
 /* Called at each tick, for each fetch. */
 void cc_pace_watch(struct cc_node *node, struct cc_fetch *fetch);
 void cc_pace_asked(struct cc_node *node, struct cc_fetch *fetch);

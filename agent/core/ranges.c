@@ -11,7 +11,8 @@
  *
  * A filler waits for no other node: it takes back its own GETs for the range.
  * So GETs may wait for it, and may go on waiting for one that has asked it.
- * Nodes that disagree about the filler only read a range twice.
+ * Askers leave half of a volume's slots to the ranges that it fills, for the
+ * same reason. Nodes that disagree about the filler only read a range twice.
  */
 #include "core/ranges.h"
 
@@ -113,6 +114,15 @@ void cc_range_timed_out(struct cc_node *node, const struct cc_fetch *fetch)
 	volume->ranges.shunned_until = node->now + SHUNNED_FOR;
 }
 
+bool cc_range_may_ask(const struct cc_node *node,
+		      const struct cc_backing *backing)
+{
+	uint32_t askers = cc_backing_count(backing, CC_FETCH_PACED) +
+			  cc_backing_count(backing, CC_FETCH_ASKING);
+
+	return 2 * askers < cc_backing_most_slots(node, backing);
+}
+
 struct cc_fetch *cc_range_take_order(struct cc_node *node,
 				     const struct cc_key *key)
 {
@@ -150,19 +160,19 @@ static struct span span_of(const struct cc_node *node,
 	return span;
 }
 
-static uint32_t spare_fetches(const struct cc_node *node)
+static uint32_t spare_fetches(const struct cc_node *node,
+			      const struct cc_backing *backing)
 {
-	const struct cc_table *table = &node->fetches->table;
-	uint32_t limit = table->size - table->size / RESERVE_DIVISOR;
+	uint32_t most = cc_backing_most_fetches(node, backing);
+	uint32_t limit = most - most / RESERVE_DIVISOR;
 
-	return limit - MIN(cc_table_in_use(table), limit);
+	return limit - MIN(backing->fetches, limit);
 }
 
 /* They go to the head of the queue, so that no other range comes between. */
 static void enlist_span(struct cc_node *node, const struct cc_volume *volume,
 			struct span span)
 {
-	struct cc_table *table = &node->fetches->table;
 	struct cc_key key = span.first;
 
 	for (; key.chunk < span.first.chunk + span.chunks &&
@@ -175,12 +185,11 @@ static void enlist_span(struct cc_node *node, const struct cc_volume *volume,
 			fetch->ahead = true;
 			node->stats.fetched_ahead++;
 		}
-		if (!fetch || fetch->volume != volume->info.spec.id ||
+		if (!fetch || fetch->backing != volume->backing ||
 		    fetch->entry.list >= CC_FETCH_FILLING)
 			continue;
 		enlist(node, fetch, false);
-		cc_table_move_after(table, &fetch->entry, CC_FETCH_QUEUED,
-				    NULL);
+		cc_backing_put_first(fetch);
 	}
 }
 
@@ -196,7 +205,7 @@ static uint32_t visit_queued(struct cc_node *node,
 		struct cc_fetch *fetch = cc_fetch_find(node, &key);
 
 		if (!fetch || !fetch->in_range ||
-		    fetch->volume != volume->info.spec.id ||
+		    fetch->backing != volume->backing ||
 		    fetch->entry.list != CC_FETCH_QUEUED)
 			continue;
 		if (count++ < fills) {
@@ -215,26 +224,29 @@ bool cc_range_fill(struct cc_node *node, struct cc_fetch *fetch)
 {
 	const struct cc_volume *volume = cc_fetch_volume(node, fetch);
 	const struct span span = span_of(node, volume, &fetch->entry.key);
-	bool fills_will_end = cc_table_count(&node->fetches->table,
-					     CC_FETCH_FILLING);
-	uint32_t free, wanted;
+	const struct cc_backing *backing = fetch->backing;
+	bool fills_will_end = cc_backing_count(backing, CC_FETCH_FILLING);
+	uint32_t reserve = cc_audit_reserve(node), free, wanted, fills;
 
 	if (fetch->leads_range) {
-		if (spare_fetches(node) < span.chunks && fills_will_end)
+		if (spare_fetches(node, backing) < span.chunks &&
+		    fills_will_end)
 			return false;
 		enlist_span(node, volume, span);
 	}
 	wanted = visit_queued(node, volume, span, 0);
-	while (cc_store_count(node, CC_LIST_FREE) <
-		       wanted + cc_audit_reserve(node) &&
-	       cc_fetches_borrow_slot(node))
+	fills = MIN(wanted, cc_backing_slots_left(node, backing));
+	if (!fills || (fills < wanted && fills_will_end))
+		return false;
+	while (cc_store_count(node, CC_LIST_FREE) < fills + reserve &&
+	       cc_backing_borrow_slot(node, backing))
 		continue;
 	free = cc_store_count(node, CC_LIST_FREE);
-	if (!cc_store_has_free_slot(node) ||
-	    (free < wanted + cc_audit_reserve(node) &&
+	if (free <= reserve ||
+	    (free < fills + reserve &&
 	     (fills_will_end || cc_fetches_soon_free(node) > free)))
 		return false;
-	visit_queued(node, volume, span, free - cc_audit_reserve(node));
+	visit_queued(node, volume, span, MIN(fills, free - reserve));
 	return true;
 }
 
@@ -262,7 +274,7 @@ static void scout(struct cc_node *node, const struct cc_volume *volume,
 	struct cc_fetch *fetch;
 
 	if (!cc_volume_chunk_bytes(node, volume, chunk) ||
-	    !spare_fetches(node) || cc_store_has(node, &key) ||
+	    !spare_fetches(node, volume->backing) || cc_store_has(node, &key) ||
 	    cc_table_find(&node->fetches->table, &key))
 		return;
 	fetch = cc_fetch_get(node, volume, &key);

@@ -3,9 +3,7 @@
 #ifndef CC_CORE_RANGES_H
 #define CC_CORE_RANGES_H
 
-#include "core/node.h"
-
-struct cc_volume;
+#include "core/backing.h"
 
 enum {
 	CC_RANGE_READERS = 8
@@ -32,6 +30,9 @@ uint32_t cc_range_chunks(const struct cc_node *node,
 			 const struct cc_volume *volume);
 /* In place of a fill: asks the range's filler, or else queues the range. */
 void cc_range_request(struct cc_node *node, struct cc_fetch *fetch);
+/* Whether another fetch may take a slot, in order to ask for its chunk. */
+bool cc_range_may_ask(const struct cc_node *node,
+		      const struct cc_backing *backing);
 /* A peer takes this node for the filler. Returns the fetch to wait for. */
 struct cc_fetch *cc_range_take_order(struct cc_node *node,
 				     const struct cc_key *key);

@@ -213,7 +213,7 @@ void cc_store_keep(struct cc_node *node, struct cc_slot *slot,
 bool cc_store_has_room(const struct cc_node *node)
 {
 	return node->store.cached < node->store.capacity &&
-	       !cc_table_count(&node->fetches->table, CC_FETCH_QUEUED) &&
+	       !cc_backings_want_slot(node) &&
 	       cc_store_count(node, CC_LIST_FREE);
 }
 

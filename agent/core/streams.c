@@ -140,7 +140,9 @@ static bool fetch_ahead(struct cc_node *node, const struct cc_volume *volume,
 	struct cc_fetch *fetch;
 
 	if (!cc_volume_chunk_bytes(node, volume, chunk) ||
-	    cc_table_in_use(fetches) >= fetches->size / FETCHES_DIVISOR)
+	    volume->backing->fetches >=
+		    cc_backing_most_fetches(node, volume->backing) /
+			    FETCHES_DIVISOR)
 		return false;
 	if (cc_store_has(node, &key) || cc_table_find(fetches, &key))
 		return true;
@@ -206,7 +208,7 @@ void cc_streams_fetched(struct cc_node *node, const struct cc_fetch *fetch)
 	if (!largest_window(node) || cc_fetch_is_part(fetch))
 		return;
 	for (struct cc_stream *s = all; s < all + CC_STREAMS; s++) {
-		if (s->volume != fetch->volume ||
+		if (s->volume != fetch->backing->id ||
 		    !covers(node, s, fetch->entry.key.chunk))
 			continue;
 		if (node->now - fetch->started > LATE)

@@ -178,8 +178,8 @@ static void start_fill(struct cc_node *node, const struct cc_volume *volume,
 	check->hash = digest->hash;
 	check->request = verify->request;
 	verify->batch_next++;
-	cc_fill_start(node, volume->info.spec.frontend, check->slot,
-		      (struct cc_fill){ .volume = volume->info.spec.id });
+	cc_fill_start(node, volume->backing, check->slot,
+		      (struct cc_fill){ 0 });
 }
 
 /* Returns true once the batch has been compared. */

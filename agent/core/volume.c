@@ -259,8 +259,12 @@ int cc_node_attach(struct cc_node *node, const struct cc_volume_spec *spec,
 	volume = calloc(1,
 			sizeof(*volume) + node->config.max_nodes *
 						  sizeof(struct cc_standing));
-	if (!volume)
+	if (volume)
+		volume->backing = cc_backing_create(node, volume, spec);
+	if (!volume || !volume->backing) {
+		free(volume);
 		return -ENOMEM;
+	}
 
 	cc_event_begin(node, now);
 	for (uint32_t i = volumes->count++; i > at; i--)
@@ -294,6 +298,7 @@ void cc_node_detach(struct cc_node *node, uint32_t id, uint64_t now)
 	for (uint32_t i = position_of(volumes, id) + 1; i < volumes->count; i++)
 		volumes->all[i - 1] = volumes->all[i];
 	volumes->count--;
+	cc_backing_detach(node, volume->backing);
 	free(volume);
 	announce(node);
 	cc_event_end(node);

@@ -26,6 +26,7 @@ struct cc_standing {
 };
 
 struct cc_volume {
+	struct cc_backing *backing;
 	uint32_t label; /* to publish its slots under, or 0 */
 	struct cc_volume_info info; /* but see @claim for the generation */
 	struct cc_claim claim;

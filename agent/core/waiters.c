@@ -6,9 +6,16 @@
 #include "core/read.h"
 #include "core/serve.h"
 
-static uint32_t *count_of(struct cc_fetches *fetches, bool local)
+static void count(struct cc_node *node, struct cc_backing *backing, bool local,
+		  int change)
 {
-	return local ? &fetches->local_waiters : &fetches->remote_waiters;
+	if (local) {
+		node->fetches->local_waiters += change;
+		backing->local_waiters += change;
+	} else {
+		node->fetches->remote_waiters += change;
+		backing->remote_waiters += change;
+	}
 }
 
 static void append(struct cc_fetch *fetch, struct cc_waiter *waiter)
@@ -27,10 +34,10 @@ static struct cc_waiter *take_all(struct cc_fetch *fetch)
 	return waiters;
 }
 
-static void release(struct cc_node *node, struct cc_waiter *waiter)
+static void release(struct cc_node *node, const struct cc_fetch *fetch,
+		    struct cc_waiter *waiter)
 {
-	cc_assert(*count_of(node->fetches, waiter->local));
-	--*count_of(node->fetches, waiter->local);
+	count(node, fetch->backing, waiter->local, -1);
 	waiter->next = node->fetches->free_waiters;
 	node->fetches->free_waiters = waiter;
 }
@@ -40,11 +47,13 @@ bool cc_waiters_add(struct cc_node *node, struct cc_fetch *fetch,
 {
 	struct cc_fetches *fetches = node->fetches;
 	struct cc_waiter *waiter = fetches->free_waiters;
+	struct cc_backing *backing = fetch->backing;
 
-	if (*count_of(fetches, read) == node->config.max_reads)
+	if ((read ? backing->local_waiters : backing->remote_waiters) >=
+	    cc_backing_most_waiters(node, backing, read))
 		return false;
 	cc_assert(waiter && !read != !get);
-	++*count_of(fetches, read);
+	count(node, backing, read, 1);
 	fetches->free_waiters = waiter->next;
 	waiter->local = read;
 	waiter->warned = false;
@@ -77,7 +86,7 @@ uint64_t cc_waiters_take_read(struct cc_node *node, struct cc_fetch *fetch)
 	fetch->waiters = waiter->next;
 	if (!fetch->waiters)
 		fetch->last_waiter = &fetch->waiters;
-	release(node, waiter);
+	release(node, fetch, waiter);
 	return id;
 }
 
@@ -117,7 +126,7 @@ void cc_waiters_answer(struct cc_node *node, struct cc_fetch *fetch)
 		else if (!w->local)
 			cc_get_serve(node, fetch->slot, &w->get, filled);
 		filled = false;
-		release(node, w);
+		release(node, fetch, w);
 	}
 }
 
@@ -132,7 +141,7 @@ void cc_waiters_miss(struct cc_node *node, struct cc_fetch *fetch)
 			continue;
 		}
 		cc_get_miss(node, &w->get, 0);
-		release(node, w);
+		release(node, fetch, w);
 	}
 }
 

@@ -144,7 +144,7 @@ static int make_node(struct cc_agent *agent, const struct cc_keys *keys,
 	config.server = !strcmp(settings->server, settings->name);
 	config.chunk_bytes = settings->chunk_bytes;
 	config.pool = agent->pool->base;
-	config.max_reads = CC_MAX_FETCHES;
+	config.max_reads = CC_MAX_READS;
 	config.audit_ppm = settings->audit_ppm;
 	config.read_ahead = settings->read_ahead;
 	config.slow_floor = settings->slow_peer;

@@ -34,6 +34,17 @@ struct cc_policy_choice {
 	uint64_t values[CC_MAX_PARAMS];
 };
 
+enum {
+	/* A volume leaves this part of what it could take: see backing.c. */
+	CC_SHARE_DIVISOR = 4
+};
+
+/* The fetches of all volumes together, given cc_config.max_reads. */
+static inline uint32_t cc_fetches_for(uint32_t max_reads)
+{
+	return max_reads + max_reads / (CC_SHARE_DIVISOR - 1);
+}
+
 struct cc_config {
 	uint64_t id; /* random, not 0, and new at each start */
 	uint64_t seed;
@@ -45,7 +56,8 @@ struct cc_config {
 	/* Of @slots, those kept free for chunks on their way in or out. */
 	uint32_t spare_slots;
 	void *pool; /* @slots chunks, or NULL to move no bytes at all */
-	uint32_t max_reads; /* waiting at once; as many GETs again can wait */
+	/* Waiting at once, for a volume that is alone; and as many GETs. */
+	uint32_t max_reads;
 	uint32_t hints; /* the hint table's size */
 	uint32_t max_nodes; /* this node too; up to CC_MAX_NODES */
 	uint32_t audit_ppm; /* the cluster's extra storage reads; 0 for none */

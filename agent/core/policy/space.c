@@ -472,7 +472,8 @@ static int init(struct cc_node *node)
 		.describe = describe,
 	};
 
-	space->tried = calloc(node->config.max_reads, sizeof(*space->tried));
+	space->tried = calloc(cc_fetches_for(node->config.max_reads),
+			      sizeof(*space->tried));
 	if (!space->tried ||
 	    cc_table_init(&space->stickies, MAX_STICKY, sizeof(struct sticky)))
 		return -ENOMEM;

@@ -34,7 +34,6 @@ static void end_part(struct cc_agent *agent, uint64_t id, const uint8_t *chunk,
 	uint8_t cell = (uint8_t)(id >> CELL_SHIFT), part = (uint8_t)id;
 	struct cc_taken_read *read;
 
-	library->waiting_parts--;
 	cc_library_flush_soon(library);
 	if (!reader || reader->id != reader_id)
 		return;
@@ -64,7 +63,7 @@ static void answer_from_slot(void *context, const struct cc_answer *answer)
 	struct cc_agent *agent = context;
 	struct cc_library *library = agent->library;
 
-	cc_assert(library->unpin_count < CC_MAX_WAITING_PARTS);
+	cc_assert(library->unpin_count < CC_MAX_UNPINS);
 	library->to_unpin[library->unpin_count++] = answer->slot;
 	cc_library_deliver(agent, answer->read,
 			   cc_pool_slot(agent, answer->slot), answer->source);
@@ -100,7 +99,6 @@ static void submit(struct cc_reader *reader, unsigned int cell, uint64_t now)
 	const struct cc_taken_read read = reader->reads[cell];
 	uint32_t chunk_bytes = agent->settings->chunk_bytes;
 
-	agent->library->waiting_parts += read.parts_left;
 	for (uint32_t part = 0; part < read.parts_left; part++) {
 		uint32_t start = start_of(reader, &read, part);
 		const struct cc_read request = {
@@ -157,9 +155,15 @@ static void take_next(struct cc_reader *reader, uint64_t now)
 	take_cell(reader, first, now);
 }
 
-static bool has_room(const struct cc_library *library)
+/* While its volume has no room in the core, a read waits in its mailbox. */
+static bool wants_turn(const struct cc_reader *reader)
 {
-	return library->waiting_parts + CC_MAX_PARTS <= CC_MAX_WAITING_PARTS;
+	const struct cc_agent *agent = reader->agent;
+	uint32_t most_parts = cc_count_parts(1, CC_READ_CELL_BYTES,
+					     agent->settings->chunk_bytes);
+
+	return reader->backlog &&
+	       cc_node_takes_reads(agent->node, reader->volume, most_parts);
 }
 
 /* The reader that has waited longest for a turn, of those that want one. */
@@ -168,8 +172,8 @@ static struct cc_reader *next_in_turn(const struct cc_library *library)
 	struct cc_reader *reader, *next = NULL;
 
 	TAILQ_FOREACH(reader, &library->readers, list) {
-		if (reader->backlog &&
-		    (!next || reader->asked_at < next->asked_at))
+		if ((!next || reader->asked_at < next->asked_at) &&
+		    wants_turn(reader))
 			next = reader;
 	}
 	return next;
@@ -185,7 +189,7 @@ void cc_library_take_reads(struct cc_agent *agent)
 		uint64_t now = cc_clock_now();
 
 		unpin_all(agent, now);
-		reader = has_room(library) ? next_in_turn(library) : NULL;
+		reader = next_in_turn(library);
 		if (!reader)
 			return;
 		take_next(reader, now);

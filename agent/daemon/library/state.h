@@ -9,8 +9,8 @@
 
 enum {
 	CC_MAX_READERS = 256,
-	/* Of all readers together. More wait in their mailboxes. */
-	CC_MAX_WAITING_PARTS = COOPCACHE_MAX_READS,
+	/* Answers at once: to every waiting read, and to one cell's hits. */
+	CC_MAX_UNPINS = CC_MAX_FETCHES + CC_MAX_PARTS,
 };
 
 struct cc_queued_fill {
@@ -73,9 +73,8 @@ struct cc_library {
 	/* An action may not call the core, so it leaves the rest to this. */
 	struct event *flush;
 
-	uint32_t waiting_parts;
 	uint32_t unpin_count;
-	uint32_t to_unpin[CC_MAX_WAITING_PARTS];
+	uint32_t to_unpin[CC_MAX_UNPINS];
 
 	/* A fill is held in @runs, is @ready for a cell, and is then in one. */
 	struct cc_runs runs;

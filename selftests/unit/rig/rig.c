@@ -257,6 +257,8 @@ static bool run(struct rig *rig, struct rig_event *event)
 		break;
 	case EVENT_FILL:
 		if (rig->hold_fills ||
+		    (rig->hung_volumes &&
+		     event->fill.volume >= rig->hung_volumes) ||
 		    (rig->throttled_lane &&
 		     event->fill.lane == rig->throttled_lane))
 			return false;

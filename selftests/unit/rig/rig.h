@@ -69,6 +69,8 @@ struct rig {
 	uint64_t data_gap; /* each DATA waits until so long after the last */
 	uint64_t next_data;
 	bool hold_fills;
+	uint32_t hung_volumes; /* the fills of ids from this one on are held,
+				  unless it is 0 */
 	uint16_t throttled_lane; /* if not 0, its fills are held */
 	bool hold_releases;
 	enum cc_fill_result fill_result;

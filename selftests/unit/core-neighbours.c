@@ -1,0 +1,157 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/* Nothing about one volume holds up another on the same nodes. */
+#include "kselftest_harness.h"
+#include "rig/rig.h"
+
+enum {
+	NODES = 3,
+	CAPACITY = 64,
+	RANGE = 16,
+	/* More than a node has fetches, waiters or slots. */
+	FLOOD = 400,
+	FIRST_SICK = 1000, /* of the volumes' ids */
+	UNREAD = 2048, /* no flood reaches this chunk */
+};
+
+FIXTURE(neighbours)
+{
+	struct rig *rig;
+	uint32_t healthy[NODES];
+};
+
+FIXTURE_VARIANT(neighbours)
+{
+	uint32_t sick_range, healthy_range;
+	bool full; /* the pools, before the trouble begins */
+};
+
+FIXTURE_VARIANT_ADD(neighbours, disks){ 0, 0, false };
+FIXTURE_VARIANT_ADD(neighbours, disks_and_full_pools){ 0, 0, true };
+FIXTURE_VARIANT_ADD(neighbours, disk_beside_url){ RANGE, 0, false };
+FIXTURE_VARIANT_ADD(neighbours, url_beside_disk){ 0, RANGE, true };
+FIXTURE_VARIANT_ADD(neighbours, urls){ RANGE, RANGE, false };
+FIXTURE_VARIANT_ADD(neighbours, urls_and_full_pools){ RANGE, RANGE, true };
+
+static void attach_all(struct rig *rig, char name, uint32_t range)
+{
+	for (unsigned int n = 0; n < NODES; n++) {
+		struct cc_volume_spec spec = rig_spec(rig, false);
+
+		*spec.name = name;
+		spec.range_bytes = range * RIG_CHUNK_BYTES;
+		rig_attach_spec(rig, n, &spec);
+		rig_pass(rig, CC_SEC);
+	}
+}
+
+/* Every node reads a new volume, whose storage hangs. */
+static void flood_sick_volume(struct rig *rig, char name, uint32_t range,
+			      const uint32_t *healthy)
+{
+	rig->hung_volumes = FIRST_SICK;
+	rig->serial = MAX(rig->serial, FIRST_SICK);
+	attach_all(rig, name, range);
+	for (unsigned int n = 0; n < NODES; n++) {
+		for (uint64_t chunk = 0; chunk < FLOOD; chunk++)
+			rig_submit_chunk(rig, n, chunk);
+		rig->nodes[n].volume = healthy[n];
+	}
+	rig_settle(rig);
+}
+
+/* How many of @count reads at once the cache serves before any time passes. */
+static unsigned int served_at_once(struct rig *rig, unsigned int n,
+				   uint64_t first, unsigned int count)
+{
+	const struct rig_read *reads = &rig->reads[rig->read_count];
+	unsigned int served = 0;
+
+	for (unsigned int i = 0; i < count; i++)
+		rig_submit_chunk(rig, n, first + i);
+	rig_settle(rig);
+	for (unsigned int i = 0; i < count; i++)
+		served += reads[i].outcome != RIG_PENDING &&
+			  reads[i].outcome != RIG_PASSED;
+	return served;
+}
+
+FIXTURE_SETUP(neighbours)
+{
+	struct rig *rig = self->rig = rig_create("hint-nchance", NODES,
+						 CAPACITY);
+
+	rig_join_all(rig);
+	attach_all(rig, 'h', variant->healthy_range);
+	for (unsigned int n = 0; n < NODES; n++) {
+		self->healthy[n] = rig->nodes[n].volume;
+		if (variant->full)
+			rig_scan(rig, n, (uint64_t)n * FLOOD, FLOOD);
+	}
+}
+
+FIXTURE_TEARDOWN(neighbours)
+{
+	struct rig *rig = self->rig;
+
+	rig->hung_volumes = 0;
+	rig_pass(rig, 2 * CC_SEC);
+	EXPECT_EQ(0U, rig->wrong_reads);
+	for (unsigned int i = 0; i < rig->read_count; i++)
+		ASSERT_NE(RIG_PENDING, rig->reads[i].outcome);
+	for (unsigned int n = 0; n < NODES; n++)
+		EXPECT_EQ(0U, rig_stats(rig, n).busy_slots);
+	rig_destroy(rig);
+}
+
+TEST_F(neighbours, misses_and_peers_hits_go_on_beside_hung_storage)
+{
+	struct rig *rig = self->rig;
+
+	flood_sick_volume(rig, 's', variant->sick_range, self->healthy);
+	for (uint64_t second = 0; second < 25; second++) {
+		for (unsigned int n = 0; n < NODES; n++)
+			ASSERT_EQ(RANGE, served_at_once(rig, n,
+							UNREAD + second * RANGE,
+							RANGE));
+		rig_pass(rig, CC_SEC);
+	}
+}
+
+TEST_F(neighbours, two_hung_volumes_leave_room_for_a_third)
+{
+	struct rig *rig = self->rig;
+
+	flood_sick_volume(rig, 's', variant->sick_range, self->healthy);
+	flood_sick_volume(rig, 't', variant->sick_range, self->healthy);
+	for (unsigned int n = 0; n < NODES; n++)
+		EXPECT_EQ(2, served_at_once(rig, n, UNREAD + n * RANGE, 2));
+}
+
+/* For a URL, those who ask must leave slots to those who fill for them. */
+TEST_F(neighbours, nodes_that_all_read_more_than_their_pools_do_not_stall)
+{
+	struct rig *rig = self->rig;
+	const struct rig_read *reads = &rig->reads[rig->read_count];
+	const unsigned int each = CAPACITY + CAPACITY / 4;
+
+	for (unsigned int n = 0; n < NODES; n++)
+		for (unsigned int i = 0; i < each; i++)
+			rig_submit_chunk(rig, n, UNREAD + (n * each + i) * 2);
+	rig_settle(rig);
+	for (unsigned int i = 0; i < NODES * each; i++)
+		ASSERT_NE(RIG_PENDING, reads[i].outcome);
+}
+
+TEST_F(neighbours, a_volume_is_detached_under_its_hung_fills)
+{
+	struct rig *rig = self->rig;
+
+	flood_sick_volume(rig, 's', variant->sick_range, self->healthy);
+	for (unsigned int n = 0; n < NODES; n++)
+		cc_node_detach(rig->nodes[n].core, FIRST_SICK + 1 + n,
+			       rig->now);
+	rig_pass(rig, CC_SEC);
+	EXPECT_EQ(RANGE, served_at_once(rig, 0, UNREAD, RANGE));
+}
+
+TEST_HARNESS_MAIN
