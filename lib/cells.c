@@ -50,16 +50,16 @@ static void reclaim(struct cc_cells *cells)
 }
 
 static unsigned int await_turn(struct cc_cells *cells,
-			       const struct cc_cell_patience *patience)
+			       const struct cc_cell_timeout *timeout)
 {
 	struct cc_cell_waiter waiter = { .cell = CC_NO_CELL,
 					 .served = PTHREAD_COND_INITIALIZER };
 
 	TAILQ_INSERT_TAIL(&cells->waiters, &waiter, queue);
 	while (waiter.cell == CC_NO_CELL &&
-	       !patience->has_ended(patience->context)) {
+	       !timeout->has_ended(timeout->context)) {
 		const struct timespec until =
-			cc_timespec(cc_clock_now() + patience->gap);
+			cc_timespec(cc_clock_now() + timeout->gap);
 
 		pthread_cond_clockwait(&waiter.served, &cells->lock,
 				       CLOCK_MONOTONIC, &until);
@@ -73,7 +73,7 @@ static unsigned int await_turn(struct cc_cells *cells,
 
 /* The lowest cell is likeliest to be in the processor's cache. */
 unsigned int cc_cells_take(struct cc_cells *cells,
-			   const struct cc_cell_patience *patience)
+			   const struct cc_cell_timeout *timeout)
 {
 	unsigned int cell = CC_NO_CELL;
 
@@ -82,8 +82,8 @@ unsigned int cc_cells_take(struct cc_cells *cells,
 	if (cells->free) {
 		cell = (unsigned int)__builtin_ctzll(cells->free);
 		cells->free &= ~bit(cell);
-	} else if (patience) {
-		cell = await_turn(cells, patience);
+	} else if (timeout) {
+		cell = await_turn(cells, timeout);
 	}
 	pthread_mutex_unlock(&cells->lock);
 	return cell;

@@ -21,7 +21,7 @@ struct cc_cells {
 };
 
 /* Asked every @gap, under the lock. */
-struct cc_cell_patience {
+struct cc_cell_timeout {
 	bool (*has_ended)(void *context);
 	void *context;
 	uint64_t gap;
@@ -29,11 +29,11 @@ struct cc_cell_patience {
 
 void cc_cells_init(struct cc_cells *cells, const struct cc_read_cell *all);
 /*
- * Returns a cell, or CC_NO_CELL. With @patience it waits its turn for one. A
+ * Returns a cell, or CC_NO_CELL. With @timeout it waits its turn for one. A
  * read that holds a cell must not, or two could wait for each other.
  */
 unsigned int cc_cells_take(struct cc_cells *cells,
-			   const struct cc_cell_patience *patience);
+			   const struct cc_cell_timeout *timeout);
 void cc_cells_give(struct cc_cells *cells, unsigned int cell);
 /* The cell is given once the agent is done with it. */
 void cc_cells_abandon(struct cc_cells *cells, unsigned int cell);

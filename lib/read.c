@@ -75,13 +75,13 @@ static unsigned int take_cell(struct read *read, uint64_t since,
 			      enum coopcache_reason *reason)
 {
 	struct cell_wait wait = { read, since, reason };
-	const struct cc_cell_patience patience = { wait_has_ended, &wait,
-						   CC_LOOK_GAP };
+	const struct cc_cell_timeout timeout = { wait_has_ended, &wait,
+						 CC_LOOK_GAP };
 
 	if (must_bypass(read, since, reason))
 		return CC_NO_CELL;
 	return cc_cells_take(&read->handle->cells,
-			     read->count ? NULL : &patience);
+			     read->count ? NULL : &timeout);
 }
 
 static void finish_bypass(struct read *read)

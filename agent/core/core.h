@@ -354,7 +354,8 @@ struct cc_awaited cc_node_awaited(const struct cc_node *node);
  * caller may write there until the node's next event, and pass that address as
  * the payload. Only the key, the request, the offset and the length are read.
  */
-void *cc_node_landing(const struct cc_node *node, const struct cc_reply *data);
+void *cc_node_rx_buffer(const struct cc_node *node,
+			const struct cc_reply *data);
 /* What the policy is doing at present; empty if that never changes. */
 void cc_node_describe_policy(const struct cc_node *node, char *text,
 			     size_t size);

@@ -67,7 +67,7 @@ static void set_state(struct cc_node *node, struct cc_fetch *fetch,
 	if (fetch->entry.list == CC_FETCH_ASKING)
 		cc_outrun_end(node, fetch);
 	cc_fetch_move(node, fetch, state);
-	fetch->deadline = node->now + CC_FETCH_PATIENCE;
+	fetch->deadline = node->now + CC_FETCH_TIMEOUT;
 }
 
 static void widen(struct cc_fetch *fetch)
@@ -334,9 +334,9 @@ void cc_fetch_ask(struct cc_node *node, struct cc_fetch *fetch,
 	set_state(node, fetch, CC_FETCH_ASKING);
 	/* Time in the queue counts if the GETs ahead got no answer. */
 	if (paced)
-		fetch->deadline = MAX(deadline,
-				      node->fetches->pace.last_answer +
-					      CC_FETCH_PATIENCE);
+		fetch->deadline =
+			MAX(deadline,
+			    node->fetches->pace.last_answer + CC_FETCH_TIMEOUT);
 	cc_pace_release(node, fetch);
 	if (!++node->fetches->request)
 		node->fetches->request++;
@@ -394,7 +394,7 @@ static void take_wait(struct cc_node *node, struct cc_fetch *fetch,
 	if (wait->flags & CC_MSG_EARLY)
 		return;
 	cc_pace_answered(node, fetch, CC_MSG_WAIT);
-	fetch->deadline = node->now + CC_FETCH_PATIENCE;
+	fetch->deadline = node->now + CC_FETCH_TIMEOUT;
 	fetch->backing->last_wait = node->now;
 }
 
@@ -520,7 +520,7 @@ static bool storage_is_busy(const struct cc_node *node,
 {
 	return cc_backing_count(backing, CC_FETCH_FILLING) ||
 	       (backing->last_wait &&
-		node->now - backing->last_wait < CC_FETCH_PATIENCE);
+		node->now - backing->last_wait < CC_FETCH_TIMEOUT);
 }
 
 /* Each wait has its own deadline, but one can follow another. */
@@ -542,7 +542,7 @@ static void check_deadlines(struct cc_node *node, struct cc_fetch *fetch,
 		fetch->held_since = MIN(fetch->held_since + overslept,
 					node->now);
 	if (state == CC_FETCH_QUEUED && storage_is_busy(node, fetch->backing))
-		fetch->deadline = node->now + CC_FETCH_PATIENCE;
+		fetch->deadline = node->now + CC_FETCH_TIMEOUT;
 	cc_pace_watch(node, fetch);
 	if (node->now - fetch->reassured >= CC_REASSURE_EVERY) {
 		fetch->reassured = node->now;

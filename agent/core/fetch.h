@@ -10,7 +10,7 @@
  * behind a slow fill says so well before then, or all would turn to storage
  * just when it is slowest.
  */
-#define CC_FETCH_PATIENCE (1500 * CC_MSEC)
+#define CC_FETCH_TIMEOUT (1500 * CC_MSEC)
 #define CC_REASSURE_EVERY (400 * CC_MSEC)
 /* All of a fetch's waits together, while this node's storage is quick. */
 #define CC_READ_BOUND (1700 * CC_MSEC)

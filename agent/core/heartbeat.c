@@ -177,7 +177,7 @@ static void take_news(struct cc_node *node, struct cc_peer *from,
 	from->info.slots = beat->slots;
 	from->info.has_unlisted_writer = beat->flags & HAS_UNLISTED_WRITER;
 	from->info.cached = beat->cached;
-	from->patience = MISSED_BEATS * beat->interval;
+	from->timeout = MISSED_BEATS * beat->interval;
 	from->hears_us = beat->flags & HEARS_YOU;
 	cc_claims_announced(node, from, beat->volumes_serial,
 			    beat->volumes_digest);
@@ -203,8 +203,7 @@ bool cc_heartbeat_receive(struct cc_node *node, struct cc_peer *from,
 		return false;
 	/* A peer that sends only old serials was reverted to a snapshot. */
 	if (!first && (int32_t)(beat.serial - from->heartbeat_serial) <= 0 &&
-	    (!from->patience ||
-	     node->now - from->heartbeat_at <= from->patience))
+	    (!from->timeout || node->now - from->heartbeat_at <= from->timeout))
 		return true;
 	from->heartbeat_at = node->now;
 	from->heartbeat_serial = beat.serial;
@@ -254,7 +253,7 @@ static void tend_peer(struct cc_node *node, struct cc_peer *peer)
 	/* Unlike a heartbeat, this gives the transport a round trip to time. */
 	struct cc_msg probe = { .type = CC_MSG_MEMBERS };
 
-	if (node->now - peer->heard > FORGET_AFTER + peer->patience) {
+	if (node->now - peer->heard > FORGET_AFTER + peer->timeout) {
 		cc_members_forget(node, peer);
 		return;
 	}

@@ -49,7 +49,7 @@ static struct cc_peer *add_peer(struct cc_node *node, uint64_t id)
 		.life = peer->life + 1,
 		.chain = *bucket_of(node, id),
 		.heard = node->now,
-		.patience = 4 * node->config.heartbeat,
+		.timeout = 4 * node->config.heartbeat,
 	};
 	*bucket_of(node, id) = peer->number;
 	return peer;
@@ -239,13 +239,13 @@ void cc_members_set_weight(struct cc_node *node, struct cc_peer *peer,
 bool cc_members_hear(const struct cc_node *node, const struct cc_peer *peer)
 {
 	return peer->known && node->now >= peer->shunned_until &&
-	       (!peer->patience || node->now - peer->heard <= peer->patience);
+	       (!peer->timeout || node->now - peer->heard <= peer->timeout);
 }
 
 void cc_members_review(struct cc_node *node, struct cc_peer *peer)
 {
 	bool young = peer->info.state == CC_PEER_NEW &&
-		     node->now - peer->heard <= peer->patience;
+		     node->now - peer->heard <= peer->timeout;
 
 	if (peer->info.refusal[0])
 		set_state(node, peer, CC_PEER_REFUSED);

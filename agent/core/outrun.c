@@ -95,7 +95,7 @@ bool cc_storage_is_quick(const struct cc_node *node,
 
 	return age_of_fills(node, backing) < SLOW_AGE &&
 	       (own->span < SLOW_SPAN ||
-		node->now >= own->known_until + CC_FETCH_PATIENCE);
+		node->now >= own->known_until + CC_FETCH_TIMEOUT);
 }
 
 /* How long the queue at the other node would take this node's storage. */
@@ -109,7 +109,7 @@ static uint64_t excuse_for(const struct cc_fetch *fetch, uint64_t span)
 		   LONGEST_EXCUSE);
 }
 
-static uint64_t patience_of(const struct cc_node *node,
+static uint64_t hedge_delay(const struct cc_node *node,
 			    const struct cc_fetch *fetch)
 {
 	const struct cc_outrunning *outrunning = &fetch->backing->outrunning;
@@ -138,7 +138,7 @@ static bool has_waited_enough(struct cc_node *node,
 		return true;
 	return fetch->held_since &&
 	       is_due(node, fetch->held_since + fetch->held_slack +
-				    patience_of(node, fetch));
+				    hedge_delay(node, fetch));
 }
 
 bool cc_outrun_if_due(struct cc_node *node, struct cc_fetch *fetch)

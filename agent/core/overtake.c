@@ -46,7 +46,7 @@ void cc_overtake_if_due(struct cc_node *node, struct cc_fetch *fetch)
 	fetch->lane = 0;
 	fetch->overtakes = true;
 	fetch->started = node->now;
-	fetch->deadline = node->now + CC_FETCH_PATIENCE;
+	fetch->deadline = node->now + CC_FETCH_TIMEOUT;
 	fetch->bound = node->now + CC_FETCH_BOUND;
 	cc_fetch_move(node, fetch, CC_FETCH_QUEUED);
 }

@@ -15,7 +15,7 @@
  * window does. All of a reader's peers together then behave as one flow.
  */
 #include "core/pace.h"
-#include "core/landing.h"
+#include "core/rx_buffer.h"
 #include "core/volume.h"
 
 #define PROMPT (250 * CC_MSEC)
@@ -141,7 +141,7 @@ void cc_pace_watch(struct cc_node *node, struct cc_fetch *fetch)
 	if (fetch->entry.list < CC_FETCH_ASKING) {
 		excuse_if_moving(node, fetch);
 		fetch->deadline = MAX(fetch->deadline,
-				      pace->last_answer + CC_FETCH_PATIENCE);
+				      pace->last_answer + CC_FETCH_TIMEOUT);
 	}
 	/* GETs that a dead peer has swallowed must not keep the window shut. */
 	if (node->now - MAX(fetch->asked_at, pace->last_delivery) > LATE)
@@ -153,7 +153,7 @@ void cc_pace_release(struct cc_node *node, struct cc_fetch *fetch)
 	cc_assert(node->fetches->pace.asked >= fetch->in_window);
 	if (!fetch->in_window)
 		return;
-	cc_landing_announce(node, fetch, false);
+	cc_rx_buffer_announce(node, fetch, false);
 	node->fetches->pace.asked -= fetch->in_window;
 	fetch->backing->asked -= fetch->in_window;
 	node->fetches->pace.askers -= !fetch->backing->asked;
@@ -169,7 +169,7 @@ void cc_pace_asked(struct cc_node *node, struct cc_fetch *fetch)
 	cc_assert(!fetch->in_window);
 	if (!node->fetches->pace.asked)
 		put_off_stall(node);
-	cc_landing_announce(node, fetch, true);
+	cc_rx_buffer_announce(node, fetch, true);
 	fetch->in_window = fetch->length;
 	fetch->asked_at = node->now;
 	fetch->behind_fill = false;
@@ -182,7 +182,7 @@ void cc_pace_asked(struct cc_node *node, struct cc_fetch *fetch)
 static void excuse_later_gets(struct cc_node *node, struct cc_fetch *fetch)
 {
 	while ((fetch = cc_table_newer(&node->fetches->table, &fetch->entry))) {
-		fetch->deadline = node->now + CC_FETCH_PATIENCE;
+		fetch->deadline = node->now + CC_FETCH_TIMEOUT;
 		excuse_if_moving(node, fetch);
 	}
 }

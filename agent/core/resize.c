@@ -19,8 +19,8 @@
 
 #define STEP_GAP CC_MSEC
 /* How long a fetch or a fill may keep a slot that is wanted back. */
-#define PATIENCE (2 * CC_SEC)
-#define PATIENCE_IN_A_HURRY (250 * CC_MSEC)
+#define TIMEOUT (2 * CC_SEC)
+#define TIMEOUT_IN_A_HURRY (250 * CC_MSEC)
 enum {
 	GROWTH_SLOTS = 4096,
 	STEP_SLOTS = 128,
@@ -210,7 +210,7 @@ static bool take_back_if_overdue(struct cc_node *node, struct cc_slot *top)
 {
 	struct cc_store *store = &node->store;
 	uint64_t due = top->used +
-		       (store->hurry ? PATIENCE_IN_A_HURRY : PATIENCE);
+		       (store->hurry ? TIMEOUT_IN_A_HURRY : TIMEOUT);
 
 	if (node->now < due) {
 		cc_tick_by(node, due);

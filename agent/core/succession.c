@@ -69,7 +69,7 @@ void cc_succession_doubt(struct cc_node *node, const struct cc_peer *peer)
 {
 	uint64_t lost_at = node->members.lost_at;
 
-	if (lost_at && node->now - lost_at <= peer->patience)
+	if (lost_at && node->now - lost_at <= peer->timeout)
 		doubt(node, peer);
 }
 

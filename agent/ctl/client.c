@@ -75,7 +75,7 @@ void cc_dialog_close(struct cc_dialog *dialog)
 	free(dialog->buffer);
 }
 
-static int patience_ms(const struct cc_call *call)
+static int timeout_ms(const struct cc_call *call)
 {
 	uint64_t now = cc_clock_now();
 
@@ -98,7 +98,7 @@ static int read_more(struct cc_call *call, struct cc_dialog *dialog)
 		dialog->buffer = buffer;
 		dialog->room = room;
 	}
-	if (!poll(&readable, 1, patience_ms(call)))
+	if (!poll(&readable, 1, timeout_ms(call)))
 		return refuse_silence(call);
 	got = read(dialog->fd, dialog->buffer + dialog->length,
 		   dialog->room - dialog->length);

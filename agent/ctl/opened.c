@@ -9,14 +9,14 @@
 
 enum {
 	/* The module's counters must not wait long for a frozen agent. */
-	PATIENCE_MS = 1000
+	TIMEOUT_MS = 1000
 };
 
 static bool has_spoken(const struct cc_dialog *dialog)
 {
 	struct pollfd readable = { .fd = dialog->fd, .events = POLLIN };
 
-	return poll(&readable, 1, PATIENCE_MS) > 0;
+	return poll(&readable, 1, TIMEOUT_MS) > 0;
 }
 
 /* Leaves the call's error as it was. */

@@ -74,9 +74,9 @@ static void on_congested(void *context, const struct cc_reply *data,
 	cc_node_congested(cc_bridge_node(context), data, now);
 }
 
-static void *on_landing(void *context, const struct cc_reply *data)
+static void *on_rx_buffer(void *context, const struct cc_reply *data)
 {
-	return cc_node_landing(cc_bridge_node(context), data);
+	return cc_node_rx_buffer(cc_bridge_node(context), data);
 }
 
 static struct cc_transport *make_transport(struct cc_bridge *bridge,
@@ -99,7 +99,7 @@ static struct cc_transport *make_transport(struct cc_bridge *bridge,
 			.round_trip = on_round_trip,
 			.context = bridge,
 			.congested = on_congested,
-			.landing = on_landing,
+			.rx_buffer = on_rx_buffer,
 		},
 	};
 

@@ -42,7 +42,7 @@ struct cc_opened_burst {
 	uint32_t step;
 	uint32_t bytes; /* of all bodies */
 	/* If a copy of the bytes is in place already: the payload's start. */
-	const uint8_t *landed;
+	const uint8_t *placed;
 };
 
 static inline struct cc_burst cc_burst_of_one(const struct cc_wire_frame *frame,

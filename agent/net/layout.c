@@ -79,15 +79,15 @@ void cc_wire_encode(struct cc_wire_msg *wire, const struct cc_msg *msg,
 		  !places[msg->type][MAX_PLACES].bytes);
 	cc_assert(msg->type < CC_MSG_FIRST_OF_POLICIES ||
 		  policy_numbers[dialect][msg->type]);
-	cc_assert(!msg->pool.trial_percent ||
+	cc_assert(!msg->pool.probation_percent ||
 		  dialect == CC_DIALECT_HINT_NCHANCE);
-	cc_assert(!msg->pool.trial_percent ||
+	cc_assert(!msg->pool.probation_percent ||
 		  msg->pool.oldest_age % CC_AGE_GRAIN_NS == 0);
 	*wire = (struct cc_wire_msg){
 		.type = policy_numbers[dialect][msg->type] ?: msg->type,
 		.room = htole32(msg->pool.room),
 		.oldest = htole64(msg->pool.oldest_age |
-				  msg->pool.trial_percent),
+				  msg->pool.probation_percent),
 	};
 	for (const struct place *at = places[msg->type]; at->bytes; at++)
 		for (size_t i = 0; i < at->bytes; i++)

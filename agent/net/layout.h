@@ -39,7 +39,8 @@ void cc_wire_decode(struct cc_msg *msg, const uint8_t *message, size_t bytes,
 		    enum cc_dialect dialect);
 
 /*
- * If it is the header of DATA, reads as much of it as cc_node_landing() needs.
+ * If it is the header of DATA, reads as much of it as cc_node_rx_buffer()
+ * needs.
  * @bytes is the size of the whole message.
  */
 static inline bool cc_wire_peek_data(struct cc_reply *data,

@@ -12,8 +12,8 @@ enum {
 	/* Buffers are aligned so that no two share a word of the bitmap. */
 	PAGE_BYTES = WORD_BITS * CC_WIRE_UNIT_BYTES,
 	ARENA_CHUNKS = 8,
-	/* The sizes of all messages that are landing. It costs only bits. */
-	LANDING_BYTES = 8 << 20,
+	/* The sizes of all messages that go straight to slots: only bits. */
+	RX_BUFFER_BYTES = 8 << 20,
 };
 
 static uint32_t buffer_bytes(uint32_t total)
@@ -28,10 +28,10 @@ bool cc_reassembly_init(struct cc_reassembly *reassembly, uint32_t chunk_bytes)
 	uint32_t bytes = MAX(ARENA_CHUNKS * chunk, 2 * largest);
 
 	reassembly->count = 0;
-	reassembly->landing = NULL;
+	reassembly->rx_buffer = NULL;
 	reassembly->arena_bytes = bytes;
 	reassembly->arena = malloc(bytes);
-	reassembly->filled = calloc((bytes + LANDING_BYTES) / PAGE_BYTES,
+	reassembly->filled = calloc((bytes + RX_BUFFER_BYTES) / PAGE_BYTES,
 				    sizeof(uint64_t));
 	return reassembly->arena && reassembly->filled;
 }
@@ -74,20 +74,20 @@ static void reclaim(struct cc_reassembly *reassembly, uint64_t now)
 	}
 }
 
-static bool lands(const struct cc_reassembly *reassembly,
-		  const struct cc_partial *partial)
+static bool is_direct(const struct cc_reassembly *reassembly,
+		      const struct cc_partial *partial)
 {
 	return partial->start >= reassembly->arena_bytes;
 }
 
-static uint8_t *landing_of(const struct cc_reassembly *reassembly,
-			   const struct cc_partial *partial, bool to_write)
+static uint8_t *rx_buffer_of(const struct cc_reassembly *reassembly,
+			     const struct cc_partial *partial, bool to_write)
 {
 	struct cc_reply data;
 
 	if (!cc_wire_peek_data(&data, &partial->header, partial->total))
 		return NULL;
-	return reassembly->landing(reassembly->context, &data, to_write);
+	return reassembly->rx_buffer(reassembly->context, &data, to_write);
 }
 
 /* A sender that dies half-way must leave room for the others. */
@@ -101,7 +101,7 @@ static bool within_share(const struct cc_reassembly *reassembly,
 
 		if (partial->sender != new->sender)
 			continue;
-		if (lands(reassembly, partial) == !!new->landing)
+		if (is_direct(reassembly, partial) == !!new->rx_buffer)
 			bytes += buffer_bytes(partial->total);
 		count++;
 	}
@@ -111,8 +111,9 @@ static bool within_share(const struct cc_reassembly *reassembly,
 static struct cc_partial *admit(struct cc_reassembly *reassembly,
 				const struct cc_partial *new)
 {
-	uint32_t start = new->landing ? reassembly->arena_bytes : 0;
-	uint32_t room = new->landing ? LANDING_BYTES : reassembly->arena_bytes;
+	uint32_t start = new->rx_buffer ? reassembly->arena_bytes : 0;
+	uint32_t room = new->rx_buffer ? RX_BUFFER_BYTES :
+					 reassembly->arena_bytes;
 	uint32_t bytes = buffer_bytes(new->total), limit = start + room;
 	struct cc_partial *next = reassembly->partials;
 	struct cc_partial *end = next + reassembly->count;
@@ -158,10 +159,10 @@ static struct cc_partial *begin(struct cc_reassembly *reassembly,
 	};
 
 	new.missing_units = howmany(new.total, CC_WIRE_UNIT_BYTES);
-	if (reassembly->landing && !fragments->frame.offset &&
+	if (reassembly->rx_buffer && !fragments->frame.offset &&
 	    fragments->bytes >= sizeof(new.header)) {
 		cc_burst_copy(fragments, 0, sizeof(new.header), &new.header);
-		new.landing = landing_of(reassembly, &new, false);
+		new.rx_buffer = rx_buffer_of(reassembly, &new, false);
 	}
 	reclaim(reassembly, now);
 	return admit(reassembly, &new);
@@ -172,15 +173,16 @@ static void store(struct cc_reassembly *reassembly, struct cc_partial *partial,
 		  const struct cc_opened_burst *fragments)
 {
 	uint32_t at = partial->start + le32toh(fragments->frame.offset);
-	bool copied = fragments->landed == partial->landing;
+	bool copied = fragments->placed == partial->rx_buffer;
 
-	if (!lands(reassembly, partial))
+	if (!is_direct(reassembly, partial))
 		cc_burst_copy(fragments, 0, fragments->bytes,
 			      reassembly->arena + at);
-	else if (landing_of(reassembly, partial, !copied) != partial->landing)
-		partial->landing = NULL;
-	else if (partial->landing && !copied)
-		cc_burst_copy_payload(fragments, partial->landing);
+	else if (rx_buffer_of(reassembly, partial, !copied) !=
+		 partial->rx_buffer)
+		partial->rx_buffer = NULL;
+	else if (partial->rx_buffer && !copied)
+		cc_burst_copy_payload(fragments, partial->rx_buffer);
 }
 
 /* Sets @count bits from @first, and returns how many were clear. */
@@ -221,14 +223,14 @@ static enum cc_reassembly_result complete(struct cc_reassembly *reassembly,
 					  struct cc_partial *partial,
 					  struct cc_whole *whole)
 {
-	bool wanted = !lands(reassembly, partial) || partial->landing;
+	bool wanted = !is_direct(reassembly, partial) || partial->rx_buffer;
 
 	reassembly->header = partial->header;
 	*whole = (struct cc_whole){
-		.message = lands(reassembly, partial) ?
+		.message = is_direct(reassembly, partial) ?
 				   (const uint8_t *)&reassembly->header :
 				   reassembly->arena + partial->start,
-		.landed = partial->landing,
+		.placed = partial->rx_buffer,
 		.repaired = partial->repaired,
 	};
 	cc_window_mark(partial->sender, partial->message);

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /*
  * Puts messages together from fragments, each message once. DATA that a fetch
- * waits for lands in that fetch's slot, if its header comes first. All else
+ * waits for goes to that fetch's slot, if its header comes first. All else
  * goes to one arena that all senders share. A message gets its whole buffer
  * with its first fragment or not at all, so whatever holds a buffer can be
  * completed.
@@ -21,24 +21,24 @@ struct cc_partial {
 	uint64_t touched;
 	uint32_t message;
 	uint32_t total;
-	uint32_t start; /* in the arena; one that lands has only its bits */
+	uint32_t start; /* in the arena; a direct one has only its bits */
 	uint32_t missing_units;
 	bool repaired;
-	uint8_t *landing; /* or NULL, also once its fetch has gone */
-	struct cc_wire_msg header; /* if it lands */
+	uint8_t *rx_buffer; /* or NULL, also once its fetch has gone */
+	struct cc_wire_msg header; /* if it is direct */
 };
 
 struct cc_reassembly {
 	uint8_t *arena;
 	uint64_t *filled; /* a bit for each unit, in the arena and beyond it */
 	/*
-	 * For the owner to set; see cc_node_landing(). With @to_write, other
+	 * For the owner to set; see cc_node_rx_buffer(). With @to_write, other
 	 * threads must keep away from the place from then on.
 	 */
-	void *(*landing)(void *context, const struct cc_reply *data,
-			 bool to_write);
+	void *(*rx_buffer)(void *context, const struct cc_reply *data,
+			   bool to_write);
 	void *context;
-	struct cc_wire_msg header; /* of the last message that landed */
+	struct cc_wire_msg header; /* of the last direct message */
 	uint32_t arena_bytes;
 	uint32_t count;
 	struct cc_partial partials[CC_MAX_PARTIALS]; /* by start */
@@ -46,7 +46,7 @@ struct cc_reassembly {
 
 struct cc_whole {
 	const uint8_t *message;
-	const void *landed; /* the payload, unless it follows the header */
+	const void *placed; /* the payload, unless it follows the header */
 	bool repaired; /* a part was lost, and sent again */
 };
 

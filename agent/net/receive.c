@@ -110,7 +110,7 @@ static void deliver(struct cc_transport *net, const struct cc_link *link,
 	struct cc_msg msg;
 
 	cc_wire_decode(&msg, whole->message, bytes, net->config.dialect);
-	msg.payload = whole->landed ?: msg.payload;
+	msg.payload = whole->placed ?: msg.payload;
 	net->stats.messages_in++;
 	if (link->forgotten)
 		return;

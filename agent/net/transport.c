@@ -39,15 +39,15 @@ cc_transport_stats(const struct cc_transport *net)
 	return &net->stats;
 }
 
-static void *find_landing(void *context, const struct cc_reply *data,
-			  bool to_write)
+static void *find_rx_buffer(void *context, const struct cc_reply *data,
+			    bool to_write)
 {
 	struct cc_transport *net = context;
 	const struct cc_net_events *events = &net->config.events;
 
 	if (to_write && net->config.io.expect)
 		cc_transport_expect(net, data, NULL);
-	return events->landing(events->context, data);
+	return events->rx_buffer(events->context, data);
 }
 
 struct cc_transport *
@@ -67,8 +67,8 @@ cc_transport_create(const struct cc_transport_config *config, uint64_t now)
 	TAILQ_INIT(&net->parked);
 	if (cc_ciphers_init(&net->ciphers) && cc_queues_init(net) &&
 	    cc_reassembly_init(&net->reassembly, config->chunk_bytes)) {
-		if (config->events.landing)
-			net->reassembly.landing = find_landing;
+		if (config->events.rx_buffer)
+			net->reassembly.rx_buffer = find_rx_buffer;
 		net->reassembly.context = net;
 		return net;
 	}

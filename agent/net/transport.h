@@ -77,7 +77,7 @@ struct cc_net_io {
 	 */
 	void (*share_key)(void *context, uint32_t index,
 			  const struct cc_cipher_key *key);
-	/* As in struct cc_env, for cc_opened.landed. */
+	/* As in struct cc_env, for cc_opened.placed. */
 	void (*expect)(void *context, const struct cc_reply *data, void *to);
 };
 
@@ -96,7 +96,7 @@ struct cc_net_events {
 	/* These may be NULL. */
 	void (*congested)(void *context, const struct cc_reply *data,
 			  uint64_t now);
-	void *(*landing)(void *context, const struct cc_reply *data);
+	void *(*rx_buffer)(void *context, const struct cc_reply *data);
 };
 
 struct cc_transport_config {

@@ -72,8 +72,8 @@ static void open_train(struct cc_worker *worker, struct cc_received *arrival)
 	explicit_bzero(&key, sizeof(key));
 	arrival->has_rest = rest->bytes || !arrival->count;
 	for (uint32_t i = 0; i < arrival->count; i++)
-		cc_landings_copy(&worker->crew->landings, &worker->recent,
-				 &arrival->bursts[i]);
+		cc_rx_buffers_copy(&worker->crew->rx_buffers, &worker->recent,
+				   &arrival->bursts[i]);
 }
 
 static unsigned int room_for_arrivals(const struct cc_worker *worker)

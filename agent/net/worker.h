@@ -8,7 +8,7 @@
 #define CC_NET_WORKER_H
 
 #include "net/keyring.h"
-#include "net/landings.h"
+#include "net/rx_buffers.h"
 #include "net/receiver.h"
 #include "net/sender.h"
 
@@ -49,7 +49,7 @@ struct cc_bell {
 /* What all workers have in common. */
 struct cc_crew {
 	struct cc_keyring keyring;
-	struct cc_landings landings;
+	struct cc_rx_buffers rx_buffers;
 	atomic_bool stopping;
 	_Atomic uint64_t send_errors;
 	CC_OWN_CACHE_LINE struct cc_bell bell; /* the transport's thread's */

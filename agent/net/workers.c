@@ -89,7 +89,7 @@ struct cc_workers *cc_workers_start(const struct cc_sockets *sockets,
 	workers->count = count;
 	memset(workers->sockets, -1, sizeof(workers->sockets));
 	cc_keyring_init(&workers->crew.keyring);
-	cc_landings_init(&workers->crew.landings);
+	cc_rx_buffers_init(&workers->crew.rx_buffers);
 	ok = make_bell(&workers->crew.bell) &&
 	     cc_sockets_share_port(sockets, workers->sockets, count);
 	while (ok && workers->running < count)
@@ -186,7 +186,7 @@ void cc_workers_share_key(struct cc_workers *workers, uint32_t index,
 void cc_workers_expect(struct cc_workers *workers, const struct cc_reply *data,
 		       void *to)
 {
-	cc_landings_expect(&workers->crew.landings, data, to);
+	cc_rx_buffers_expect(&workers->crew.rx_buffers, data, to);
 }
 
 void cc_workers_flush(struct cc_workers *workers)

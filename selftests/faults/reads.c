@@ -91,7 +91,7 @@ void read_submit(struct host *host, unsigned int disk, uint64_t chunk,
 static bool trusts_its_storage(const struct host *host, uint64_t since)
 {
 	return !host->storage_sick_until ||
-	       host->storage_sick_until + CC_SPAN_LASTS + CC_FETCH_PATIENCE <
+	       host->storage_sick_until + CC_SPAN_LASTS + CC_FETCH_TIMEOUT <
 		       since;
 }
 

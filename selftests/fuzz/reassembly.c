@@ -20,7 +20,7 @@ enum {
 	FIRST_ID = -CC_WINDOW_SPAN,
 	MAX_BODY_BYTES = UINT16_MAX,
 	/* One message in so many has a place. */
-	LANDING_SHARE = 4,
+	RX_BUFFER_SHARE = 4,
 };
 
 enum step {
@@ -53,7 +53,7 @@ static struct cc_wire_msg header_of(const struct sender *sender,
 				    uint8_t message)
 {
 	return (struct cc_wire_msg){
-		.type = message % LANDING_SHARE ? CC_MSG_PUT : CC_MSG_DATA,
+		.type = message % RX_BUFFER_SHARE ? CC_MSG_PUT : CC_MSG_DATA,
 		.request = htole32((uint32_t)(sender - senders) * MESSAGES +
 				   message),
 	};
@@ -88,13 +88,13 @@ __attribute__((constructor)) static void set_up(void)
 	for (size_t i = 0; i < sizeof(pattern); i++)
 		pattern[i] = (uint8_t)cc_hash_pair(i, 0);
 	assert(cc_reassembly_init(&reassembly, CC_MIN_CHUNK_BYTES));
-	reassembly.landing = find_place;
+	reassembly.rx_buffer = find_place;
 }
 
 static void forget(struct sender *sender)
 {
 	cc_reassembly_forget(&reassembly, &sender->window);
-	for (int message = 0; message < MESSAGES; message += LANDING_SHARE)
+	for (int message = 0; message < MESSAGES; message += RX_BUFFER_SHARE)
 		withdraw(sender, (uint8_t)message);
 	*sender = (struct sender){ .window.top = (uint32_t)FIRST_ID };
 }
@@ -159,7 +159,7 @@ static void add(struct sender *sender, uint8_t message, uint32_t total,
 	assert(total <= CC_WIRE_MAX_MESSAGE_BYTES);
 	assert(!sender->delivered[message]);
 	assert(!memcmp(whole.message, &header, sizeof(header)));
-	assert(!memcmp(whole.landed ?: whole.message + sizeof(header),
+	assert(!memcmp(whole.placed ?: whole.message + sizeof(header),
 		       text + sizeof(header), total - sizeof(header)));
 	sender->delivered[message] = true;
 }

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* How the default policy follows the workload. */
-#include "core/scheme/trial.h"
+#include "core/scheme/probation.h"
 #include "kselftest_harness.h"
 #include "rig/rig.h"
 
@@ -27,7 +27,7 @@ FIXTURE_TEARDOWN(trio)
 
 static enum cc_rule rule_at(const struct rig *rig, unsigned int n)
 {
-	return cc_trial(rig->nodes[n].core)->umpiring.regime.rule;
+	return cc_probation(rig->nodes[n].core)->election.regime.rule;
 }
 
 /* One node loops over twice all memory. Returns the last pass's fills. */
@@ -47,7 +47,7 @@ TEST_F(trio, donors_keep_their_part_of_a_loop)
 		EXPECT_LE(CC_RULE_REUSE, rule_at(rig, n));
 }
 
-TEST_F(trio, the_rule_outlives_the_umpire_and_reaches_newcomers)
+TEST_F(trio, the_rule_outlives_the_leader_and_reaches_newcomers)
 {
 	struct rig *rig = self->rig;
 	enum cc_rule rule;
@@ -72,11 +72,11 @@ TEST_F(trio, a_node_with_the_wrong_rule_is_soon_put_right)
 	struct rig *rig = self->rig;
 
 	for (unsigned int n = 0; n < 3; n++) {
-		struct cc_umpiring *umpiring =
-			&cc_trial(rig->nodes[n].core)->umpiring;
+		struct cc_election *election =
+			&cc_probation(rig->nodes[n].core)->election;
 
-		if (umpiring->umpire != CC_SELF)
-			umpiring->regime.rule = CC_RULE_RECENCY;
+		if (election->leader != CC_SELF)
+			election->regime.rule = CC_RULE_RECENCY;
 	}
 	rig_pass(rig, 10 * CC_SEC);
 	for (unsigned int n = 0; n < 3; n++)
@@ -84,7 +84,7 @@ TEST_F(trio, a_node_with_the_wrong_rule_is_soon_put_right)
 }
 
 /* The second release adds payloads to these while it divides the memory. */
-TEST_F(trio, an_older_umpire_is_obeyed)
+TEST_F(trio, an_older_leader_is_obeyed)
 {
 	static const uint8_t payload[53] = { 1 };
 	struct rig *rig = self->rig;
@@ -99,8 +99,8 @@ TEST_F(trio, an_older_umpire_is_obeyed)
 			      .payload = payload,
 			      .payload_bytes = sizeof(payload) };
 
-	EXPECT_TRUE(cc_trial_receive(node, rig_peer(rig, 0, 1), &age));
-	EXPECT_TRUE(cc_trial_receive(node, rig_peer(rig, 0, 1), &rule));
+	EXPECT_TRUE(cc_probation_receive(node, rig_peer(rig, 0, 1), &age));
+	EXPECT_TRUE(cc_probation_receive(node, rig_peer(rig, 0, 1), &rule));
 	EXPECT_EQ(CC_RULE_KEEP, rule_at(rig, 0));
 }
 

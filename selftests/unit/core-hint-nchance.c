@@ -236,7 +236,7 @@ TEST(nor_does_a_scan_by_all_nodes_which_is_read_once)
 	rig_destroy(rig);
 }
 
-/* Fills the cluster with proven chunks; returns the fills of a new image. */
+/* Fills the cluster with protected chunks; returns the fills of a new image. */
 static unsigned int read_image_in_turn(uint64_t chunks, uint64_t after)
 {
 	struct rig *rig = rig_create(POLICY, 3, 100);
@@ -253,12 +253,12 @@ static unsigned int read_image_in_turn(uint64_t chunks, uint64_t after)
 	return fills;
 }
 
-TEST(chunks_on_trial_get_their_share_of_all_nodes)
+TEST(chunks_on_probation_get_their_share_of_all_nodes)
 {
 	EXPECT_EQ(45U, read_image_in_turn(45, 0));
 }
 
-TEST(idle_proven_chunks_give_way)
+TEST(idle_protected_chunks_give_way)
 {
 	EXPECT_LT(200U, read_image_in_turn(200, 30 * CC_SEC));
 	EXPECT_EQ(200U, read_image_in_turn(200, 90 * CC_SEC));

@@ -130,7 +130,7 @@ TEST_F(pair, the_end_of_a_queue_waits_no_longer_for_a_dead_peer_than_its_start)
 	struct rig *rig = self->rig;
 	const struct rig_read *reads = submit_deep_queue(rig);
 
-	rig_pass(rig, CC_FETCH_PATIENCE + 200 * CC_MSEC);
+	rig_pass(rig, CC_FETCH_TIMEOUT + 200 * CC_MSEC);
 	EXPECT_EQ(DEPTH + 0U, count(reads, RIG_DISK));
 	rig->held[1][0] = false;
 	rig_settle(rig);

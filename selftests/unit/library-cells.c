@@ -27,10 +27,10 @@ static bool has_given_up(void *context)
 static void *wait_for_cell(void *context)
 {
 	struct waiter *waiter = context;
-	const struct cc_cell_patience patience = { has_given_up, waiter,
-						   10 * CC_MSEC };
+	const struct cc_cell_timeout timeout = { has_given_up, waiter,
+						 10 * CC_MSEC };
 
-	waiter->cell = cc_cells_take(waiter->cells, &patience);
+	waiter->cell = cc_cells_take(waiter->cells, &timeout);
 	return NULL;
 }
 

@@ -124,8 +124,8 @@ TEST(each_type_is_encoded_and_decoded_as_released)
 			       sample->dialect);
 		EXPECT_EQ(sample->msg.type, decoded.type);
 		EXPECT_EQ(sample->msg.pool.oldest_age, decoded.pool.oldest_age);
-		EXPECT_EQ(sample->msg.pool.trial_percent,
-			  decoded.pool.trial_percent);
+		EXPECT_EQ(sample->msg.pool.probation_percent,
+			  decoded.pool.probation_percent);
 		cc_wire_encode(&wire, &decoded, sample->dialect);
 		EXPECT_EQ(0, memcmp(&wire, released, sizeof(wire)));
 		types |= 1 << decoded.type;

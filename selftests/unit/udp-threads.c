@@ -33,7 +33,7 @@ static struct end {
 static uint8_t pattern[CHUNK + MAX_MESSAGES];
 /* Each is freed when it is unpinned, so the sanitizer sees any later use. */
 static uint8_t *payloads[MAX_MESSAGES];
-static uint32_t sent, received, unpinned, landed;
+static uint32_t sent, received, unpinned, placed;
 /* Where the DATA of one request is to land, if anywhere. */
 static uint8_t *place;
 static uint32_t place_request;
@@ -103,7 +103,7 @@ static void on_receive(void *context, uint64_t from, const struct cc_msg *msg,
 	assert(!memcmp(msg->payload, pattern + msg->reply.request,
 		       msg->payload_bytes));
 	received++;
-	landed += msg->payload == place;
+	placed += msg->payload == place;
 }
 
 static void on_unpin(void *context, uint32_t slot, uint64_t now)
@@ -122,7 +122,7 @@ static void on_round_trip(void *context, uint64_t id, uint64_t span,
 {
 }
 
-static void *on_landing(void *context, const struct cc_reply *data)
+static void *on_rx_buffer(void *context, const struct cc_reply *data)
 {
 	return data->request == place_request ? place : NULL;
 }
@@ -139,7 +139,7 @@ static void open_end(unsigned int n)
 			    .unpin = on_unpin,
 			    .unreachable = on_unreachable,
 			    .round_trip = on_round_trip,
-			    .landing = on_landing },
+			    .rx_buffer = on_rx_buffer },
 	};
 	struct cc_addr listen = { 0 };
 	bool ok;
@@ -355,7 +355,7 @@ TEST_F(threads, a_worker_copies_data_into_its_place)
 	cc_transport_expect(ends[1].net, &data, NULL);
 	EXPECT_EQ(0, memcmp(place, pattern + data.request, 256));
 	EXPECT_TRUE(drain());
-	EXPECT_EQ(1U, landed);
+	EXPECT_EQ(1U, placed);
 	close_place(&data);
 }
 
@@ -375,7 +375,7 @@ TEST_F(threads, a_place_can_be_closed_at_any_moment)
 		ASSERT_TRUE(drain());
 	}
 	EXPECT_EQ(sent, received);
-	EXPECT_EQ(0U, landed);
+	EXPECT_EQ(0U, placed);
 }
 
 TEST_F(threads, a_second_agent_still_finds_the_port_in_use)

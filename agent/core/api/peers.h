@@ -38,7 +38,7 @@ struct cc_peer {
 	bool met_again; /* since its term began */
 	bool keeps_masters, takes_offers; /* see succession.c */
 	uint8_t strikes; /* times that it was unreachable, lately */
-	uint64_t heard, patience; /* silent for longer than that, it is down */
+	uint64_t heard, timeout; /* silent for longer than that, it is down */
 	uint64_t struck, shunned_until, slow_since;
 	uint32_t heartbeat_serial; /* of the latest that was accepted */
 	uint64_t heartbeat_at;

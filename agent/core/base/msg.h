@@ -37,8 +37,8 @@ enum cc_msg_type {
 	CC_MSG_GOSSIP, /* a piece of a digest of the sender's pool */
 	CC_MSG_MARK, /* asks the receiver to make its replica the master */
 	CC_MSG_MARKED, /* says whether it has */
-	CC_MSG_SAMPLES, /* tells the umpire of reads */
-	CC_MSG_RULE, /* the umpire's word on what to keep */
+	CC_MSG_SAMPLES, /* tells the leader of reads */
+	CC_MSG_RULE, /* the leader's word on what to keep */
 	CC_MSG_TYPES,
 
 	CC_MSG_FIRST_OF_POLICIES = CC_MSG_AGE,
@@ -74,7 +74,7 @@ enum cc_volumes_flags {
 };
 
 enum {
-	/* With @trial_percent in use, @oldest_age is a multiple of this. */
+	/* With @probation_percent in use, @oldest_age is a multiple of this. */
 	CC_AGE_GRAIN_NS = 128
 };
 
@@ -82,7 +82,7 @@ enum {
 struct cc_pool_report {
 	uint64_t oldest_age; /* of its next victim, as the policy weighs it */
 	uint32_t room; /* slots that it would give to others' chunks */
-	uint8_t trial_percent; /* of its masters; only hint-nchance has this */
+	uint8_t probation_percent; /* of its masters, under hint-nchance */
 };
 
 struct cc_get {
@@ -126,7 +126,7 @@ struct cc_put {
 	/* Each policy uses only some of the rest. */
 	uint64_t age; /* of the chunk, as the policy weighs it */
 	uint32_t chances; /* how often it may be forwarded again */
-	uint8_t rank; /* under hint-nchance: 0 if it is on trial */
+	uint8_t rank; /* under hint-nchance: 0 if it is on probation */
 	uint32_t offered_slots; /* under direct: the receiver's last offer */
 	/* From a server: if @replaces is set, drop that chunk for this one. */
 	uint8_t replaces;

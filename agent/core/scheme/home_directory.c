@@ -7,7 +7,7 @@ enum route {
 	FOLLOWED = 1 << 2, /* that holder has forwarded the master */
 	NOT_THERE = 1 << 3, /* back to the home: that holder lacks the chunk */
 	HAS_ROOM = 1 << 4, /* the origin's replica will last */
-	THRIFTY = 1 << 5,
+	FILTERED = 1 << 5,
 };
 
 enum verdict {
@@ -25,9 +25,9 @@ enum {
 	SOURCE_PASSES_MS = 20,
 };
 
-static struct cc_thrift *thrift_of(const struct cc_node *node)
+static struct cc_admission *admission_of(const struct cc_node *node)
 {
-	return &((struct cc_home_directory *)node->policy_state)->thrift;
+	return &((struct cc_home_directory *)node->policy_state)->admission;
 }
 
 void cc_home_master_came(struct cc_node *node, struct cc_slot *slot)
@@ -51,7 +51,7 @@ void cc_home_filled(struct cc_node *node, struct cc_slot *slot,
 
 	slot->for_small_read = is_new && arrival->for_small_read;
 	if (slot->for_small_read)
-		cc_thrift_note_first(thrift_of(node));
+		cc_admission_note_first(admission_of(node));
 	if (arrival->reply->verdict & GRANTED)
 		cc_hint_known_at(node, slot, arrival->replier);
 	cc_hint_publish(node, slot);
@@ -60,7 +60,7 @@ void cc_home_filled(struct cc_node *node, struct cc_slot *slot,
 void cc_home_used(struct cc_node *node, struct cc_slot *slot)
 {
 	if (slot->for_small_read)
-		cc_thrift_note_return(thrift_of(node));
+		cc_admission_note_return(admission_of(node));
 	slot->for_small_read = false;
 }
 
@@ -68,9 +68,9 @@ void cc_home_missed(struct cc_node *node, struct cc_fetch *fetch,
 		    struct cc_peer *from, const struct cc_reply *miss)
 {
 	if (miss->verdict & RETURNED)
-		cc_thrift_note_return(thrift_of(node));
+		cc_admission_note_return(admission_of(node));
 	if (miss->verdict & DECLINED && cc_fetch_decline(node, fetch))
-		cc_thrift_note_first(thrift_of(node));
+		cc_admission_note_first(admission_of(node));
 	else
 		cc_fetch_fill(node, fetch);
 }
@@ -104,7 +104,7 @@ void cc_home_locate(struct cc_node *node, struct cc_fetch *fetch)
 	struct cc_get get = { 0 };
 
 	if (ask_only_for_part(node, fetch))
-		get.route |= thrift_of(node)->on ? THRIFTY : 0;
+		get.route |= admission_of(node)->on ? FILTERED : 0;
 	else if (node->store.cached < node->store.capacity)
 		get.route |= HAS_ROOM;
 	if (!to || to == cc_self(node) || home == cc_self(node)) {
@@ -226,7 +226,7 @@ static void act_as_home(struct cc_node *node, struct cc_get *get)
 	if (history)
 		verdict |= history->served == NEVER_CACHED ? RETURNED :
 							     REMEMBERED;
-	if (!holder && !history && get->route & THRIFTY &&
+	if (!holder && !history && get->route & FILTERED &&
 	    history_limit(node)) {
 		decline(node, get);
 		return;

@@ -20,7 +20,7 @@
  * home that has the chunk serves two GETs itself, like any source, and then
  * routes the rest.
  *
- * A THRIFTY GET is for a small read whose node would rather not fill. If the
+ * A FILTERED GET is for a small read whose node would rather not fill. If the
  * home has no hint it DECLINES, and the asker reads only its own bytes. The
  * home keeps that as history, so the next to ask fills, with RETURNED.
  *
@@ -48,7 +48,7 @@
 #define CC_CORE_SCHEME_HOME_DIRECTORY_H
 
 #include "core/api/policy.h"
-#include "core/scheme/thrift.h"
+#include "core/scheme/admission.h"
 
 enum {
 	CC_RECENT_PARTS = 256
@@ -58,7 +58,7 @@ enum {
 struct cc_home_directory {
 	/* Evicted masters that a home remembers, in percent of its pool. */
 	uint32_t history_percent;
-	struct cc_thrift thrift;
+	struct cc_admission admission;
 	uint64_t parts[CC_RECENT_PARTS]; /* hashes of chunks read in part */
 };
 

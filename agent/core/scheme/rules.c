@@ -10,33 +10,33 @@ enum {
 	/* In percent: enough for chunks that several nodes read at about one
 	 * time. */
 	WINDOW = 2,
-	/* So a chunk on trial weighs 6 in pool reports, as in the first
+	/* So a chunk on probation weighs 6 in pool reports, as in the first
 	 * release. */
 	AGING_UNIT = 4,
 };
 
 static const struct rule {
 	const char *name, *help;
-	/* How fast the masters of each standing age. */
+	/* How fast the masters on each list age. */
 	uint8_t aging[CC_TOP_RANK + 1];
 	bool selective;
 } rules[CC_RULES] = {
 	[CC_RULE_FREQUENCY] = { "frequency",
 				"chunks that are read often stay longest",
-				{ [CC_ON_TRIAL] = 24, 24, 8, 4, 2, 1 },
+				{ [CC_ON_PROBATION] = 24, 24, 8, 4, 2, 1 },
 				false },
 	[CC_RULE_RECENCY] = { "recency",
 			      "the chunks that were read last stay",
-			      { [CC_ON_TRIAL] = 24, 24, 24, 24, 24, 24 },
+			      { [CC_ON_PROBATION] = 24, 24, 24, 24, 24, 24 },
 			      false },
 	/* After Jiang and Zhang's LIRS. */
 	[CC_RULE_REUSE] = { "reuse",
 			    "a new chunk stays only if it is soon read again",
-			    { [CC_ON_TRIAL] = 24, 24, 24, 16, 12, 8 },
+			    { [CC_ON_PROBATION] = 24, 24, 24, 16, 12, 8 },
 			    true },
 	[CC_RULE_KEEP] = { "keep",
 			   "the data does not fit, so the cache keeps the part that it has",
-			   { [CC_ON_TRIAL] = 24, 24, 24, 24, 24, 24 },
+			   { [CC_ON_PROBATION] = 24, 24, 24, 24, 24, 24 },
 			   true },
 };
 
@@ -67,15 +67,14 @@ static bool is_selective(const struct cc_ranking *ranking)
 	return rules[ranking->rule].selective;
 }
 
-static uint32_t count_of(const struct cc_ranking *ranking,
-			 unsigned int standing)
+static uint32_t count_of(const struct cc_ranking *ranking, unsigned int list)
 {
-	return cc_table_count(ranking->table, standing);
+	return cc_table_count(ranking->table, list);
 }
 
-uint32_t cc_ranking_trial_percent(const struct cc_ranking *ranking)
+uint32_t cc_ranking_probation_percent(const struct cc_ranking *ranking)
 {
-	uint64_t count = count_of(ranking, CC_ON_TRIAL);
+	uint64_t count = count_of(ranking, CC_ON_PROBATION);
 
 	if (!is_selective(ranking))
 		count += count_of(ranking, CC_KEPT);
@@ -94,10 +93,9 @@ static uint64_t age_of(const struct cc_ranking *ranking,
 }
 
 static uint64_t weighted_age(const struct cc_ranking *ranking,
-			     const struct cc_ranked *master,
-			     unsigned int standing)
+			     const struct cc_ranked *master, unsigned int list)
 {
-	return age_of(ranking, master) * rules[ranking->rule].aging[standing] /
+	return age_of(ranking, master) * rules[ranking->rule].aging[list] /
 	       AGING_UNIT;
 }
 
@@ -105,22 +103,22 @@ uint64_t cc_ranking_age(const struct cc_ranking *ranking, const void *master)
 {
 	const struct cc_ranked *ranked = master;
 
-	cc_assert(ranked->entry.list >= CC_ON_TRIAL &&
+	cc_assert(ranked->entry.list >= CC_ON_PROBATION &&
 		  ranked->entry.list <= CC_TOP_RANK);
 	return weighted_age(ranking, ranked, ranked->entry.list);
 }
 
-/* Of the masters whose standing is from @lowest to @highest. */
+/* Of the masters whose list is from @lowest to @highest. */
 static struct cc_ranked *oldest_of(const struct cc_ranking *ranking,
 				   unsigned int lowest, unsigned int highest)
 {
 	struct cc_ranked *oldest = NULL;
 	uint64_t most = 0;
 
-	for (unsigned int standing = lowest; standing <= highest; standing++) {
+	for (unsigned int list = lowest; list <= highest; list++) {
 		struct cc_ranked *master = cc_table_oldest(ranking->table,
-							   standing);
-		uint64_t age = weighted_age(ranking, master, standing);
+							   list);
+		uint64_t age = weighted_age(ranking, master, list);
 
 		if (master && (!oldest || age > most)) {
 			oldest = master;
@@ -140,30 +138,29 @@ static uint32_t window_of(const struct cc_ranking *ranking)
 
 void *cc_ranking_victim(const struct cc_ranking *ranking)
 {
-	bool crowded = cc_ranking_is_crowded(ranking,
-					     cc_ranking_trial_percent(ranking));
+	bool crowded = cc_ranking_is_crowded(
+		ranking, cc_ranking_probation_percent(ranking));
 	struct cc_ranked *victim = NULL;
 
-	if (count_of(ranking, CC_ON_TRIAL) <= window_of(ranking) ||
+	if (count_of(ranking, CC_ON_PROBATION) <= window_of(ranking) ||
 	    (is_selective(ranking) && !crowded))
 		victim = oldest_of(ranking, CC_KEPT, CC_TOP_RANK);
 	else if (crowded)
-		victim = oldest_of(ranking, CC_ON_TRIAL,
-				   is_selective(ranking) ? CC_ON_TRIAL :
+		victim = oldest_of(ranking, CC_ON_PROBATION,
+				   is_selective(ranking) ? CC_ON_PROBATION :
 							   CC_KEPT);
-	return victim ?: oldest_of(ranking, CC_ON_TRIAL, CC_TOP_RANK);
+	return victim ?: oldest_of(ranking, CC_ON_PROBATION, CC_TOP_RANK);
 }
 
-/* Of the masters whose standing is @lowest or higher. */
+/* Of the masters whose list is @lowest or higher. */
 static struct cc_ranked *youngest_from(const struct cc_ranking *ranking,
 				       unsigned int lowest)
 {
 	struct cc_ranked *youngest = NULL;
 
-	for (unsigned int standing = CC_TOP_RANK; standing >= lowest;
-	     standing--) {
+	for (unsigned int list = CC_TOP_RANK; list >= lowest; list--) {
 		struct cc_ranked *master = cc_table_newest(ranking->table,
-							   standing);
+							   list);
 
 		if (master &&
 		    (!youngest || cc_ranking_age(ranking, master) <
@@ -176,21 +173,22 @@ static struct cc_ranked *youngest_from(const struct cc_ranking *ranking,
 /* What a scan has just read is young, and only recency takes that for hot. */
 void *cc_ranking_hottest(const struct cc_ranking *ranking)
 {
-	struct cc_ranked *proven = ranking->rule == CC_RULE_RECENCY ?
-					   NULL :
-					   youngest_from(ranking, CC_PROVEN);
+	struct cc_ranked *protected = ranking->rule == CC_RULE_RECENCY ?
+					      NULL :
+					      youngest_from(ranking,
+							    CC_PROTECTED);
 
-	return proven ?: youngest_from(ranking, CC_ON_TRIAL);
+	return protected ?: youngest_from(ranking, CC_ON_PROBATION);
 }
 
 unsigned int cc_ranking_admit(const struct cc_ranking *ranking, uint64_t gone)
 {
 	if (gone == UINT64_MAX || ranking->rule == CC_RULE_KEEP)
-		return CC_ON_TRIAL;
+		return CC_ON_PROBATION;
 	if (ranking->rule == CC_RULE_REUSE &&
 	    gone >= age_of(ranking, oldest_of(ranking, CC_KEPT, CC_TOP_RANK)))
-		return CC_ON_TRIAL;
-	return CC_PROVEN;
+		return CC_ON_PROBATION;
+	return CC_PROTECTED;
 }
 
 /*
@@ -202,7 +200,7 @@ bool cc_ranking_remembers(const struct cc_ranking *ranking, const void *master)
 	const struct cc_ranked *ranked = master;
 
 	return ranking->rule != CC_RULE_REUSE ||
-	       ranked->entry.list == CC_ON_TRIAL;
+	       ranked->entry.list == CC_ON_PROBATION;
 }
 
 /*
@@ -222,46 +220,48 @@ static bool is_same_burst(const struct cc_ranking *ranking,
 bool cc_ranking_hit(const struct cc_ranking *ranking, void *master)
 {
 	struct cc_ranked *ranked = master;
-	unsigned int standing = ranked->entry.list;
+	unsigned int list = ranked->entry.list;
 	bool counts = !is_same_burst(ranking, ranked);
 
 	if (!counts && ranking->rule != CC_RULE_RECENCY)
 		return false;
 	if (counts &&
-	    (standing != CC_ON_TRIAL || ranking->rule != CC_RULE_KEEP))
-		standing = MIN(MAX(standing + 1, CC_PROVEN), CC_TOP_RANK);
+	    (list != CC_ON_PROBATION || ranking->rule != CC_RULE_KEEP))
+		list = MIN(MAX(list + 1, CC_PROTECTED), CC_TOP_RANK);
 	ranked->used = ranking->now;
-	cc_table_move(ranking->table, &ranked->entry, standing);
+	cc_table_move(ranking->table, &ranked->entry, list);
 	return counts;
 }
 
 static bool is_stale(const struct cc_ranking *ranking,
 		     const struct cc_ranked *master)
 {
-	return master && cc_ranking_age(ranking, master) * AGING_UNIT /
-					 rules[ranking->rule].aging[CC_PROVEN] >
-				 ranking->stale_after;
+	return master &&
+	       cc_ranking_age(ranking, master) * AGING_UNIT /
+			       rules[ranking->rule].aging[CC_PROTECTED] >
+		       ranking->stale_after;
 }
 
 /*
- * Stale masters go on trial, as the first to be evicted. Under a selective
+ * Stale masters go on probation, as the first to be evicted. Under a selective
  * rule, what the window cannot hold is kept, once those have gone.
  */
 bool cc_ranking_tidy(const struct cc_ranking *ranking)
 {
 	struct cc_table *table = ranking->table;
-	struct cc_ranked *oldest =
-		oldest_of(ranking, is_selective(ranking) ? CC_KEPT : CC_PROVEN,
-			  CC_TOP_RANK);
+	struct cc_ranked *oldest = oldest_of(
+		ranking, is_selective(ranking) ? CC_KEPT : CC_PROTECTED,
+		CC_TOP_RANK);
 
 	if (is_stale(ranking, oldest)) {
-		cc_table_move_after(table, &oldest->entry, CC_ON_TRIAL, NULL);
+		cc_table_move_after(table, &oldest->entry, CC_ON_PROBATION,
+				    NULL);
 		return true;
 	}
 	if (!is_selective(ranking) ||
-	    count_of(ranking, CC_ON_TRIAL) <= window_of(ranking) + 2)
+	    count_of(ranking, CC_ON_PROBATION) <= window_of(ranking) + 2)
 		return false;
-	oldest = oldest_of(ranking, CC_ON_TRIAL, CC_ON_TRIAL);
+	oldest = oldest_of(ranking, CC_ON_PROBATION, CC_ON_PROBATION);
 	if (is_stale(ranking, oldest))
 		return false;
 	cc_table_move(table, &oldest->entry, CC_KEPT);

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /*
  * The rules by which masters are kept. They work on the lists of any table, so
- * a pool and a miniature of the cluster follow the same code.
+ * a pool and a shadow cache of the cluster follow the same code.
  *
  * All rules use the same lists, so one can take over from another at any
  * moment.
@@ -20,13 +20,13 @@ enum cc_rule {
 	CC_RULES,
 };
 
-/* A master's standing is the list that it is on. */
-enum cc_standing {
+/* The lists that a master may be on. */
+enum cc_master_list {
 	CC_ASIDE = CC_LIST_FIRST, /* no rule looks at this one */
-	CC_ON_TRIAL, /* read but once */
-	CC_KEPT, /* likewise, but it found room among the proven */
-	CC_PROVEN, /* the lowest rank */
-	CC_TOP_RANK = CC_PROVEN + 3,
+	CC_ON_PROBATION, /* read but once */
+	CC_KEPT, /* likewise, but it found room among the protected */
+	CC_PROTECTED, /* the lowest rank */
+	CC_TOP_RANK = CC_PROTECTED + 3,
 };
 
 /* An entry of a table that the rules work on begins as a slot does. */
@@ -38,7 +38,7 @@ struct cc_ranked {
 /* The time, and the policy's parameters. */
 struct cc_terms {
 	uint64_t now, burst, idle;
-	uint32_t trial_percent, history_percent;
+	uint32_t probation_percent, history_percent;
 };
 
 struct cc_regime {
@@ -51,7 +51,7 @@ struct cc_ranking {
 	struct cc_table *table;
 	enum cc_rule rule;
 	uint32_t masters;
-	uint32_t share; /* the percent of them that may be on trial */
+	uint32_t share; /* the percent of them that may be on probation */
 	uint32_t ahead; /* so many may be there before their first read */
 	uint64_t now;
 	uint64_t burst; /* reads within this may count as one */
@@ -60,7 +60,7 @@ struct cc_ranking {
 
 const char *cc_rule_name(enum cc_rule rule);
 const char *cc_rule_help(enum cc_rule rule);
-/* The rule's share on trial, where the operator has set @configured. */
+/* The rule's share on probation, where the operator has set @configured. */
 uint32_t cc_rule_share(enum cc_rule rule, uint32_t configured);
 /* Whether new chunks pass through a small window, and displace no others. */
 bool cc_rule_is_selective(enum cc_rule rule);
@@ -71,7 +71,7 @@ static inline struct cc_ranking cc_ranking_under(struct cc_regime regime,
 {
 	return (struct cc_ranking){
 		.rule = regime.rule,
-		.share = cc_rule_share(regime.rule, terms->trial_percent),
+		.share = cc_rule_share(regime.rule, terms->probation_percent),
 		.now = terms->now,
 		.burst = terms->burst,
 		.stale_after = regime.stale_after == UINT64_MAX ?
@@ -80,9 +80,9 @@ static inline struct cc_ranking cc_ranking_under(struct cc_regime regime,
 	};
 }
 
-/* How many percent of the masters are on trial, rounded up. */
-uint32_t cc_ranking_trial_percent(const struct cc_ranking *ranking);
-/* Whether a pool with @percent on trial evicts those, whatever their age. */
+/* How many percent of the masters are on probation, rounded up. */
+uint32_t cc_ranking_probation_percent(const struct cc_ranking *ranking);
+/* Whether a pool with @percent on probation evicts those, however young. */
 bool cc_ranking_is_crowded(const struct cc_ranking *ranking, uint32_t percent);
 /* Weighted, so that masters on different lists can be compared. */
 uint64_t cc_ranking_age(const struct cc_ranking *ranking, const void *master);
@@ -91,7 +91,7 @@ void *cc_ranking_victim(const struct cc_ranking *ranking);
 /* The last to go, likewise. */
 void *cc_ranking_hottest(const struct cc_ranking *ranking);
 
-/* The standing of a chunk that was evicted @gone ago, or UINT64_MAX. */
+/* The list for a chunk that was evicted @gone ago, or UINT64_MAX. */
 unsigned int cc_ranking_admit(const struct cc_ranking *ranking, uint64_t gone);
 /* Whether it counts for the master, if it comes back, that it was evicted. */
 bool cc_ranking_remembers(const struct cc_ranking *ranking, const void *master);

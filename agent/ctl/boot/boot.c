@@ -25,7 +25,7 @@
 #include "source/backing/spawn.h"
 
 /* With what comes before and after, the cache adds under 3 s to a boot. */
-#define PATIENCE (2500 * CC_MSEC)
+#define TIMEOUT (2500 * CC_MSEC)
 #define POLL (50 * CC_MSEC)
 
 /* Through the kernel's log, so that the journal has it too. */
@@ -221,7 +221,7 @@ static int boot(struct cc_call *call, const struct cc_volume_setting *volume)
 	struct cc_error obstacle = { 0 }, problem;
 	int result;
 
-	call->deadline = cc_clock_now() + PATIENCE;
+	call->deadline = cc_clock_now() + TIMEOUT;
 	/*
 	 * For all that is started here. A boot keeps every processor busy, and
 	 * peers that wait for this node too long turn to the storage.

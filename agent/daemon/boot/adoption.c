@@ -27,7 +27,7 @@
 enum {
 	PACKET_BYTES = 1024,
 	/* Twice this is within the unit's WatchdogSec. */
-	PATIENCE_SECONDS = 10,
+	TIMEOUT_SECONDS = 10,
 };
 
 static const struct sockaddr_un address = { AF_UNIX, CC_BOOT_SOCKET };
@@ -60,7 +60,7 @@ static void init_packet(struct packet *packet)
 /* Bounds every wait on @socket. Returns the other end's pid if it is root's. */
 static pid_t meet(int socket)
 {
-	const struct timeval bound = { .tv_sec = PATIENCE_SECONDS };
+	const struct timeval bound = { .tv_sec = TIMEOUT_SECONDS };
 	struct ucred peer;
 	socklen_t size = sizeof(peer);
 
@@ -215,7 +215,7 @@ static bool ask(int socket, const char *notify_socket)
 
 static void end_agent(pid_t pid)
 {
-	uint64_t deadline = cc_clock_now() + PATIENCE_SECONDS * CC_SEC;
+	uint64_t deadline = cc_clock_now() + TIMEOUT_SECONDS * CC_SEC;
 
 	cc_log("the agent that the initramfs started does not answer: killing process %d, to take its place",
 	       pid);

@@ -18,7 +18,7 @@ struct block {
 	uint32_t holder;
 };
 
-struct shelf {
+struct partition {
 	TAILQ_HEAD(, block) blocks;
 	uint32_t room;
 };
@@ -26,26 +26,26 @@ struct shelf {
 struct pool {
 	struct cc_table table;
 	struct cc_heap ranks;
-	struct shelf *shelves; /* the server's last */
+	struct partition *partitions; /* the server's last */
 	uint64_t *next_use; /* belady's, by serial */
 };
 
-static void shelve(struct pool *pool, struct block *block, uint32_t node)
+static void put_in(struct pool *pool, struct block *block, uint32_t node)
 {
 	block->holder = node;
-	TAILQ_INSERT_TAIL(&pool->shelves[node].blocks, block, link);
-	pool->shelves[node].room--;
+	TAILQ_INSERT_TAIL(&pool->partitions[node].blocks, block, link);
+	pool->partitions[node].room--;
 }
 
-static void unshelve(struct pool *pool, struct block *block)
+static void take_out(struct pool *pool, struct block *block)
 {
-	TAILQ_REMOVE(&pool->shelves[block->holder].blocks, block, link);
-	pool->shelves[block->holder].room++;
+	TAILQ_REMOVE(&pool->partitions[block->holder].blocks, block, link);
+	pool->partitions[block->holder].room++;
 }
 
 static void drop(struct pool *pool, struct block *block)
 {
-	unshelve(pool, block);
+	take_out(pool, block);
 	cc_heap_remove(&pool->ranks, &block->rank);
 	cc_table_free(&pool->table, &block->entry);
 }
@@ -56,16 +56,16 @@ static void bring(struct cc_sim *sim, struct block *block, uint32_t reader,
 {
 	struct pool *pool = sim->state;
 
-	if (!pool->shelves[reader].room) {
+	if (!pool->partitions[reader].room) {
 		struct block *oldest =
-			TAILQ_FIRST(&pool->shelves[reader].blocks);
+			TAILQ_FIRST(&pool->partitions[reader].blocks);
 
-		while (!pool->shelves[vacant].room)
+		while (!pool->partitions[vacant].room)
 			vacant = (vacant + 1) % (sim->setup->nodes + 1);
-		unshelve(pool, oldest);
-		shelve(pool, oldest, vacant);
+		take_out(pool, oldest);
+		put_in(pool, oldest, vacant);
 	}
-	shelve(pool, block, reader);
+	put_in(pool, block, reader);
 }
 
 static void pool_read(struct cc_sim *sim, struct cc_access *access)
@@ -77,7 +77,7 @@ static void pool_read(struct cc_sim *sim, struct cc_access *access)
 	cc_ideal_serve(sim, access, block ? block->holder : CC_NOBODY, reader);
 	if (block) {
 		vacant = block->holder;
-		unshelve(pool, block);
+		take_out(pool, block);
 	} else {
 		if (!cc_table_count(&pool->table, CC_LIST_FREE)) {
 			block = cc_container_of(cc_heap_least(&pool->ranks),
@@ -111,11 +111,13 @@ static int pool_init(struct cc_sim *sim, struct cc_error *error)
 	sim->state = pool;
 	sim->result->has_server = setup->server_cache;
 	cc_ideal_init(sim);
-	pool->shelves = cc_zalloc(setup->nodes + 1, sizeof(*pool->shelves));
+	pool->partitions = cc_zalloc(setup->nodes + 1,
+				     sizeof(*pool->partitions));
 	for (uint32_t i = 0; i <= setup->nodes; i++) {
-		TAILQ_INIT(&pool->shelves[i].blocks);
-		pool->shelves[i].room = i < setup->nodes ? setup->cache :
-							   setup->server_cache;
+		TAILQ_INIT(&pool->partitions[i].blocks);
+		pool->partitions[i].room = i < setup->nodes ?
+						   setup->cache :
+						   setup->server_cache;
 	}
 	return cc_ideal_table(sim, &pool->table,
 			      (uint64_t)setup->nodes * setup->cache +
@@ -130,7 +132,7 @@ static void pool_exit(struct cc_sim *sim)
 	cc_ideal_exit(sim);
 	cc_table_exit(&pool->table);
 	cc_heap_exit(&pool->ranks);
-	free(pool->shelves);
+	free(pool->partitions);
 	free(pool->next_use);
 	free(pool);
 }

@@ -20,7 +20,7 @@ static void take_on_trust(struct cc_bridge *bridge,
 			  struct cc_opened_burst *opened,
 			  const struct cc_train *train)
 {
-	static const uint8_t *landings[1 + CC_MAX_FLOWS];
+	static const uint8_t *rx_buffers[1 + CC_MAX_FLOWS];
 	struct cc_reply data;
 
 	opened->count = (uint32_t)howmany(train->bytes, train->datagram_bytes);
@@ -32,9 +32,9 @@ static void take_on_trust(struct cc_bridge *bridge,
 	if (!opened->frame.offset &&
 	    cc_wire_peek_data(&data, (const void *)opened->body,
 			      le32toh(opened->frame.total)))
-		landings[opened->flow] = cc_node_landing(cc_bridge_node(bridge),
-							 &data);
-	opened->landed = landings[opened->flow];
+		rx_buffers[opened->flow] =
+			cc_node_rx_buffer(cc_bridge_node(bridge), &data);
+	opened->placed = rx_buffers[opened->flow];
 }
 
 static void skim_train(struct cc_bridge *bridge, struct cc_train *train,

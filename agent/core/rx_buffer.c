@@ -4,7 +4,7 @@
  * for them. That slot holds nothing of worth until the fetch takes a whole
  * answer, and each GET has a new request, so a late answer finds no place.
  */
-#include "core/landing.h"
+#include "core/rx_buffer.h"
 #include "core/store.h"
 
 static uint8_t *place_of(const struct cc_node *node,
@@ -16,7 +16,7 @@ static uint8_t *place_of(const struct cc_node *node,
 	return data ? data + fetch->offset : NULL;
 }
 
-void *cc_node_landing(const struct cc_node *node, const struct cc_reply *data)
+void *cc_node_rx_buffer(const struct cc_node *node, const struct cc_reply *data)
 {
 	const struct cc_fetch *fetch = cc_fetch_find(node, &data->key);
 
@@ -27,8 +27,8 @@ void *cc_node_landing(const struct cc_node *node, const struct cc_reply *data)
 	return place_of(node, fetch);
 }
 
-void cc_landing_announce(const struct cc_node *node,
-			 const struct cc_fetch *fetch, bool open)
+void cc_rx_buffer_announce(const struct cc_node *node,
+			   const struct cc_fetch *fetch, bool open)
 {
 	const struct cc_reply data = {
 		.key = fetch->entry.key,

@@ -3,19 +3,19 @@
  * The slots into which workers may copy DATA, which spares the core's thread
  * that work. Whatever finds no place here is copied by that thread after all.
  */
-#ifndef CC_NET_LANDINGS_H
-#define CC_NET_LANDINGS_H
+#ifndef CC_NET_RX_BUFFERS_H
+#define CC_NET_RX_BUFFERS_H
 
 #include <pthread.h>
 
 #include "net/burst.h"
 
 enum {
-	CC_LANDINGS = 512,
+	CC_RX_BUFFERS = 512,
 	CC_RECENT_HEADERS = 64,
 };
 
-struct cc_landing {
+struct cc_rx_buffer {
 	/* Guards the rest, and is held for as long as a copy takes. */
 	_Alignas(64) pthread_mutex_t lock;
 	struct cc_key key;
@@ -23,8 +23,8 @@ struct cc_landing {
 	uint8_t *to; /* or NULL */
 };
 
-struct cc_landings {
-	struct cc_landing by_request[CC_LANDINGS];
+struct cc_rx_buffers {
+	struct cc_rx_buffer by_request[CC_RX_BUFFERS];
 };
 
 /* One worker's memory of how the latest messages began. */
@@ -36,14 +36,14 @@ struct cc_recent_headers {
 	} by_session[CC_RECENT_HEADERS];
 };
 
-/* @landings must be zeroes. */
-void cc_landings_init(struct cc_landings *landings);
+/* @rx_buffers must be zeroes. */
+void cc_rx_buffers_init(struct cc_rx_buffers *rx_buffers);
 /* As cc_env.expect. */
-void cc_landings_expect(struct cc_landings *landings,
-			const struct cc_reply *data, void *to);
-/* If @opened is a part of expected DATA, copies it and sets its @landed. */
-void cc_landings_copy(struct cc_landings *landings,
-		      struct cc_recent_headers *recent,
-		      struct cc_opened_burst *opened);
+void cc_rx_buffers_expect(struct cc_rx_buffers *rx_buffers,
+			  const struct cc_reply *data, void *to);
+/* If @opened is a part of expected DATA, copies it and sets its @placed. */
+void cc_rx_buffers_copy(struct cc_rx_buffers *rx_buffers,
+			struct cc_recent_headers *recent,
+			struct cc_opened_burst *opened);
 
 #endif

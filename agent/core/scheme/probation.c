@@ -5,24 +5,24 @@
  * peer's next is worse, so the rule holds for the cluster and not just for each
  * node.
  */
-#include "core/scheme/trial.h"
+#include "core/scheme/probation.h"
 #include "core/scheme/ages.h"
 
 #define REPLICA CC_ASIDE
 
 enum {
 	CANDIDATES = 16,
-	/* Points that the cluster's share on trial may stray unchecked. */
-	TRIAL_SLACK = 2,
+	/* Points that the cluster's share on probation may stray unchecked. */
+	PROBATION_SLACK = 2,
 	TIDY_STEPS = 4, /* for each master that comes */
 	TIDY_BATCH = 1024,
 };
 
 static struct cc_ranking ranking_of(struct cc_node *node)
 {
-	const struct cc_terms terms = cc_trial_terms(node);
+	const struct cc_terms terms = cc_probation_terms(node);
 	struct cc_ranking ranking =
-		cc_ranking_under(cc_trial(node)->umpiring.regime, &terms);
+		cc_ranking_under(cc_probation(node)->election.regime, &terms);
 
 	ranking.table = &node->store.table;
 	ranking.masters = node->store.masters;
@@ -35,7 +35,7 @@ static uint32_t spare_replicas(const struct cc_node *node)
 {
 	uint32_t replicas = cc_store_count(node, REPLICA);
 	uint64_t share = cc_store_share(node,
-					cc_param(node, CC_TRIAL_REPLICAS)) +
+					cc_param(node, CC_PROBATION_REPLICAS)) +
 			 cc_read_ahead_slots(node);
 
 	return replicas - MIN(replicas, share);
@@ -54,10 +54,10 @@ static struct cc_slot *victim_of(struct cc_node *node,
 static bool is_crowded(const struct cc_ranking *ranking)
 {
 	return cc_ranking_is_crowded(ranking,
-				     cc_ranking_trial_percent(ranking));
+				     cc_ranking_probation_percent(ranking));
 }
 
-void cc_trial_advertise(struct cc_node *node, struct cc_pool_report *pool)
+void cc_probation_advertise(struct cc_node *node, struct cc_pool_report *pool)
 {
 	const struct cc_ranking ranking = ranking_of(node);
 	const struct cc_slot *master = cc_ranking_victim(&ranking);
@@ -68,17 +68,20 @@ void cc_trial_advertise(struct cc_node *node, struct cc_pool_report *pool)
 		return;
 	pool->oldest_age = cc_ranking_age(&ranking, master) &
 			   -(uint64_t)CC_AGE_GRAIN_NS;
-	pool->trial_percent = (uint8_t)cc_ranking_trial_percent(&ranking);
+	pool->probation_percent =
+		(uint8_t)cc_ranking_probation_percent(&ranking);
 }
 
-/* How readily a peer gives up a master, or 0 if it has none. The share on trial
- * breaks ties. */
+/*
+ * How readily a peer gives up a master, or 0 if it has none. The share on
+ * probation breaks ties.
+ */
 static uint64_t readiness(const struct cc_peer *peer)
 {
-	return peer->pool.oldest_age + peer->pool.trial_percent;
+	return peer->pool.oldest_age + peer->pool.probation_percent;
 }
 
-void cc_trial_discarded(struct cc_node *node, struct cc_slot *slot)
+void cc_probation_discarded(struct cc_node *node, struct cc_slot *slot)
 {
 	const struct cc_ranking ranking = ranking_of(node);
 
@@ -93,8 +96,9 @@ void cc_trial_discarded(struct cc_node *node, struct cc_slot *slot)
 /* What the pool reports of a bounded few peers say. */
 struct survey {
 	struct cc_peer *roomiest;
-	struct cc_peer *oldest[2]; /* by whether too many are on trial there */
-	uint32_t trial_percent; /* the mean, with this node's */
+	/* By whether too many are on probation there. */
+	struct cc_peer *oldest[2];
+	uint32_t probation_percent; /* the mean, with this node's */
 };
 
 static struct survey take_survey(struct cc_node *node,
@@ -103,15 +107,16 @@ static struct survey take_survey(struct cc_node *node,
 	const struct cc_members *members = &node->members;
 	uint32_t count = members->up_count, heard = 1;
 	uint32_t next = count > CANDIDATES ? cc_random(node) % count : 0;
-	struct survey survey = { .trial_percent =
-					 cc_ranking_trial_percent(ranking) };
+	struct survey survey = {
+		.probation_percent = cc_ranking_probation_percent(ranking)
+	};
 
 	/* One donor among hundreds of nodes would seldom be in the sample. */
 	if (count > CANDIDATES)
 		survey.roomiest = cc_peer_roomiest(node);
 	for (uint32_t i = 0; i < MIN(count, CANDIDATES); i++) {
 		struct cc_peer *peer = &members->peers[members->up[next]];
-		uint32_t percent = peer->pool.trial_percent;
+		uint32_t percent = peer->pool.probation_percent;
 		struct cc_peer **oldest =
 			&survey.oldest[cc_ranking_is_crowded(ranking, percent)];
 
@@ -123,10 +128,10 @@ static struct survey take_survey(struct cc_node *node,
 			continue;
 		if (!*oldest || readiness(peer) > readiness(*oldest))
 			*oldest = peer;
-		survey.trial_percent += percent;
+		survey.probation_percent += percent;
 		heard++;
 	}
-	survey.trial_percent /= heard;
+	survey.probation_percent /= heard;
 	return survey;
 }
 
@@ -145,13 +150,14 @@ static struct cc_peer *peer_to_forward_to(struct cc_node *node,
 		return survey.roomiest;
 	/* A window that no new chunk passes through is as good as room. */
 	if (other && !crowded && cc_rule_is_selective(ranking->rule) &&
-	    slot->entry.list != CC_ON_TRIAL)
+	    slot->entry.list != CC_ON_PROBATION)
 		return other;
-	/* Only this node, or only others, have too many on trial. */
-	if (other &&
-	    (crowded ? survey.trial_percent + TRIAL_SLACK < ranking->share &&
-			       readiness(other) > own :
-		       survey.trial_percent > ranking->share + TRIAL_SLACK))
+	/* Only this node, or only others, have too many on probation. */
+	if (other && (crowded ? survey.probation_percent + PROBATION_SLACK <
+						ranking->share &&
+					readiness(other) > own :
+				survey.probation_percent >
+					ranking->share + PROBATION_SLACK))
 		return other;
 	/*
 	 * A forward costs a transfer, so it must save a much younger chunk.
@@ -182,7 +188,7 @@ static void forward(struct cc_node *node, struct cc_slot *slot,
 
 /*
  * Likewise for a pool that is closing. @slot may be its best master, so this
- * node's share on trial says nothing about it.
+ * node's share on probation says nothing about it.
  */
 static struct cc_peer *peer_to_hand_to(struct cc_node *node,
 				       const struct cc_ranking *ranking,
@@ -194,7 +200,7 @@ static struct cc_peer *peer_to_hand_to(struct cc_node *node,
 
 	if (survey.roomiest)
 		return survey.roomiest;
-	if (crowded && slot->entry.list >= CC_PROVEN)
+	if (crowded && slot->entry.list >= CC_PROTECTED)
 		return crowded;
 	if (!oldest || (crowded && readiness(crowded) > readiness(oldest)))
 		oldest = crowded;
@@ -235,7 +241,7 @@ static void evict_victim(struct cc_node *node)
 		cc_store_discard(node, slot);
 }
 
-void cc_trial_evict(struct cc_node *node)
+void cc_probation_evict(struct cc_node *node)
 {
 	if (node->store.handing_over)
 		hand_one_over(node);
@@ -244,7 +250,7 @@ void cc_trial_evict(struct cc_node *node)
 }
 
 /* Homes are shared out by memory, and a chunk at its home is a hop nearer. */
-void cc_trial_spread(struct cc_node *node, struct cc_slot *slot)
+void cc_probation_spread(struct cc_node *node, struct cc_slot *slot)
 {
 	struct cc_peer *home = cc_home_of(node, &slot->entry.key);
 
@@ -255,7 +261,7 @@ void cc_trial_spread(struct cc_node *node, struct cc_slot *slot)
 static unsigned int list_of(const struct cc_msg *msg)
 {
 	return msg->put.rank ? MIN(CC_KEPT + msg->put.rank, CC_TOP_RANK) :
-			       CC_ON_TRIAL;
+			       CC_ON_PROBATION;
 }
 
 /* Returns true if there is more to do. */
@@ -305,51 +311,52 @@ static void take_master(struct cc_node *node, struct cc_peer *from,
 		return;
 	}
 	slot->chances = (uint8_t)MIN(msg->put.chances,
-				     cc_param(node, CC_TRIAL_CHANCES));
+				     cc_param(node, CC_PROBATION_CHANCES));
 	cc_home_master_came(node, slot);
 	tidy(node, TIDY_STEPS);
 }
 
-void cc_trial_promote(struct cc_node *node, struct cc_slot *replica)
+void cc_probation_promote(struct cc_node *node, struct cc_slot *replica)
 {
 	cc_store_set_master(node, replica, true);
-	cc_store_touch(node, replica, CC_ON_TRIAL);
-	replica->chances = (uint8_t)cc_param(node, CC_TRIAL_CHANCES);
+	cc_store_touch(node, replica, CC_ON_PROBATION);
+	replica->chances = (uint8_t)cc_param(node, CC_PROBATION_CHANCES);
 	cc_home_master_came(node, replica);
 	tidy(node, TIDY_STEPS);
 }
 
-bool cc_trial_receive(struct cc_node *node, struct cc_peer *from,
-		      const struct cc_msg *msg)
+bool cc_probation_receive(struct cc_node *node, struct cc_peer *from,
+			  const struct cc_msg *msg)
 {
 	if (msg->type != CC_MSG_PUT)
 		return msg->type == CC_MSG_AGE ||
-		       cc_umpire_receive(node, &cc_trial(node)->umpiring, msg);
+		       cc_leader_receive(node, &cc_probation(node)->election,
+					 msg);
 	take_master(node, from, msg);
 	cc_ages_answer(node, from);
 	return true;
 }
 
-void cc_trial_hit(struct cc_node *node, struct cc_slot *slot)
+void cc_probation_hit(struct cc_node *node, struct cc_slot *slot)
 {
 	const struct cc_ranking ranking = ranking_of(node);
 
-	slot->chances = (uint8_t)cc_param(node, CC_TRIAL_CHANCES);
+	slot->chances = (uint8_t)cc_param(node, CC_PROBATION_CHANCES);
 	if (slot->master)
 		cc_ranking_hit(&ranking, slot);
 	else
 		cc_store_touch(node, slot, REPLICA);
 }
 
-void cc_trial_tick(struct cc_node *node)
+void cc_probation_tick(struct cc_node *node)
 {
-	cc_umpire_tick(node, &cc_trial(node)->umpiring);
+	cc_leader_tick(node, &cc_probation(node)->election);
 	if (tidy(node, TIDY_BATCH))
 		cc_tick_by(node, node->now + CC_MSEC);
 }
 
-void cc_trial_keep(struct cc_node *node, struct cc_slot *slot,
-		   const struct cc_arrival *arrival)
+void cc_probation_keep(struct cc_node *node, struct cc_slot *slot,
+		       const struct cc_arrival *arrival)
 {
 	const struct cc_ranking ranking = ranking_of(node);
 
@@ -360,6 +367,6 @@ void cc_trial_keep(struct cc_node *node, struct cc_slot *slot,
 	cc_store_keep(node, slot,
 		      cc_ranking_admit(&ranking, cc_home_gone_for(arrival)),
 		      true);
-	slot->chances = (uint8_t)cc_param(node, CC_TRIAL_CHANCES);
+	slot->chances = (uint8_t)cc_param(node, CC_PROBATION_CHANCES);
 	tidy(node, TIDY_STEPS);
 }
