@@ -2,7 +2,7 @@
 /*
  * Fetches, waiters and slots are the node's, and a fill that hangs never gives
  * them back. So a volume may hold only three quarters of what the other volumes
- * leave, and some are always left for the next. This is Choudhury and Hahne's
+ * leave, and the rest is for the next. This is Choudhury and Hahne's
  * dynamic threshold for a switch's shared buffer.
  */
 #include "core/backing.h"
@@ -11,6 +11,7 @@
 
 #include "core/audit.h"
 #include "core/fetch.h"
+#include "core/store.h"
 #include "core/volume.h"
 
 void cc_backings_init(struct cc_backings *backings)
@@ -61,15 +62,19 @@ struct cc_backing *cc_backings_next(struct cc_backings *backings)
 
 uint64_t cc_backings_quickest(const struct cc_node *node)
 {
-	uint64_t least = 0;
+	uint64_t recent = 0, any = 0;
 
 	cc_for_each_volume(volume, node) {
-		uint64_t span = volume->backing->fill_span;
+		const struct cc_backing *backing = volume->backing;
+		uint64_t span = backing->fill_span;
 
-		if (span && (!least || span < least))
-			least = span;
+		if (!span)
+			continue;
+		any = MIN(any ?: span, span);
+		if (cc_span_is_known(node, &backing->outrunning.own))
+			recent = MIN(recent ?: span, span);
 	}
-	return least;
+	return recent ?: any;
 }
 
 struct cc_backing *cc_backing_create(struct cc_node *node,
@@ -122,6 +127,9 @@ void cc_backing_move(struct cc_node *node, struct cc_fetch *fetch,
 		to->count++;
 		backing->fetches++;
 	}
+	if (all->gathering == backing &&
+	    !cc_backing_count(backing, CC_QUEUE_RANGES))
+		all->gathering = NULL;
 	if (!was_waiting && is_waiting(backing)) {
 		TAILQ_REMOVE(&all->others, backing, list);
 		TAILQ_INSERT_TAIL(&all->waiting, backing, list);
@@ -168,18 +176,22 @@ uint32_t cc_backing_most_waiters(const struct cc_node *node,
 	return share_of(all->table.size - others);
 }
 
+/* An audit has two. */
 static uint32_t slots_of(const struct cc_backing *backing)
 {
-	return backing->fetches - cc_backing_queued(backing);
+	return backing->fetches - cc_backing_queued(backing) +
+	       cc_backing_count(backing, CC_FETCH_AUDITING);
 }
 
+/* An abandoned fill has no fetch, so it counts against every volume. */
 static uint32_t slots_of_others(const struct cc_node *node,
 				const struct cc_backing *backing)
 {
 	const struct cc_table *table = &node->fetches->table;
 
-	return cc_table_in_use(table) - cc_table_count(table, CC_FETCH_QUEUED) -
-	       slots_of(backing);
+	return cc_table_in_use(table) - cc_table_count(table, CC_FETCH_QUEUED) +
+	       cc_table_count(table, CC_FETCH_AUDITING) +
+	       node->store.abandoned - slots_of(backing);
 }
 
 /* A volume that is alone may always have the spare slots. */
@@ -223,6 +235,8 @@ bool cc_backings_want_slot(const struct cc_node *node)
 {
 	const struct cc_backing *backing;
 
+	if (cc_store_has_free_slot(node))
+		return node->fetches->backings.gathering;
 	TAILQ_FOREACH(backing, &node->fetches->backings.waiting, list) {
 		if (cc_backing_queued(backing) &&
 		    cc_backing_slots_left(node, backing))
@@ -237,7 +251,7 @@ bool cc_node_takes_reads(const struct cc_node *node, uint32_t id,
 	const struct cc_volume *volume = cc_volume_by_id(node, id);
 	const struct cc_backing *b = volume ? volume->backing : NULL;
 
-	return !b || !b->local_waiters ||
+	return !b || !b->fetches ||
 	       (b->fetches + count <= cc_backing_most_fetches(node, b) &&
 		b->local_waiters + count <=
 			cc_backing_most_waiters(node, b, true));

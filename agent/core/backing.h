@@ -74,6 +74,9 @@ struct cc_backings {
 	/* With fetches that wait for a slot or the window. They take turns. */
 	TAILQ_HEAD(cc_backing_list, cc_backing) waiting;
 	struct cc_backing_list others;
+	/* Its range waits for slots in transit, which no other fetch may take.
+	 */
+	const struct cc_backing *gathering;
 	uint32_t waiting_count;
 	uint32_t detached;
 };
@@ -84,7 +87,7 @@ void cc_backings_exit(struct cc_backings *backings);
 void cc_backings_reap(struct cc_backings *backings);
 /* The waiting one whose turn it is. It goes to the back. */
 struct cc_backing *cc_backings_next(struct cc_backings *backings);
-/* The mean fill of the volume with the quickest storage; 0 if none is known. */
+/* The least of the volumes' mean fills, of the recent ones if any; or 0. */
 uint64_t cc_backings_quickest(const struct cc_node *node);
 
 /* NULL if memory is short. */

@@ -375,7 +375,7 @@ uint64_t cc_node_answer_due(const struct cc_node *node, uint32_t volume,
 			    uint64_t chunk);
 /*
  * False if some of @count more reads might be passed for lack of room, while
- * room is to come as the volume's waiting reads end.
+ * room is to come as the volume's fetches end.
  */
 bool cc_node_takes_reads(const struct cc_node *node, uint32_t volume,
 			 uint32_t count);

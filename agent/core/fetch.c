@@ -280,6 +280,7 @@ void cc_fetch_filled(struct cc_node *node, struct cc_fetch *fetch,
 		cc_fetch_fail(node, fetch, cc_reason_for(result));
 		return;
 	}
+	*span = *span ?: node->now - fetch->started;
 	*span -= *span / SPAN_SMOOTHING;
 	*span += (node->now - fetch->started) / SPAN_SMOOTHING;
 	cc_overtake_note_fill(node, fetch);
@@ -470,7 +471,8 @@ static bool give_slot(struct cc_node *node, struct cc_fetch *fetch)
 		return true;
 	if (fetch->in_range)
 		return cc_range_fill(node, fetch);
-	if (!cc_backing_slots_left(node, fetch->backing) ||
+	if (node->fetches->backings.gathering ||
+	    !cc_backing_slots_left(node, fetch->backing) ||
 	    (fetch->ranged && !cc_range_may_ask(node, fetch->backing)))
 		return false;
 	if (!cc_store_has_free_slot(node))

@@ -225,9 +225,14 @@ bool cc_range_fill(struct cc_node *node, struct cc_fetch *fetch)
 	const struct cc_volume *volume = cc_fetch_volume(node, fetch);
 	const struct span span = span_of(node, volume, &fetch->entry.key);
 	const struct cc_backing *backing = fetch->backing;
+	const struct cc_backing **gathering =
+		&node->fetches->backings.gathering;
 	bool fills_will_end = cc_backing_count(backing, CC_FETCH_FILLING);
 	uint32_t reserve = cc_audit_reserve(node), free, wanted, fills;
 
+	if (*gathering && *gathering != backing)
+		return false;
+	*gathering = NULL;
 	if (fetch->leads_range) {
 		if (spare_fetches(node, backing) < span.chunks &&
 		    fills_will_end)
@@ -242,9 +247,11 @@ bool cc_range_fill(struct cc_node *node, struct cc_fetch *fetch)
 	       cc_backing_borrow_slot(node, backing))
 		continue;
 	free = cc_store_count(node, CC_LIST_FREE);
-	if (free <= reserve ||
-	    (free < fills + reserve &&
-	     (fills_will_end || cc_fetches_soon_free(node) > free)))
+	if (free < fills + reserve && !fills_will_end &&
+	    cc_fetches_soon_free(node) > free)
+		*gathering = backing;
+	if (*gathering || free <= reserve ||
+	    (free < fills + reserve && fills_will_end))
 		return false;
 	visit_queued(node, volume, span, MIN(fills, free - reserve));
 	return true;

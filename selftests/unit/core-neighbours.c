@@ -127,6 +127,44 @@ TEST_F(neighbours, two_hung_volumes_leave_room_for_a_third)
 		EXPECT_EQ(2, served_at_once(rig, n, UNREAD + n * RANGE, 2));
 }
 
+/* The first fills hang on in their slots when those of lane 0 replace them. */
+TEST_F(neighbours, abandoned_fills_leave_room_too)
+{
+	struct rig *rig = self->rig;
+	struct rig_node *node = &rig->nodes[0];
+
+	rig->serial = FIRST_SICK;
+	attach_all(rig, 's', variant->sick_range);
+	rig_read(rig, 0, UNREAD);
+	rig->hung_volumes = FIRST_SICK;
+	for (node->lane = 1; node->lane <= 2; node->lane++)
+		for (uint64_t chunk = 0; chunk < CAPACITY; chunk++)
+			rig_submit_chunk(rig, 0, chunk);
+	rig_pass(rig, CC_SEC);
+	node->lane = 0;
+	node->volume = self->healthy[0];
+	EXPECT_EQ(RANGE, served_at_once(rig, 0, UNREAD, RANGE));
+}
+
+/* The library leaves further reads in their mailbox, so that none is passed. */
+TEST(a_volume_whose_reads_are_all_fills_takes_no_more)
+{
+	struct rig *rig = rig_cluster("hint-nchance", 1, 1024);
+	const struct rig_node *node = &rig->nodes[0];
+	uint32_t reads = 0;
+
+	rig->hold_fills = true;
+	while (reads < FLOOD &&
+	       cc_node_takes_reads(node->core, node->volume, 1)) {
+		rig_submit_chunk(rig, 0, reads++);
+		rig_settle(rig);
+	}
+	EXPECT_EQ(node->config.max_reads, reads);
+	EXPECT_EQ(0U, rig_stats(rig, 0).passes);
+	rig->hold_fills = false;
+	rig_destroy(rig);
+}
+
 /* For a URL, those who ask must leave slots to those who fill for them. */
 TEST_F(neighbours, nodes_that_all_read_more_than_their_pools_do_not_stall)
 {
