@@ -12,7 +12,10 @@
 BUILD=$O/platforms/trixie/build-arm64
 
 guest_root() {
-	in_system trixie scripts/fetch.sh arm64-root selftests/platforms/arm64-packages.txt
+	mkdir -p "$BUILD"
+	grep -e '-dev$' "$ROOT/scripts/packages.txt" |
+		cat "$ROOT/selftests/platforms/arm64-packages.txt" - >"$BUILD/packages.txt"
+	in_system trixie scripts/fetch.sh arm64-root "$BUILD/packages.txt"
 }
 
 build() {
