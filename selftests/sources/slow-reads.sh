@@ -88,7 +88,7 @@ orphan_a_busy_queue() {
 				echo failed
 				break
 			}
-		done &>>busy.result &
+		done &>"busy.$mib.result" &
 	done
 	nap 15
 	is_being_read "$(backing_of busy)"
@@ -96,7 +96,7 @@ orphan_a_busy_queue() {
 }
 
 has_no_reader() {
-	equal "$(grep -c '^failed' busy.result)" 32
+	equal "$(grep -lx failed busy.*.result | wc -l)" 32
 }
 
 orphan_fails() {
