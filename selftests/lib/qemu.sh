@@ -147,15 +147,15 @@ add_system() {
 		-virtfs "local,path=/,mount_tag=root,readonly=on,$VIRTFS_OPTIONS")
 }
 
-# add_numa_nodes SIZE...: they must add up to the guest's memory, and the first
-# has all processors. It appends to the caller's args.
+# add_numa_nodes SIZE...: they must add up to the guest's memory, and each has
+# one of its processors. It appends to the caller's args.
 add_numa_nodes() {
-	local size id=0 cpus=,cpus=0-$((guest_cpus - 1))
+	local size id=0
 
 	for size; do
 		args+=(-object "memory-backend-ram,id=numa$id,size=$size"
-			-numa "node,memdev=numa$id$cpus")
-		id=$((id + 1)) cpus=
+			-numa "node,memdev=numa$id,cpus=$id")
+		id=$((id + 1))
 	done
 }
 

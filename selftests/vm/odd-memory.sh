@@ -111,7 +111,7 @@ is_pinned_without_harm() {
 noise odd $((4 << 20)) >"$SHARED/disk"
 
 GUEST_NUMA='512M 512M'
-boot --memory 1G --timeout 240 --disk "$SHARED/disk"
+boot --cpus 2 --memory 1G --timeout 240 --disk "$SHARED/disk"
 on 1 load_module
 start_cluster 1 ${POOL_MIB}M
 attach 1 data /dev/vda
