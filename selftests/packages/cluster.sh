@@ -86,6 +86,8 @@ nothing_is_left() {
 	# The kernel's own workers keep the name of the last queue that they served.
 	lacks -iP '^[0-9]+ (?!kworker/u?[0-9]).*coopcache' pgrep -l .
 	lacks coopcache systemctl list-unit-files
+	# udev removes its folders of links only once its workers have gone idle.
+	wait_for 30 lacks -i coopcache ls /run/udev/links
 	lacks . find / /run /sys/fs/bpf /dev -xdev -ignore_readdir_race \
 		\( -iname '*coopcache*' -o -name 'coopctl*' -o -name 'coopsim*' \) \
 		-not -path '/home/*' -not -path "$SHARED*" -prune
