@@ -74,8 +74,7 @@ struct cc_backings {
 	/* With fetches that wait for a slot or the window. They take turns. */
 	TAILQ_HEAD(cc_backing_list, cc_backing) waiting;
 	struct cc_backing_list others;
-	/* Its range waits for slots in transit, which no other fetch may take.
-	 */
+	/* Its range waits for slots in transit, and no other may take them. */
 	const struct cc_backing *gathering;
 	uint32_t waiting_count;
 	uint32_t detached;

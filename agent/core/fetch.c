@@ -25,7 +25,7 @@ enum {
 int cc_fetches_init(struct cc_node *node)
 {
 	struct cc_fetches *fetches = node->fetches;
-	uint32_t most = cc_fetches_for(node->config.max_reads);
+	uint32_t most = CC_FETCHES_FOR(node->config.max_reads);
 	uint32_t waiters = 2 * most;
 
 	cc_backings_init(&fetches->backings);

@@ -11,8 +11,8 @@
  *
  * A filler waits for no other node: it takes back its own GETs for the range.
  * So GETs may wait for it, and may go on waiting for one that has asked it.
- * Askers leave half of a volume's slots to the ranges that it fills, for the
- * same reason. Nodes that disagree about the filler only read a range twice.
+ * Nor does it wait for slots that its own askers hold: they get only half.
+ * Nodes that disagree about the filler only read a range twice.
  */
 #include "core/ranges.h"
 

@@ -37,6 +37,8 @@ static struct cc_waiter *take_all(struct cc_fetch *fetch)
 static void release(struct cc_node *node, const struct cc_fetch *fetch,
 		    struct cc_waiter *waiter)
 {
+	cc_assert(waiter->local ? fetch->backing->local_waiters :
+				  fetch->backing->remote_waiters);
 	count(node, fetch->backing, waiter->local, -1);
 	waiter->next = node->fetches->free_waiters;
 	node->fetches->free_waiters = waiter;

@@ -36,7 +36,7 @@ bool cc_fetch_decline(struct cc_node *node, struct cc_fetch *fetch);
 const struct cc_key *cc_fetch_key(const struct cc_fetch *fetch);
 /* Whether the fetch may ask only once more. */
 bool cc_fetch_has_last_ask(const struct cc_fetch *fetch);
-/* Below cc_fetches_for(), and constant while the fetch lasts. */
+/* Below CC_FETCHES_FOR(), and constant while the fetch lasts. */
 uint32_t cc_fetch_number(const struct cc_node *node,
 			 const struct cc_fetch *fetch);
 /* NULL unless this node is fetching that chunk. */

@@ -40,10 +40,7 @@ enum {
 };
 
 /* The fetches of all volumes together, given cc_config.max_reads. */
-static inline uint32_t cc_fetches_for(uint32_t max_reads)
-{
-	return max_reads + max_reads / (CC_SHARE_DIVISOR - 1);
-}
+#define CC_FETCHES_FOR(reads) ((reads) + (reads) / (CC_SHARE_DIVISOR - 1))
 
 struct cc_config {
 	uint64_t id; /* random, not 0, and new at each start */

@@ -472,7 +472,7 @@ static int init(struct cc_node *node)
 		.describe = describe,
 	};
 
-	space->tried = calloc(cc_fetches_for(node->config.max_reads),
+	space->tried = calloc(CC_FETCHES_FOR(node->config.max_reads),
 			      sizeof(*space->tried));
 	if (!space->tried ||
 	    cc_table_init(&space->stickies, MAX_STICKY, sizeof(struct sticky)))

@@ -13,8 +13,7 @@
 enum {
 	/* For one volume: the module's reads, and half as many again ahead. */
 	CC_MAX_READS = 1536,
-	/* As cc_fetches_for() has it. */
-	CC_MAX_FETCHES = CC_MAX_READS + CC_MAX_READS / (CC_SHARE_DIVISOR - 1),
+	CC_MAX_FETCHES = CC_FETCHES_FOR(CC_MAX_READS),
 	/* Each may have a fill and an audit, and verifying adds a few. */
 	CC_MAX_HELD_FILLS = 3 * CC_MAX_FETCHES,
 };
