@@ -73,24 +73,36 @@ static int prepare(struct coopcache *handle, const char *name,
 		       open_image(handle, device, options, error);
 }
 
+/* Returns NULL and errno. The caller closes *@fd. */
+static void *make_shared(int *fd, size_t bytes)
+{
+	void *memory;
+
+	*fd = memfd_create("coopcache", MFD_CLOEXEC | MFD_ALLOW_SEALING);
+	if (*fd < 0 || ftruncate(*fd, (off_t)bytes) ||
+	    fcntl(*fd, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW))
+		return NULL;
+	memory = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_SHARED, *fd, 0);
+	if (memory == MAP_FAILED)
+		return NULL;
+	madvise(memory, bytes, MADV_DONTFORK);
+	madvise(memory, bytes, MADV_DONTDUMP);
+	return memory;
+}
+
 /* Returns 0, or -1 and errno. */
 static int make_mailbox(struct coopcache *handle)
 {
-	struct cc_mailbox *box;
+	struct cc_mailbox *box = make_shared(&handle->memory, sizeof(*box));
 
-	handle->memory = memfd_create("coopcache",
-				      MFD_CLOEXEC | MFD_ALLOW_SEALING);
-	if (handle->memory < 0 || ftruncate(handle->memory, sizeof(*box)) ||
-	    fcntl(handle->memory, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW))
-		return -1;
-	box = mmap(NULL, sizeof(*box), PROT_READ | PROT_WRITE, MAP_SHARED,
-		   handle->memory, 0);
-	if (box == MAP_FAILED)
-		return -1;
-	madvise(box, sizeof(*box), MADV_DONTFORK);
-	madvise(box, sizeof(*box), MADV_DONTDUMP);
-	box->version = CC_MAILBOX_VERSION;
 	handle->box = box;
+	if (!box)
+		return -1;
+	handle->annex = make_shared(&handle->annex_memory,
+				    sizeof(*handle->annex));
+	if (!handle->annex)
+		return -1;
+	box->version = CC_MAILBOX_VERSION;
 	cc_cells_init(&handle->cells, box->reads);
 	handle->bell = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
 	handle->stop = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
@@ -107,7 +119,7 @@ static void describe_opening(struct coopcache *handle, const char *name,
 
 	*opening = (struct cc_opening){ .bytes = info->size,
 					.fingerprint = info->fingerprint,
-					.extent = info->extent,
+					.placement = info->placement,
 					.range_bytes = info->range_bytes };
 	handle->box->identity = (struct cc_identity){
 		.path = cc_source_path_hash(device),
@@ -152,7 +164,10 @@ static void destroy(struct coopcache *handle)
 	cc_guarded_close(&handle->source);
 	if (handle->box)
 		munmap(handle->box, sizeof(*handle->box));
+	if (handle->annex)
+		munmap(handle->annex, sizeof(*handle->annex));
 	close_if_open(handle->memory);
+	close_if_open(handle->annex_memory);
 	close_if_open(handle->bell);
 	close_if_open(handle->stop);
 	free(handle);
@@ -181,6 +196,7 @@ struct coopcache *coopcache_open_with(const char *name, const char *device,
 	}
 	*handle = (struct coopcache){ .owner = getpid(),
 				      .memory = -1,
+				      .annex_memory = -1,
 				      .bell = -1,
 				      .stop = -1,
 				      .lock = PTHREAD_MUTEX_INITIALIZER,

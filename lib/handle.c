@@ -43,5 +43,7 @@ int cc_handle_read_source(struct coopcache *handle, void *buffer, size_t length,
 				     error);
 
 	cc_handle_note_source(handle, result ? error : NULL);
+	handle->annex->largest_fill =
+		cc_image_largest_request(handle->source.image);
 	return result;
 }

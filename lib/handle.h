@@ -19,7 +19,7 @@
 #define CC_LOOK_GAP (100 * CC_MSEC)
 
 struct cc_filler {
-	struct coopcache *handle; /* NULL unless the thread runs */
+	struct coopcache *_Atomic handle; /* NULL unless the thread runs */
 	pthread_t thread;
 };
 
@@ -28,7 +28,8 @@ struct coopcache {
 	struct cc_guarded_image source;
 	struct cc_agent_address address;
 	struct cc_mailbox *box;
-	int memory, bell; /* the mailbox's descriptors */
+	struct cc_annex *annex;
+	int memory, bell, annex_memory; /* the mailbox's descriptors */
 	int stop; /* an eventfd that wakes the link's thread */
 	atomic_bool closing;
 	atomic_uint agent; /* enum coopcache_agent_state */

@@ -8,6 +8,8 @@
 #include <sys/eventfd.h>
 #include <sys/socket.h>
 
+#include "fillers.h"
+
 #define REFUSAL_RETRY (2 * CC_SEC)
 #define JOIN_BOUND (10 * CC_SEC)
 
@@ -84,6 +86,7 @@ static int next_byte(struct session *session)
 		uint8_t byte;
 
 		exchange_heartbeats(session);
+		cc_fillers_check(session->handle);
 		if (readable)
 			return recv(session->socket, &byte, 1, 0) == 1 ? byte :
 									 -1;
@@ -157,7 +160,8 @@ static int ask_consent(struct session *session)
 
 static int send_mailbox(struct session *session)
 {
-	const int fds[] = { session->handle->memory, session->handle->bell };
+	const int fds[] = { session->handle->memory, session->handle->bell,
+			    session->handle->annex_memory };
 	_Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof(fds))] = "";
 	struct msghdr message = { .msg_iov = &(struct iovec){ "", 1 },
 				  .msg_iovlen = 1,

@@ -32,6 +32,7 @@ struct read {
 	struct piece pieces[MAX_PIECES]; /* a ring */
 	unsigned int first, count;
 	bool timed_out; /* the agent gets no more of it */
+	bool no_room; /* nor then, so that the rest is one request */
 	/* Bypasses that follow each other become one read of the source. */
 	struct {
 		size_t at, length;
@@ -80,6 +81,10 @@ static unsigned int take_cell(struct read *read, uint64_t since,
 
 	if (must_bypass(read, since, reason))
 		return CC_NO_CELL;
+	if (read->no_room) {
+		*reason = COOPCACHE_REASON_BUSY;
+		return CC_NO_CELL;
+	}
 	return cc_cells_take(&read->handle->cells,
 			     read->count ? NULL : &timeout);
 }
@@ -113,7 +118,7 @@ static void add_bypass(struct read *read, size_t at, size_t length,
 }
 
 /* Pieces meet at the edge of a chunk, so that none is fetched in two halves. */
-static void ask(struct read *read, unsigned int cell)
+static void add_piece(struct read *read, unsigned int cell)
 {
 	struct cc_mailbox *box = read->handle->box;
 	uint64_t offset = read->offset + read->asked;
@@ -127,14 +132,34 @@ static void ask(struct read *read, unsigned int cell)
 	read->asked += length;
 	box->reads[cell].offset = offset;
 	box->reads[cell].length = (uint32_t)length;
-	atomic_store(&box->reads[cell].state, CC_CELL_ASKED);
+}
+
+/* The newest @count pieces go together, so that the agent sees one read. */
+static void ring(struct read *read, unsigned int count)
+{
+	struct cc_mailbox *box = read->handle->box;
+	uint64_t cells = 0;
+
+	for (unsigned int i = read->count - count; i < read->count; i++) {
+		const struct piece *piece =
+			&read->pieces[(read->first + i) % MAX_PIECES];
+		size_t rest = read->length - piece->at - piece->length;
+		struct cc_read_cell *cell = &box->reads[piece->cell];
+
+		cell->rest = read->asked < read->length ?
+				     (uint32_t)MIN(rest, CC_MOST_REST_BYTES) :
+				     0;
+		atomic_store(&cell->state, CC_CELL_ASKED);
+		cells |= UINT64_C(1) << piece->cell;
+	}
 	/* Whoever has set another bit has rung, or is about to. */
-	if (!atomic_fetch_or(&box->asked, UINT64_C(1) << cell))
+	if (cells && !atomic_fetch_or(&box->asked, cells))
 		eventfd_write(read->handle->bell, 1);
 }
 
 static void ask_ahead(struct read *read)
 {
+	unsigned int before = read->count;
 	enum coopcache_reason reason;
 
 	while (read->asked < read->length && read->count < MAX_PIECES) {
@@ -142,15 +167,16 @@ static void ask_ahead(struct read *read)
 		unsigned int cell = take_cell(read, since, &reason);
 
 		if (cell != CC_NO_CELL) {
-			ask(read, cell);
+			add_piece(read, cell);
 		} else if (read->count) {
-			return;
+			break;
 		} else {
 			add_bypass(read, read->asked,
 				   read->length - read->asked, reason, since);
 			read->asked = read->length;
 		}
 	}
+	ring(read, read->count - before);
 }
 
 /* Root may use a user's agent, whose answer must not steer it out of bounds. */
@@ -171,6 +197,7 @@ static void take_answer(struct read *read, const struct piece *piece)
 		end = cc_part_start(read->offset + piece->at, piece->length,
 				    chunk_bytes, part + 1);
 		if (result.outcome >= COOPCACHE_BYPASS) {
+			read->no_room |= result.reason == COOPCACHE_REASON_BUSY;
 			add_bypass(read, piece->at + start, end - start,
 				   result.reason % CC_COUNTED_REASONS,
 				   piece->asked_at);

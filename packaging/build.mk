@@ -33,7 +33,7 @@ man: $(MAN_PAGES)
 install: $(if $(WANT_MODULE),install-module) install-programs
 	$(if $(WANT_MODULE),,@echo 'The module was not installed: $(NO_HEADERS).')
 
-install-programs: $(PROGRAMS:%=$(O)/bin/%) $(KEEPER) $(FETCHER) man
+install-programs: $(PROGRAMS:%=$(O)/bin/%) $(SUPERVISOR) $(FETCHER) man
 	$(Q)$(INSTALL_SCRIPT) install
 
 uninstall:

@@ -7,8 +7,9 @@
  *
  *  1. The library sends CC_MAILBOX_REQUEST to the control socket, and reads
  *     CC_MAILBOX_CONSENT.
- *  2. It sends one byte with two descriptors: the mailbox, a memfd that is
- *     sealed against shrinking, and the bell, an eventfd.
+ *  2. It sends one byte with three descriptors: the mailbox, a memfd that is
+ *     sealed against shrinking; the bell, an eventfd; and the annex, another
+ *     such memfd. An older library has none, and an older agent ignores it.
  *  3. The agent sends one byte once the volume has joined. Or it writes
  *     @refusal and hangs up, which it may do later too.
  *
@@ -49,11 +50,17 @@ enum {
 	CC_READ_CELL_BYTES = 256 << 10,
 	/* A part is the share of a read that lies in one chunk. */
 	CC_MAX_PARTS = CC_READ_CELL_BYTES / CC_MIN_CHUNK_BYTES + 1,
+	CC_MOST_REST_BYTES = 1 << 30,
 	CC_SMALL_FILL_CELLS = 16,
 	CC_SMALL_FILL_BYTES = CC_MAX_CHUNK_BYTES,
 	CC_LARGE_FILL_CELLS = 8,
 	CC_LARGE_FILL_BYTES = 4 << 20,
-	CC_FILL_CELLS = CC_SMALL_FILL_CELLS + CC_LARGE_FILL_CELLS,
+	CC_MEDIUM_FILL_CELLS = 48,
+	CC_MEDIUM_FILL_BYTES = 1 << 20,
+	/* Fill cells are numbered by size. The annex has large ones too. */
+	CC_FIRST_MEDIUM_CELL = CC_SMALL_FILL_CELLS,
+	CC_FIRST_LARGE_CELL = CC_FIRST_MEDIUM_CELL + CC_MEDIUM_FILL_CELLS,
+	CC_FILL_CELLS = CC_FIRST_LARGE_CELL + 2 * CC_LARGE_FILL_CELLS,
 	CC_SHOWN_DEVICE_BYTES = 512,
 	CC_CACHE_LINE_BYTES = 64,
 	CC_MAILBOX_ALIGNMENT_BYTES = 4096,
@@ -82,6 +89,11 @@ struct cc_read_cell {
 	/* The answer: */
 	uint32_t chunk_bytes;
 	struct cc_part_result parts[CC_MAX_PARTS];
+	/*
+	 * Part of the question: if the whole read has not found cells, its
+	 * bytes after this one's. An older library leaves it at 0.
+	 */
+	uint32_t rest;
 };
 
 enum cc_fill_kind {
@@ -107,7 +119,7 @@ struct cc_opening {
 	uint64_t bytes;
 	uint64_t dev; /* of a block device, or 0 */
 	struct cc_fingerprint fingerprint;
-	struct cc_extent extent;
+	struct cc_placement placement;
 	uint32_t range_bytes;
 };
 
@@ -131,7 +143,8 @@ struct cc_mailbox {
 	/* A bit for each read cell that is newly asked; the agent clears it. */
 	_Alignas(CC_CACHE_LINE_BYTES) _Atomic uint64_t asked;
 	struct cc_read_cell reads[CC_READ_CELLS];
-	struct cc_fill_cell fills[CC_FILL_CELLS]; /* the small ones first */
+	struct cc_fill_cell small_fills[CC_SMALL_FILL_CELLS];
+	struct cc_fill_cell large_fills[CC_LARGE_FILL_CELLS];
 
 	/*
 	 * Part of the opening. To an older library or agent it is padding,
@@ -145,6 +158,16 @@ struct cc_mailbox {
 	uint8_t large_fill_data[CC_LARGE_FILL_CELLS][CC_LARGE_FILL_BYTES];
 };
 
+/* More fill cells, so that the source sees as deep a queue as without us. */
+struct cc_annex {
+	atomic_uint largest_fill; /* the library's wish in bytes, or 0 */
+	struct cc_fill_cell medium_fills[CC_MEDIUM_FILL_CELLS];
+	struct cc_fill_cell large_fills[CC_LARGE_FILL_CELLS];
+	_Alignas(CC_MAILBOX_ALIGNMENT_BYTES) uint8_t
+		medium_fill_data[CC_MEDIUM_FILL_CELLS][CC_MEDIUM_FILL_BYTES];
+	uint8_t large_fill_data[CC_LARGE_FILL_CELLS][CC_LARGE_FILL_BYTES];
+};
+
 /* The two are packaged apart, and a running program keeps its library. */
 _Static_assert(sizeof(struct cc_opening) == 640 &&
 		       sizeof(struct cc_volume_memo) == 56 &&
@@ -152,18 +175,37 @@ _Static_assert(sizeof(struct cc_opening) == 640 &&
 		       offsetof(struct cc_mailbox, read_data) == 20480,
 	       "another layout needs another CC_MAILBOX_VERSION");
 
-static inline uint32_t cc_fill_cell_bytes(unsigned int cell)
-{
-	return cell < CC_SMALL_FILL_CELLS ? CC_SMALL_FILL_BYTES :
-					    CC_LARGE_FILL_BYTES;
-}
+struct cc_fill_place {
+	struct cc_fill_cell *cell;
+	uint8_t *data;
+	uint32_t bytes; /* 0 for a cell of an annex that is not there */
+};
 
-static inline uint8_t *cc_fill_cell_data(struct cc_mailbox *box,
-					 unsigned int cell)
+static inline struct cc_fill_place cc_fill_place(struct cc_mailbox *box,
+						 struct cc_annex *annex,
+						 unsigned int number)
 {
-	return cell < CC_SMALL_FILL_CELLS ?
-		       box->small_fill_data[cell] :
-		       box->large_fill_data[cell - CC_SMALL_FILL_CELLS];
+	unsigned int medium = number - CC_FIRST_MEDIUM_CELL;
+	unsigned int large = number - CC_FIRST_LARGE_CELL;
+
+	if (number < CC_SMALL_FILL_CELLS)
+		return (struct cc_fill_place){ &box->small_fills[number],
+					       box->small_fill_data[number],
+					       CC_SMALL_FILL_BYTES };
+	if (large < CC_LARGE_FILL_CELLS)
+		return (struct cc_fill_place){ &box->large_fills[large],
+					       box->large_fill_data[large],
+					       CC_LARGE_FILL_BYTES };
+	if (!annex)
+		return (struct cc_fill_place){ 0 };
+	if (medium < CC_MEDIUM_FILL_CELLS)
+		return (struct cc_fill_place){ &annex->medium_fills[medium],
+					       annex->medium_fill_data[medium],
+					       CC_MEDIUM_FILL_BYTES };
+	large %= CC_LARGE_FILL_CELLS;
+	return (struct cc_fill_place){ &annex->large_fills[large],
+				       annex->large_fill_data[large],
+				       CC_LARGE_FILL_BYTES };
 }
 
 /* How many chunks the @length bytes at @offset touch. @length is not 0. */

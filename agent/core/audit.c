@@ -110,7 +110,7 @@ static bool is_sampled(struct cc_node *node, const struct cc_volume *volume,
 		       const struct cc_fetch *fetch)
 {
 	uint64_t odds = (uint64_t)MILLION * (volume->sharers + 1) *
-			(volume->info.spec.range_bytes ?: fetch->bytes);
+			(volume->info.spec.range_bytes ?: fetch->slot->bytes);
 
 	return node->config.audit_ppm >= MILLION ||
 	       cc_random(node) % odds <
@@ -121,7 +121,7 @@ static bool start_audit(struct cc_node *node, struct cc_volume *volume,
 			struct cc_fetch *fetch)
 {
 	fetch->audit_slot = cc_store_take(node, &fetch->entry.key,
-					  fetch->bytes);
+					  fetch->slot->bytes);
 	if (!fetch->audit_slot)
 		return false;
 	volume->audits_running++;
@@ -168,7 +168,7 @@ uint32_t cc_audit_reserve(const struct cc_node *node)
 
 void cc_audit_arrived(struct cc_node *node, struct cc_fetch *fetch)
 {
-	struct cc_volume *volume = cc_fetch_volume(node, fetch);
+	struct cc_volume *volume = cc_fetch_volume(fetch);
 	bool auditing = is_auditing(node);
 
 	if (!volume)
@@ -199,7 +199,7 @@ static bool matches(const struct cc_node *node, const struct cc_fetch *fetch)
 static void conclude_audit(struct cc_node *node, struct cc_fetch *fetch,
 			   enum cc_fill_result result)
 {
-	struct cc_volume *volume = cc_fetch_volume(node, fetch);
+	struct cc_volume *volume = cc_fetch_volume(fetch);
 	const struct cc_peer *sender;
 
 	if (!volume || result != CC_FILL_OK) {
@@ -218,7 +218,7 @@ static void conclude_audit(struct cc_node *node, struct cc_fetch *fetch,
 		return;
 	}
 	volume->info.mismatches++;
-	sender = cc_peer_by_id(node, fetch->replier);
+	sender = cc_peer_by_id(node, fetch->peer);
 	cc_volume_stop(node, volume, CC_VOLUME_ALARM,
 		       sender ? sender->info.name : "");
 	cc_fetch_fail(node, fetch, CC_PASS_MISMATCH);

@@ -14,6 +14,11 @@
 #include "core/store.h"
 #include "core/volume.h"
 
+enum {
+	/* Each later fill takes this part off the peak latency. */
+	LATENCY_DECAY = 16
+};
+
 void cc_backings_init(struct cc_backings *backings)
 {
 	TAILQ_INIT(&backings->waiting);
@@ -65,14 +70,14 @@ uint64_t cc_backings_quickest(const struct cc_node *node)
 	uint64_t recent = 0, any = 0;
 
 	cc_for_each_volume(volume, node) {
-		const struct cc_backing *backing = volume->backing;
-		uint64_t span = backing->fill_span;
+		const struct cc_latency *latency = &volume->backing->latency;
+		uint64_t peak = latency->peak;
 
-		if (!span)
+		if (!peak)
 			continue;
-		any = MIN(any ?: span, span);
-		if (cc_span_is_known(node, &backing->outrunning.own))
-			recent = MIN(recent ?: span, span);
+		any = MIN(any ?: peak, peak);
+		if (cc_latency_is_known(node, latency))
+			recent = MIN(recent ?: peak, peak);
 	}
 	return recent ?: any;
 }
@@ -88,7 +93,7 @@ struct cc_backing *cc_backing_create(struct cc_node *node,
 	backing->volume = volume;
 	backing->frontend = spec->frontend;
 	backing->id = spec->id;
-	for (unsigned int queue = 0; queue < CC_QUEUES; queue++)
+	for (unsigned int queue = 0; queue < CC_FETCH_STATES; queue++)
 		TAILQ_INIT(&backing->queues[queue].fetches);
 	TAILQ_INSERT_TAIL(&node->fetches->backings.others, backing, list);
 	return backing;
@@ -103,33 +108,47 @@ void cc_backing_detach(struct cc_node *node, struct cc_backing *backing)
 
 static bool is_waiting(const struct cc_backing *backing)
 {
-	return cc_backing_queued(backing) ||
+	return cc_backing_count(backing, CC_FETCH_QUEUED) ||
+	       cc_backing_count(backing, CC_FETCH_GATHERING) ||
 	       cc_backing_count(backing, CC_FETCH_PACED);
 }
 
+static void dequeue(struct cc_backing *backing, struct cc_fetch *fetch)
+{
+	struct cc_queue *queue = &backing->queues[cc_fetch_state(fetch)];
+	const struct cc_fetch **oldest = &backing->oldest_unthrottled;
+
+	while (*oldest && (*oldest == fetch || (*oldest)->lane))
+		*oldest = TAILQ_NEXT(*oldest, in_queue);
+	TAILQ_REMOVE(&queue->fetches, fetch, in_queue);
+	queue->count--;
+	backing->fetches--;
+}
+
+static void enqueue(struct cc_backing *backing, struct cc_fetch *fetch,
+		    unsigned int state)
+{
+	TAILQ_INSERT_TAIL(&backing->queues[state].fetches, fetch, in_queue);
+	backing->queues[state].count++;
+	backing->fetches++;
+	if (state == CC_FETCH_FILLING)
+		backing->lone_fill = cc_backing_fills(backing) == 1;
+	if (state == CC_FETCH_FILLING && !fetch->lane &&
+	    !backing->oldest_unthrottled)
+		backing->oldest_unthrottled = fetch;
+}
+
 void cc_backing_move(struct cc_node *node, struct cc_fetch *fetch,
-		     unsigned int queue)
+		     unsigned int state)
 {
 	struct cc_backings *all = &node->fetches->backings;
 	struct cc_backing *backing = fetch->backing;
-	struct cc_queue *from = &backing->queues[fetch->queue];
-	struct cc_queue *to = &backing->queues[queue];
 	bool was_waiting = is_waiting(backing);
 
-	if (fetch->queue) {
-		TAILQ_REMOVE(&from->fetches, fetch, in_queue);
-		from->count--;
-		backing->fetches--;
-	}
-	fetch->queue = (uint8_t)queue;
-	if (queue) {
-		TAILQ_INSERT_TAIL(&to->fetches, fetch, in_queue);
-		to->count++;
-		backing->fetches++;
-	}
-	if (all->gathering == backing &&
-	    !cc_backing_count(backing, CC_QUEUE_RANGES))
-		all->gathering = NULL;
+	if (fetch->entry.list != CC_LIST_NONE)
+		dequeue(backing, fetch);
+	if (state != CC_LIST_NONE)
+		enqueue(backing, fetch, state);
 	if (!was_waiting && is_waiting(backing)) {
 		TAILQ_REMOVE(&all->others, backing, list);
 		TAILQ_INSERT_TAIL(&all->waiting, backing, list);
@@ -141,12 +160,37 @@ void cc_backing_move(struct cc_node *node, struct cc_fetch *fetch,
 	}
 }
 
-void cc_backing_put_first(struct cc_fetch *fetch)
+void cc_backing_prefer(struct cc_fetch *fetch)
 {
-	struct cc_queue *queue = &fetch->backing->queues[fetch->queue];
+	struct cc_queue *queue = &fetch->backing->queues[cc_fetch_state(fetch)];
+	struct cc_fetch *other = TAILQ_PREV(fetch, cc_fetch_list, in_queue);
 
+	if (!other || !cc_fetch_is_ahead(other) || cc_fetch_is_ahead(fetch))
+		return;
+	for (other = TAILQ_FIRST(&queue->fetches); !cc_fetch_is_ahead(other);)
+		other = TAILQ_NEXT(other, in_queue);
 	TAILQ_REMOVE(&queue->fetches, fetch, in_queue);
-	TAILQ_INSERT_HEAD(&queue->fetches, fetch, in_queue);
+	TAILQ_INSERT_BEFORE(other, fetch, in_queue);
+}
+
+/* A fill that may have been throttled shows only that storage is no slower. */
+void cc_backing_note_fill(struct cc_node *node, struct cc_backing *backing,
+			  uint64_t took, bool may_be_throttled)
+{
+	struct cc_latency *latency = &backing->latency;
+	bool known = cc_latency_is_known(node, latency);
+
+	if (may_be_throttled &&
+	    took > MAX(CC_QUICK_FILL, known ? latency->peak : 0))
+		return;
+	backing->hedging.waited = 0;
+	latency->peak -= latency->peak / LATENCY_DECAY;
+	if (took >= latency->peak || !known) {
+		latency->peak = took;
+		latency->known_until = node->now + CC_LATENCY_LASTS;
+	}
+	if (took < latency->least || !known || backing->lone_fill)
+		latency->least = took;
 }
 
 static uint32_t less(uint32_t a, uint32_t b)
@@ -179,7 +223,7 @@ uint32_t cc_backing_most_waiters(const struct cc_node *node,
 /* An audit has two. */
 static uint32_t slots_of(const struct cc_backing *backing)
 {
-	return backing->fetches - cc_backing_queued(backing) +
+	return backing->fetches - cc_backing_count(backing, CC_FETCH_QUEUED) +
 	       cc_backing_count(backing, CC_FETCH_AUDITING);
 }
 
@@ -210,6 +254,16 @@ uint32_t cc_backing_slots_left(const struct cc_node *node,
 	return less(cc_backing_most_slots(node, backing), slots_of(backing));
 }
 
+uint32_t cc_slots_soon_free(const struct cc_node *node)
+{
+	const struct cc_table *fetches = &node->fetches->table;
+	uint32_t running = cc_table_in_use(fetches) -
+			   cc_table_count(fetches, CC_FETCH_QUEUED);
+
+	return node->config.slots - node->store.cached - running -
+	       node->store.abandoned;
+}
+
 /*
  * A deep queue may borrow half of the cache that other volumes have not. Each
  * of those fetches would evict a chunk when it ends; this only does it sooner.
@@ -218,13 +272,13 @@ bool cc_backing_borrow_slot(struct cc_node *node,
 			    const struct cc_backing *backing)
 {
 	const struct cc_store *store = &node->store;
-	uint32_t wanted = MIN(cc_backing_queued(backing),
+	uint32_t wanted = MIN(cc_backing_count(backing, CC_FETCH_QUEUED),
 			      cc_backing_slots_left(node, backing));
 	uint32_t unborrowed = less(store->capacity,
 				   slots_of_others(node, backing));
 
 	if (!wanted ||
-	    cc_fetches_soon_free(node) >= wanted + cc_audit_reserve(node) ||
+	    cc_slots_soon_free(node) >= wanted + cc_audit_reserve(node) ||
 	    store->cached <= unborrowed / 2)
 		return false;
 	node->policy->evict(node);
@@ -236,9 +290,9 @@ bool cc_backings_want_slot(const struct cc_node *node)
 	const struct cc_backing *backing;
 
 	if (cc_store_has_free_slot(node))
-		return node->fetches->backings.gathering;
+		return false;
 	TAILQ_FOREACH(backing, &node->fetches->backings.waiting, list) {
-		if (cc_backing_queued(backing) &&
+		if (cc_backing_count(backing, CC_FETCH_QUEUED) &&
 		    cc_backing_slots_left(node, backing))
 			return true;
 	}

@@ -95,7 +95,8 @@ bool cc_claims_all_answered(struct cc_node *node, uint32_t round)
 static bool overlap(const struct cc_volume_spec *ours,
 		    const struct cc_record *theirs)
 {
-	const struct cc_extent *a = &ours->extent, *b = &theirs->extent;
+	const struct cc_placement *a = &ours->placement,
+				  *b = &theirs->placement;
 
 	if (!a->disk || a->disk != b->disk)
 		return false;
@@ -115,8 +116,8 @@ static bool may_be_same_sectors(const struct cc_volume_spec *ours,
 
 	if (overlap(ours, theirs) || (wwid && wwid == theirs->fingerprint.wwid))
 		return true;
-	if (wwid && theirs->fingerprint.wwid && theirs->has_extent &&
-	    (ours->extent.disk == theirs->extent.disk ||
+	if (wwid && theirs->fingerprint.wwid && theirs->has_placement &&
+	    (ours->placement.disk == theirs->placement.disk ||
 	     (ours->writable && theirs->writable)))
 		return false;
 	return !strcmp(ours->name, theirs->name);
@@ -203,7 +204,7 @@ static void apply_record(struct cc_node *node, struct cc_volume *volume,
 	if (relation != CC_RELATION_SHARED || !peer->known || standing->behind)
 		return;
 	volume->has_unsampled_sharer |= !theirs->identity.samples;
-	standing->released = !theirs->has_extent;
+	standing->released = !theirs->has_placement;
 	if (theirs->claim.established && !theirs->tentative)
 		standing->generation = (uint32_t)theirs->claim.generation;
 	if (theirs->state == CC_VOLUME_ALARM && volume->claim.generation)

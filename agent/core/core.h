@@ -47,9 +47,11 @@ struct cc_read {
 	uint16_t lane;
 	uint64_t chunk;
 	uint64_t version;
+	/* So many bytes that follow are sure to be read next, or 0. */
+	uint32_t rest;
 };
 
-enum cc_source {
+enum cc_tier {
 	CC_FROM_LOCAL,
 	CC_FROM_PEER,
 	CC_FROM_BACKING,
@@ -66,7 +68,7 @@ enum cc_pass_reason {
 struct cc_answer {
 	uint64_t read;
 	uint32_t slot; /* holds the bytes at their offset within the chunk */
-	enum cc_source source;
+	enum cc_tier tier;
 	/* If not 0, publish the slot under this label, as @key's chunk. */
 	uint32_t label;
 	struct cc_key key;
@@ -104,7 +106,11 @@ struct cc_frontend {
 	void (*answer)(void *context, const struct cc_answer *answer);
 	/* Finish a read from the backing device. */
 	void (*pass)(void *context, uint64_t read, enum cc_pass_reason reason);
-	/* Read a chunk into a slot, then call cc_node_filled(), always. */
+	/*
+	 * Read a chunk into a slot, then call cc_node_filled(), always. The
+	 * fills of a run come one after another, and should be one read of
+	 * storage.
+	 */
 	void (*fill)(void *context, const struct cc_fill *fill);
 	/*
 	 * NULL, unless the frontend keeps an index of published slots and
@@ -142,7 +148,7 @@ struct cc_volume_memo {
 };
 
 /* Where a volume lies on its disk, which differs for a partition. */
-struct cc_extent {
+struct cc_placement {
 	uint64_t disk; /* a hash of the whole disk's WWID, or 0 */
 	uint64_t start; /* in bytes */
 };
@@ -152,12 +158,11 @@ struct cc_volume_spec {
 	uint32_t id; /* the caller's; never used for another attachment */
 	char name[CC_MAX_NAME_BYTES + 1];
 	bool writable;
-	struct cc_extent extent;
+	struct cc_placement placement;
 	struct cc_identity identity;
 	/*
-	 * If not 0, storage charges by the request. One node then fills a whole
-	 * aligned range of at most this size for the cluster: see ranges.c. It
-	 * must be the same wherever the fingerprint is.
+	 * If not 0, storage charges by the request, and requests of up to this
+	 * size pay: see readahead.c.
 	 */
 	uint32_t range_bytes;
 	/*
@@ -265,6 +270,14 @@ void cc_node_rename(struct cc_node *node, const char *name);
 void cc_node_tick(struct cc_node *node, uint64_t now);
 uint64_t cc_node_next_tick(const struct cc_node *node);
 
+/*
+ * Between these two, events start no fetch and send no GET. So reads that come
+ * together, and grants, become runs. The second may be called without the
+ * first.
+ */
+void cc_node_plug(struct cc_node *node);
+void cc_node_unplug(struct cc_node *node, uint64_t now);
+
 /* Each read ends in exactly one answer, pass or fill that names it. */
 void cc_node_read(struct cc_node *node, const struct cc_read *read,
 		  uint64_t now);
@@ -367,12 +380,6 @@ bool cc_node_volume(const struct cc_node *node, uint32_t volume,
 		    struct cc_volume_info *info);
 enum cc_relation cc_node_relation(const struct cc_node *node, uint32_t volume,
 				  uint64_t peer);
-/*
- * If the peers are being asked for the chunk, when their answer should be here;
- * else 0. It may be leave to fill, so a neighbour's fill does well to wait.
- */
-uint64_t cc_node_answer_due(const struct cc_node *node, uint32_t volume,
-			    uint64_t chunk);
 /*
  * False if some of @count more reads might be passed for lack of room, while
  * room is to come as the volume's fetches end.

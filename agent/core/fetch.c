@@ -1,25 +1,25 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
+/* A fetch's GETs, its fill and its end. dispatch.c gets it started. */
 #include "core/fetch.h"
 
 #include <errno.h>
 #include <stdlib.h>
 
 #include "core/audit.h"
+#include "core/dispatch.h"
 #include "core/fill.h"
-#include "core/outrun.h"
-#include "core/overtake.h"
+#include "core/grants.h"
+#include "core/hedge.h"
 #include "core/pace.h"
 #include "core/publish.h"
 #include "core/store.h"
-#include "core/streams.h"
+#include "core/readahead.h"
+#include "core/timers.h"
 #include "core/volume.h"
 #include "core/waiters.h"
 
-#define TICK (100 * CC_MSEC)
-
 enum {
 	MAX_ASKS = 8,
-	SPAN_SMOOTHING = 8,
 };
 
 int cc_fetches_init(struct cc_node *node)
@@ -32,9 +32,10 @@ int cc_fetches_init(struct cc_node *node)
 	fetches->waiters = calloc(waiters, sizeof(*fetches->waiters));
 	if (!fetches->waiters)
 		return -ENOMEM;
-	for (uint32_t i = 1; i < waiters; i++)
-		fetches->waiters[i - 1].next = &fetches->waiters[i];
-	fetches->free_waiters = fetches->waiters;
+	STAILQ_INIT(&fetches->free_waiters);
+	for (uint32_t i = 0; i < waiters; i++)
+		STAILQ_INSERT_TAIL(&fetches->free_waiters, &fetches->waiters[i],
+				   list);
 	fetches->pace.window = node->config.first_window;
 	return cc_table_init(&fetches->table, most, sizeof(struct cc_fetch));
 }
@@ -49,31 +50,27 @@ void cc_fetches_exit(struct cc_node *node)
 void cc_fetch_move(struct cc_node *node, struct cc_fetch *fetch,
 		   enum cc_fetch_state state)
 {
-	bool for_range = state == CC_FETCH_QUEUED && fetch->in_range;
-
+	cc_pace_release(node, fetch);
+	cc_hedge_end_wait(node, fetch);
+	cc_backing_move(node, fetch, state);
 	cc_table_move(&node->fetches->table, &fetch->entry, state);
-	cc_backing_move(node, fetch, for_range ? CC_QUEUE_RANGES : state);
+	fetch->since = node->now;
+}
+
+static void release_slot(struct cc_node *node, struct cc_fetch *fetch)
+{
+	if (fetch->slot)
+		cc_store_unpin(node, fetch->slot);
+	fetch->slot = NULL;
 }
 
 static void end(struct cc_node *node, struct cc_fetch *fetch)
 {
-	cc_backing_move(node, fetch, 0);
+	cc_assert(STAILQ_EMPTY(&fetch->waiters) && !fetch->in_window);
+	cc_hedge_end(node, fetch);
+	release_slot(node, fetch);
+	cc_backing_move(node, fetch, CC_LIST_NONE);
 	cc_table_free(&node->fetches->table, &fetch->entry);
-}
-
-static void set_state(struct cc_node *node, struct cc_fetch *fetch,
-		      enum cc_fetch_state state)
-{
-	if (fetch->entry.list == CC_FETCH_ASKING)
-		cc_outrun_end(node, fetch);
-	cc_fetch_move(node, fetch, state);
-	fetch->deadline = node->now + CC_FETCH_TIMEOUT;
-}
-
-static void widen(struct cc_fetch *fetch)
-{
-	fetch->offset = 0;
-	fetch->length = fetch->bytes;
 }
 
 const struct cc_key *cc_fetch_key(const struct cc_fetch *fetch)
@@ -84,6 +81,11 @@ const struct cc_key *cc_fetch_key(const struct cc_fetch *fetch)
 bool cc_fetch_has_last_ask(const struct cc_fetch *fetch)
 {
 	return fetch->asks == MAX_ASKS - 1;
+}
+
+bool cc_fetch_is_for_grant(const struct cc_fetch *fetch)
+{
+	return fetch->flags & CC_MSG_GRANT_ONLY;
 }
 
 uint32_t cc_fetch_number(const struct cc_node *node,
@@ -120,21 +122,13 @@ struct cc_fetch *cc_fetch_get(struct cc_node *node,
 	fetch = cc_table_take(table, key);
 	cc_table_index(table, &fetch->entry);
 	fetch->backing = backing;
-	fetch->bytes = cc_volume_chunk_bytes(node, volume, key->chunk);
-	fetch->ranged = cc_range_chunks(node, volume);
-	fetch->last_waiter = &fetch->waiters;
-	fetch->started = node->now;
-	fetch->bound = node->now + CC_FETCH_BOUND;
-	fetch->reassured = node->now;
-	cc_pace_start_clock(node, fetch);
-	widen(fetch);
-	set_state(node, fetch, CC_FETCH_QUEUED);
-	cc_tick_by(node, node->now + TICK);
+	STAILQ_INIT(&fetch->waiters);
+	cc_timers_start(node, fetch);
+	cc_fetch_move(node, fetch, CC_FETCH_QUEUED);
 	return fetch;
 }
 
-struct cc_volume *cc_fetch_volume(struct cc_node *node,
-				  const struct cc_fetch *fetch)
+struct cc_volume *cc_fetch_volume(const struct cc_fetch *fetch)
 {
 	struct cc_volume *volume = fetch->backing->volume;
 
@@ -144,36 +138,30 @@ struct cc_volume *cc_fetch_volume(struct cc_node *node,
 	return volume;
 }
 
-static void release_slot(struct cc_node *node, struct cc_fetch *fetch)
-{
-	if (fetch->slot)
-		cc_store_unpin(node, fetch->slot);
-	fetch->slot = NULL;
-}
-
 void cc_fetch_fail(struct cc_node *node, struct cc_fetch *fetch,
 		   enum cc_pass_reason reason)
 {
 	cc_pace_release(node, fetch);
-	cc_outrun_end(node, fetch);
+	cc_hedge_end_wait(node, fetch);
+	cc_read_ahead_cancel(node, fetch);
 	cc_waiters_fail(node, fetch, reason);
-	release_slot(node, fetch);
-	cc_assert(!fetch->waiters);
 	end(node, fetch);
 }
 
 static void offer_to_policy(struct cc_node *node, struct cc_fetch *fetch)
 {
-	bool filled = fetch->entry.list == CC_FETCH_FILLING;
+	bool filled = cc_fetch_tier(fetch) == CC_FROM_BACKING;
 	const struct cc_arrival arrival = {
-		.from = filled ? NULL : cc_peer_by_id(node, fetch->replier),
+		.from = filled ? NULL : cc_peer_by_id(node, fetch->peer),
 		.reply = &fetch->reply,
-		.replier = fetch->replier,
-		.for_peer = fetch->for_peer,
-		.for_small_read = fetch->for_small_read && !fetch->waiters,
+		.replier = fetch->peer,
+		.for_peer = fetch->purpose == CC_FOR_PEER,
+		.for_small_read = fetch->flags & CC_MSG_PART &&
+				  STAILQ_EMPTY(&fetch->waiters),
+		.ahead = cc_fetch_is_ahead(fetch),
 	};
 
-	if ((!filled && !arrival.from) || !cc_fetch_volume(node, fetch))
+	if ((!filled && !arrival.from) || !cc_fetch_volume(fetch))
 		return;
 	if (cc_fetch_is_part(fetch)) {
 		if (node->policy->fetched_part)
@@ -185,7 +173,7 @@ static void offer_to_policy(struct cc_node *node, struct cc_fetch *fetch)
 
 static void spread_if_warming(struct cc_node *node, struct cc_fetch *fetch)
 {
-	const struct cc_volume *volume = cc_fetch_volume(node, fetch);
+	const struct cc_volume *volume = cc_fetch_volume(fetch);
 
 	if (volume && volume->warming && node->policy->spread &&
 	    cc_slot_cached(fetch->slot) && fetch->slot->master)
@@ -195,39 +183,28 @@ static void spread_if_warming(struct cc_node *node, struct cc_fetch *fetch)
 void cc_fetch_finish(struct cc_node *node, struct cc_fetch *fetch)
 {
 	cc_assert(fetch->slot && !fetch->in_window);
-	fetch->backing->progress += fetch->length;
-	if (fetch->ahead)
-		fetch->slot->source = cc_fetch_source(fetch);
-	cc_streams_fetched(node, fetch);
+	cc_timers_note_progress(node, fetch);
+	cc_read_ahead_fetched(node, fetch);
 	offer_to_policy(node, fetch);
 	cc_waiters_answer(node, fetch);
 	spread_if_warming(node, fetch);
-	release_slot(node, fetch);
-	if (!fetch->waiters) {
+	if (STAILQ_EMPTY(&fetch->waiters)) {
 		end(node, fetch);
 		return;
 	}
 	/* Reads of other parts have joined in the meantime. */
-	widen(fetch);
-	fetch->whole = true;
-	fetch->asks = 0;
-	set_state(node, fetch, CC_FETCH_QUEUED);
-}
-
-void cc_fetch_requeue(struct cc_node *node, struct cc_fetch *fetch)
-{
-	cc_pace_release(node, fetch);
 	release_slot(node, fetch);
-	widen(fetch);
-	fetch->bound = node->now + CC_FETCH_BOUND;
-	set_state(node, fetch, CC_FETCH_QUEUED);
+	fetch->purpose = CC_FOR_CHUNK;
+	fetch->flags = 0;
+	fetch->asks = 0;
+	cc_fetch_move(node, fetch, CC_FETCH_QUEUED);
 }
 
 bool cc_fetch_narrow(struct cc_fetch *fetch)
 {
-	const struct cc_waiter *waiter = fetch->waiters;
+	const struct cc_waiter *waiter = cc_waiter_if_alone(fetch);
 
-	if (fetch->whole || !waiter || !waiter->local || waiter->next)
+	if (fetch->purpose != CC_FOR_READ || !waiter || !waiter->local)
 		return false;
 	fetch->offset = waiter->read.offset;
 	fetch->length = waiter->read.length;
@@ -236,133 +213,80 @@ bool cc_fetch_narrow(struct cc_fetch *fetch)
 
 bool cc_fetch_decline(struct cc_node *node, struct cc_fetch *fetch)
 {
-	if (!cc_fetch_is_part(fetch) || !fetch->waiters || fetch->waiters->next)
+	if (!cc_fetch_is_part(fetch) || !cc_waiter_if_alone(fetch))
 		return false;
 	node->stats.declined++;
 	cc_fetch_fail(node, fetch, CC_PASS_NOT_CACHING);
 	return true;
 }
 
-void cc_fetch_fill(struct cc_node *node, struct cc_fetch *fetch)
+void cc_fetch_start_fill(struct cc_node *node, struct cc_fetch *fetch)
 {
+	const struct cc_waiter *first = STAILQ_FIRST(&fetch->waiters);
 	struct cc_fill fill = { 0 };
-	const struct cc_waiter *first = fetch->waiters;
 
-	cc_assert(fetch->entry.list < CC_FETCH_FILLING);
-	if (fetch->ranged && !fetch->in_range) {
-		cc_range_request(node, fetch);
-		return;
-	}
-	/* The fills of a range are all alike, so that they can be merged. */
-	if (first && first->local && !fetch->overtakes && !fetch->in_range) {
+	cc_assert(cc_fetch_state(fetch) < CC_FETCH_FILLING);
+	if (first && first->local && fetch->purpose != CC_FOR_HEDGE) {
 		fetch->lane = first->read.lane;
 		fill.read = cc_waiters_take_read(node, fetch);
 		fill.label = cc_slot_publish(node, fetch->slot,
-					     cc_fetch_volume(node, fetch));
+					     cc_fetch_volume(fetch));
 	}
 	fill.lane = fetch->lane;
-	fetch->for_small_read = cc_fetch_is_part(fetch);
-	cc_pace_release(node, fetch);
-	widen(fetch);
-	set_state(node, fetch, CC_FETCH_FILLING);
-	fetch->started = node->now;
+	cc_fetch_move(node, fetch, CC_FETCH_FILLING);
+	fetch->offset = 0;
+	fetch->length = fetch->slot->bytes;
+	fetch->backing->last_was_fill = true;
 	node->stats.fills++;
 	cc_fill_start(node, fetch->backing, fetch->slot, fill);
-	cc_outrun_warn_if_due(node, fetch);
+	cc_timers_watch_waiters(node, fetch);
 }
 
-void cc_fetch_filled(struct cc_node *node, struct cc_fetch *fetch,
-		     enum cc_fill_result result)
-{
-	uint64_t *span = &fetch->backing->fill_span;
-
-	if (result != CC_FILL_OK) {
-		cc_fetch_fail(node, fetch, cc_reason_for(result));
-		return;
-	}
-	*span = *span ?: node->now - fetch->started;
-	*span -= *span / SPAN_SMOOTHING;
-	*span += (node->now - fetch->started) / SPAN_SMOOTHING;
-	cc_overtake_note_fill(node, fetch);
-	cc_outrun_end(node, fetch);
-	cc_fetch_finish(node, fetch);
-}
-
-/* No peer will help, and none has given leave to fill. */
-static void give_up_asking(struct cc_node *node, struct cc_fetch *fetch)
+void cc_fetch_give_up(struct cc_node *node, struct cc_fetch *fetch)
 {
 	fetch->reply = (struct cc_reply){ 0 };
-	if (fetch->ahead && !fetch->waiters)
+	fetch->peer = 0;
+	if (cc_fetch_is_ahead(fetch) && STAILQ_EMPTY(&fetch->waiters))
 		cc_fetch_fail(node, fetch, CC_PASS_BUSY);
 	else
-		cc_fetch_fill(node, fetch);
+		cc_fetch_start_fill(node, fetch);
 }
 
-static void locate(struct cc_node *node, struct cc_fetch *fetch)
+void cc_fetch_locate(struct cc_node *node, struct cc_fetch *fetch,
+		     bool grant_only)
 {
-	fetch->peek &= fetch->ahead;
+	fetch->flags = grant_only ? CC_MSG_GRANT_ONLY : 0;
 	node->policy->locate(node, fetch);
-}
-
-static void send_get(struct cc_node *node, struct cc_fetch *fetch,
-		     struct cc_peer *to, struct cc_get get)
-{
-	fetch->asked = to->number;
-	get.flags |= cc_fetch_is_part(fetch) ? CC_MSG_PART : 0;
-	get.flags |= fetch->peek ? CC_MSG_PEEK : 0;
-	get.request = fetch->request;
-	get.origin = node->config.id;
-	get.key = fetch->entry.key;
-	get.offset = fetch->offset;
-	get.length = fetch->length;
-	cc_get_pass_on(node, to, &get);
 }
 
 void cc_fetch_ask(struct cc_node *node, struct cc_fetch *fetch,
 		  struct cc_peer *to, struct cc_get get)
 {
-	uint64_t deadline = fetch->deadline;
-	bool paced = fetch->entry.list == CC_FETCH_PACED;
-
-	cc_assert(fetch->slot && fetch->entry.list < CC_FETCH_FILLING);
-	cc_assert(!fetch->for_peer && !fetch->overtakes);
+	cc_assert(fetch->slot && !cc_fetch_is_self_reliant(fetch));
 	if (++fetch->asks > MAX_ASKS) {
-		give_up_asking(node, fetch);
+		cc_fetch_give_up(node, fetch);
 		return;
 	}
 	/* Peers' GETs hold the old ticket, and could deadlock with this GET. */
 	cc_waiters_miss(node, fetch);
-	set_state(node, fetch, CC_FETCH_ASKING);
-	/* Time in the queue counts if the GETs ahead got no answer. */
-	if (paced)
-		fetch->deadline =
-			MAX(deadline,
-			    node->fetches->pace.last_answer + CC_FETCH_TIMEOUT);
-	cc_pace_release(node, fetch);
+	cc_timers_asked(node, fetch);
+	cc_fetch_move(node, fetch, CC_FETCH_ASKING);
 	if (!++node->fetches->request)
 		node->fetches->request++;
 	fetch->request = node->fetches->request;
-	cc_pace_asked(node, fetch);
-	send_get(node, fetch, to, get);
-}
+	fetch->peer = to->info.id;
+	fetch->flags |= cc_fetch_is_part(fetch) ? CC_MSG_PART : 0;
+	fetch->flags |= fetch->purpose == CC_FOR_PEEK ? CC_MSG_PEEK : 0;
+	if (!cc_fetch_is_for_grant(fetch))
+		cc_pace_asked(node, fetch);
 
-/* After a MISS the ticket stays good, so the filler has few GETs to serve. */
-void cc_fetch_ask_filler(struct cc_node *node, struct cc_fetch *fetch,
-			 struct cc_peer *filler)
-{
-	const struct cc_get get = { .flags = CC_MSG_FOR_RANGE };
-
-	fetch->asked_filler = true;
-	fetch->peek = false;
-	widen(fetch);
-	if (fetch->entry.list != CC_FETCH_ASKING ||
-	    fetch->reply.request != fetch->request) {
-		cc_fetch_ask(node, fetch, filler, get);
-		return;
-	}
-	set_state(node, fetch, CC_FETCH_ASKING);
-	cc_pace_asked(node, fetch);
-	send_get(node, fetch, filler, get);
+	get.flags |= fetch->flags;
+	get.request = fetch->request;
+	get.asker = node->config.id;
+	get.key = fetch->entry.key;
+	get.offset = fetch->offset;
+	get.length = fetch->length;
+	cc_get_pass_on(node, to, &get);
 }
 
 static bool take_data(struct cc_node *node, struct cc_fetch *fetch,
@@ -373,7 +297,7 @@ static bool take_data(struct cc_node *node, struct cc_fetch *fetch,
 	if (!cc_carries_chunk(node, data, fetch->offset) ||
 	    data->reply.offset != fetch->offset ||
 	    data->payload_bytes != fetch->length) {
-		give_up_asking(node, fetch);
+		cc_fetch_give_up(node, fetch);
 		return false;
 	}
 	/* The transport may have put the bytes in their place already. */
@@ -386,51 +310,59 @@ static bool take_data(struct cc_node *node, struct cc_fetch *fetch,
 	return true;
 }
 
-/* Most fills that bring an early WAIT end soon, so their GETs stay in the
- * window. */
-static void take_wait(struct cc_node *node, struct cc_fetch *fetch,
-		      const struct cc_peer *from, const struct cc_reply *wait)
+/* The cluster has the chunk, so its bytes must be asked for. */
+static void take_denial(struct cc_node *node, struct cc_fetch *fetch)
 {
-	cc_outrun_heard(node, fetch, from, wait);
-	if (wait->flags & CC_MSG_EARLY)
-		return;
-	cc_pace_answered(node, fetch, CC_MSG_WAIT);
-	fetch->deadline = node->now + CC_FETCH_TIMEOUT;
-	fetch->backing->last_wait = node->now;
+	fetch->asks--;
+	fetch->backing->last_was_fill = false;
+	if (fetch->purpose == CC_FOR_BLOCK)
+		cc_fetch_fail(node, fetch, CC_PASS_BUSY);
+	else
+		cc_dispatch_pace(node, fetch);
+}
+
+static void take_miss(struct cc_node *node, struct cc_fetch *fetch,
+		      struct cc_peer *from, const struct cc_reply *miss)
+{
+	node->stats.first_asks += !!(miss->flags & CC_MSG_DETOUR);
+	if (cc_fetch_is_for_grant(fetch) && miss->flags & CC_MSG_GRANT_ONLY)
+		take_denial(node, fetch);
+	else if (fetch->purpose == CC_FOR_PEEK)
+		cc_fetch_fail(node, fetch, CC_PASS_BUSY);
+	else if (fetch->flags & CC_MSG_PEEK)
+		cc_fetch_locate(node, fetch, false);
+	else if (node->policy->missed)
+		node->policy->missed(node, fetch, from, miss);
+	else
+		cc_fetch_fill(node, fetch);
 }
 
 bool cc_fetch_reply(struct cc_node *node, struct cc_peer *from,
 		    const struct cc_msg *msg)
 {
 	struct cc_fetch *fetch = cc_fetch_find(node, &msg->reply.key);
+	bool good = true;
 
 	if (msg->reply.request == node->fetches->awaited.request)
 		node->fetches->awaited.peer = 0;
-	if (!fetch || fetch->entry.list != CC_FETCH_ASKING ||
+	if (!fetch || cc_fetch_state(fetch) != CC_FETCH_ASKING ||
 	    fetch->request != msg->reply.request)
 		return true;
+	cc_pace_answered(node, fetch, msg);
+	fetch->reply = msg->reply;
+	fetch->peer = from->info.id;
 	if (msg->type == CC_MSG_WAIT) {
-		take_wait(node, fetch, from, &msg->reply);
+		fetch->heard = node->now;
+		cc_hedge_begin_wait(node, fetch);
 		return true;
 	}
-
-	cc_pace_answered(node, fetch, msg->type);
-	cc_outrun_end(node, fetch);
-	fetch->reply = msg->reply;
-	fetch->replier = from->info.id;
+	cc_hedge_end_wait(node, fetch);
 	if (msg->type == CC_MSG_DATA)
-		return take_data(node, fetch, msg);
-
-	node->stats.first_asks += !!(msg->reply.flags & CC_MSG_DETOUR);
-	if (fetch->peek && fetch->ahead)
-		cc_fetch_fail(node, fetch, CC_PASS_BUSY);
-	else if (fetch->peek)
-		locate(node, fetch);
-	else if (node->policy->missed)
-		node->policy->missed(node, fetch, from, &msg->reply);
+		good = take_data(node, fetch, msg);
 	else
-		cc_fetch_fill(node, fetch);
-	return true;
+		take_miss(node, fetch, from, &msg->reply);
+	cc_grants_answered(node, &msg->reply.key);
+	return good;
 }
 
 void cc_fetch_peer_lost(struct cc_node *node, const struct cc_peer *peer)
@@ -439,145 +371,7 @@ void cc_fetch_peer_lost(struct cc_node *node, const struct cc_peer *peer)
 
 	cc_list_for_each_safe(fetch, next, &node->fetches->table,
 			      CC_FETCH_ASKING) {
-		if (fetch->asked == peer->number)
-			give_up_asking(node, fetch);
+		if (fetch->peer == peer->info.id)
+			cc_fetch_give_up(node, fetch);
 	}
-}
-
-uint32_t cc_fetches_soon_free(const struct cc_node *node)
-{
-	const struct cc_table *fetches = &node->fetches->table;
-	uint32_t running = cc_table_in_use(fetches) -
-			   cc_table_count(fetches, CC_FETCH_QUEUED);
-
-	return node->config.slots - node->store.cached - running -
-	       node->store.abandoned;
-}
-
-/* Ends the fetch, and returns false, if nothing has a use for its chunk. */
-static bool is_still_wanted(struct cc_node *node, struct cc_fetch *fetch)
-{
-	if ((fetch->waiters || fetch->ahead) && cc_fetch_volume(node, fetch))
-		return true;
-	cc_fetch_fail(node, fetch, CC_PASS_NOT_CACHING);
-	return false;
-}
-
-/* Returns false if the oldest of a queue must go on waiting for a slot. */
-static bool give_slot(struct cc_node *node, struct cc_fetch *fetch)
-{
-	cc_assert(!fetch->slot);
-	if (!is_still_wanted(node, fetch))
-		return true;
-	if (fetch->in_range)
-		return cc_range_fill(node, fetch);
-	if (node->fetches->backings.gathering ||
-	    !cc_backing_slots_left(node, fetch->backing) ||
-	    (fetch->ranged && !cc_range_may_ask(node, fetch->backing)))
-		return false;
-	if (!cc_store_has_free_slot(node))
-		return cc_backing_borrow_slot(node, fetch->backing);
-
-	fetch->slot = cc_store_take(node, &fetch->entry.key, fetch->bytes);
-	if (fetch->for_peer || fetch->overtakes)
-		cc_fetch_fill(node, fetch);
-	else if (fetch->scouts || (!cc_pace_allows(node, fetch->backing) &&
-				   cc_pace_is_first_of_lane(fetch)))
-		locate(node, fetch);
-	else
-		set_state(node, fetch, CC_FETCH_PACED);
-	return true;
-}
-
-/* Returns false if all of the volume's fetches must go on waiting. */
-static bool take_turn(struct cc_node *node, const struct cc_backing *backing)
-{
-	struct cc_fetch *fetch = cc_backing_oldest(backing, CC_FETCH_PACED);
-
-	if (fetch && cc_pace_allows(node, backing)) {
-		if (is_still_wanted(node, fetch))
-			locate(node, fetch);
-		return true;
-	}
-	fetch = cc_backing_oldest(backing, CC_FETCH_QUEUED);
-	if (fetch && give_slot(node, fetch))
-		return true;
-	fetch = cc_backing_oldest(backing, CC_QUEUE_RANGES);
-	return fetch && give_slot(node, fetch);
-}
-
-void cc_fetches_run(struct cc_node *node)
-{
-	struct cc_backings *backings = &node->fetches->backings;
-	uint32_t stuck = 0;
-
-	while (stuck < backings->waiting_count)
-		stuck = take_turn(node, cc_backings_next(backings)) ? 0 :
-								      stuck + 1;
-}
-
-/* If its fills hold its slots, a read gains nothing by bypassing the cache. */
-static bool storage_is_busy(const struct cc_node *node,
-			    const struct cc_backing *backing)
-{
-	return cc_backing_count(backing, CC_FETCH_FILLING) ||
-	       (backing->last_wait &&
-		node->now - backing->last_wait < CC_FETCH_TIMEOUT);
-}
-
-/* Each wait has its own deadline, but one can follow another. */
-static bool is_overdue(const struct cc_node *node, const struct cc_fetch *fetch)
-{
-	return node->now >= MIN(fetch->deadline, fetch->bound) ||
-	       (node->now >= fetch->overdue_at && !fetch->ranged &&
-		cc_storage_is_quick(node, fetch->backing));
-}
-
-static void check_deadlines(struct cc_node *node, struct cc_fetch *fetch,
-			    uint64_t overslept)
-{
-	enum cc_fetch_state state = fetch->entry.list;
-
-	fetch->deadline += overslept;
-	fetch->overdue_at += overslept;
-	if (fetch->held_since)
-		fetch->held_since = MIN(fetch->held_since + overslept,
-					node->now);
-	if (state == CC_FETCH_QUEUED && storage_is_busy(node, fetch->backing))
-		fetch->deadline = node->now + CC_FETCH_TIMEOUT;
-	cc_pace_watch(node, fetch);
-	if (node->now - fetch->reassured >= CC_REASSURE_EVERY) {
-		fetch->reassured = node->now;
-		cc_waiters_reassure(node, fetch, 0);
-	}
-	cc_outrun_warn_if_due(node, fetch);
-	if (state == CC_FETCH_FILLING) {
-		cc_overtake_if_due(node, fetch);
-		return;
-	}
-	if (state > CC_FETCH_ASKING || cc_outrun_if_due(node, fetch) ||
-	    !is_overdue(node, fetch))
-		return;
-
-	if (state == CC_FETCH_QUEUED) {
-		cc_fetch_fail(node, fetch, CC_PASS_BUSY);
-	} else {
-		node->stats.timeouts++;
-		cc_range_timed_out(node, fetch);
-		give_up_asking(node, fetch);
-	}
-}
-
-void cc_fetches_tick(struct cc_node *node, uint64_t overslept)
-{
-	struct cc_table *table = &node->fetches->table;
-	struct cc_fetch *fetch, *next;
-
-	for (int state = CC_FETCH_QUEUED; state <= CC_FETCH_HELD; state++)
-		cc_list_for_each_safe(fetch, next, table, state) {
-			check_deadlines(node, fetch, overslept);
-		}
-	cc_backings_reap(&node->fetches->backings);
-	if (cc_table_in_use(table))
-		cc_tick_by(node, node->now + TICK);
 }

@@ -39,10 +39,12 @@ static void tell_owner(struct cc_node *node, struct cc_fetch *owner,
 {
 	if (!owner)
 		cc_verify_filled(node, slot, result);
-	else if (owner->slot == slot)
-		cc_fetch_filled(node, owner, result);
-	else
+	else if (owner->slot != slot)
 		cc_audit_filled(node, owner, result);
+	else if (result == CC_FILL_OK)
+		cc_fetch_finish(node, owner);
+	else
+		cc_fetch_fail(node, owner, cc_reason_for(result));
 }
 
 void cc_fill_abandon(struct cc_node *node, struct cc_slot *slot)
@@ -63,16 +65,15 @@ void cc_fill_write_off(struct cc_node *node, struct cc_slot *slot)
 
 /* A failure, or an end that this node slept through, tells nothing of storage.
  */
-static void note_span(struct cc_node *node, struct cc_backing *backing,
-		      const struct cc_slot *slot, enum cc_fill_result result)
+static void note_latency(struct cc_node *node, const struct cc_fetch *owner,
+			 const struct cc_slot *slot, enum cc_fill_result result)
 {
-	struct cc_outrunning *outrunning = &backing->outrunning;
-
 	if (result == CC_FILL_OK && slot->used >= node->woke_at)
-		cc_span_note(node, &outrunning->own, cc_age_of(node, slot));
+		cc_backing_note_fill(node, owner->backing,
+				     cc_age_of(node, slot),
+				     owner->slot == slot && owner->lane);
 	else if (result == CC_FILL_ERROR)
-		outrunning->own = (struct cc_span){ 0 };
-	outrunning->waited = 0;
+		owner->backing->latency = (struct cc_latency){ 0 };
 }
 
 void cc_node_filled(struct cc_node *node, uint32_t number,
@@ -95,7 +96,7 @@ void cc_node_filled(struct cc_node *node, uint32_t number,
 		struct cc_fetch *owner = owner_of(node, slot);
 
 		if (owner)
-			note_span(node, owner->backing, slot, result);
+			note_latency(node, owner, slot, result);
 		tell_owner(node, owner, slot, result);
 	}
 	cc_event_end(node);

@@ -97,9 +97,9 @@ void cc_generation_contest(struct cc_node *node, struct cc_volume *volume,
 
 void cc_generation_hand_on(struct cc_node *node, uint64_t from, uint64_t to)
 {
-	struct cc_msg msg = { .type = CC_MSG_RELABEL, .relabel = { from, to } };
+	struct cc_msg msg = { .type = CC_MSG_MERGE, .merge = { from, to } };
 
-	cc_sweep_relabel(node, from, to);
+	cc_sweep_merge(node, from, to);
 	cc_broadcast(node, &msg);
 }
 

@@ -9,6 +9,7 @@
 #include <stdio.h>
 
 #include "core/claims.h"
+#include "core/extents.h"
 #include "core/listing.h"
 #include "core/members.h"
 #include "core/succession.h"
@@ -45,6 +46,7 @@ struct heartbeat {
 	char name[CC_MAX_NAME_BYTES + 1];
 	char policy[CC_MAX_NAME_BYTES + 1];
 	uint64_t volumes_digest; /* 0 from the first release */
+	uint32_t extent_chunks;
 };
 
 static uint64_t interval_of(const struct cc_node *node)
@@ -86,6 +88,7 @@ void cc_heartbeat_send(struct cc_node *node, struct cc_peer *peer)
 	cc_pack_string(&p, node->config.name);
 	cc_pack_string(&p, node->policy->info.name);
 	cc_pack(&p, cc_listing_digest(node), 8);
+	cc_pack(&p, cc_extent_of_own(node), 2);
 	cc_send_packed(node, peer, &msg, &p);
 }
 
@@ -106,6 +109,8 @@ static bool unpack_heartbeat(const struct cc_msg *msg, struct heartbeat *beat)
 	cc_unpack_string(&u, beat->name);
 	cc_unpack_string(&u, beat->policy);
 	beat->volumes_digest = cc_unpack_more(&u) ? cc_unpack(&u, 8) : 0;
+	beat->extent_chunks = cc_unpack_more(&u) ? (uint32_t)cc_unpack(&u, 2) :
+						   1;
 	return !u.bad;
 }
 
@@ -215,6 +220,10 @@ bool cc_heartbeat_receive(struct cc_node *node, struct cc_peer *from,
 		/* A list that came first did not count as a sharer's. */
 		if (from->known)
 			from->volumes_seen = 0;
+		from->extent_chunks = cc_floor_power_of_2(beat.extent_chunks ?:
+									       1);
+		if (from->extent_chunks < node->members.extent_chunks)
+			cc_extents_review(node);
 	}
 	take_news(node, from, &beat);
 

@@ -29,7 +29,7 @@ struct cc_peer *cc_hint_next(struct cc_node *node, const struct cc_get *get)
 {
 	struct cc_peer *to = cc_hint_holder(node, &get->key);
 
-	if (!to || to == cc_self(node) || to->info.id == get->origin)
+	if (!to || to == cc_self(node) || to->info.id == get->asker)
 		return NULL;
 	return to;
 }
@@ -77,7 +77,7 @@ struct cc_hint *cc_hint_get(struct cc_node *node, const struct cc_key *key,
 		make_room(table);
 		hint = cc_table_take(table, key);
 		hint->holder = CC_NO_PEER;
-		hint->source = CC_NO_PEER;
+		hint->relay = CC_NO_PEER;
 		cc_table_index(table, &hint->entry);
 	}
 	cc_table_move(table, &hint->entry, list);
@@ -92,8 +92,8 @@ static void set_holder(struct cc_node *node, const struct cc_key *key,
 	if (!hint)
 		return;
 	/* Only the policy may make one node both. */
-	if (hint->source == hint->holder || hint->source == holder->number)
-		hint->source = CC_NO_PEER;
+	if (hint->relay == hint->holder || hint->relay == holder->number)
+		hint->relay = CC_NO_PEER;
 	cc_hint_set_holder(hint, holder);
 }
 
@@ -125,7 +125,7 @@ static void note_lack(struct cc_node *node, const struct cc_key *key,
 		return;
 	}
 	hint->holder = CC_NO_PEER;
-	hint->source = CC_NO_PEER;
+	hint->relay = CC_NO_PEER;
 	hint->served = 0;
 	hint->gone_at = cc_now_ms(node);
 	cc_table_move(&node->hints, &hint->entry, CC_HINT_HISTORY);

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
- * Weighted rendezvous hashing over the nodes that are up. Chunks fall into
+ * Weighted rendezvous hashing over the nodes that are up. Extents fall into
  * buckets whose homes are remembered, which makes a look-up O(1) however large
  * the cluster is. A node that comes or goes moves only the buckets that it
  * wins.
@@ -98,7 +98,7 @@ void cc_homes_exit(struct cc_node *node)
 
 struct cc_peer *cc_home_of(struct cc_node *node, const struct cc_key *key)
 {
-	uint16_t bucket = cc_bucket_of(key);
+	uint16_t bucket = cc_bucket_of(node, key);
 	uint16_t *home = &node->homes->of_bucket[bucket];
 
 	if (*home == CC_NO_PEER) {

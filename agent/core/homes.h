@@ -29,9 +29,12 @@ void cc_homes_exit(struct cc_node *node);
 void cc_homes_take_from(struct cc_node *node, const struct cc_peer *peer);
 void cc_homes_give_to(struct cc_node *node, const struct cc_peer *peer);
 
-static inline uint16_t cc_bucket_of(const struct cc_key *key)
+static inline uint16_t cc_bucket_of(const struct cc_node *node,
+				    const struct cc_key *key)
 {
-	return cc_hash_chunk(key) % CC_HOME_BUCKETS;
+	uint64_t first = key->chunk & -(uint64_t)node->members.extent_chunks;
+
+	return cc_hash_pair(key->generation, first) % CC_HOME_BUCKETS;
 }
 
 #endif

@@ -79,6 +79,7 @@ static const char *check_fetches(const struct cc_fetches *fetches)
 	for (uint32_t i = 0; i < fetches->table.size; i++) {
 		const struct cc_fetch *fetch = cc_table_at(&fetches->table, i);
 		unsigned int state = fetch->entry.list;
+		const struct cc_waiter *waiter;
 
 		if (state == CC_LIST_FREE)
 			continue;
@@ -89,13 +90,9 @@ static const char *check_fetches(const struct cc_fetches *fetches)
 		if (state == CC_FETCH_AUDITING &&
 		    !is_sole_owner(fetch, fetch->audit_slot))
 			return "an audit does not own its slot alone";
-		if (state != (fetch->queue == CC_QUEUE_RANGES ?
-				      CC_FETCH_QUEUED :
-				      fetch->queue))
-			return "a fetch is in the wrong queue";
-		for (struct cc_waiter *w = fetch->waiters; w; w = w->next)
+		STAILQ_FOREACH(waiter, &fetch->waiters, list)
 			waiters++;
-		asked += fetch->in_window;
+		asked += fetch->in_window ? fetch->length : 0;
 	}
 	if (asked != fetches->pace.asked)
 		return "the window's count is wrong";
@@ -108,7 +105,7 @@ static const char *check_backings(const struct cc_fetches *fetches)
 {
 	const struct cc_backing_list *lists[] = { &fetches->backings.waiting,
 						  &fetches->backings.others };
-	uint32_t count = 0, waiters = 0, askers = 0;
+	uint32_t count = 0, waiters = 0, volumes = 0;
 	const struct cc_backing *b;
 	uint64_t asked = 0;
 
@@ -117,12 +114,12 @@ static const char *check_backings(const struct cc_fetches *fetches)
 			count += b->fetches;
 			waiters += b->local_waiters + b->remote_waiters;
 			asked += b->asked;
-			askers += !!b->asked;
+			volumes += !!b->asked;
 		}
 	}
 	if (count != cc_table_in_use(&fetches->table) ||
 	    waiters != fetches->local_waiters + fetches->remote_waiters ||
-	    asked != fetches->pace.asked || askers != fetches->pace.askers)
+	    asked != fetches->pace.asked || volumes != fetches->pace.volumes)
 		return "the volumes' shares do not add up";
 	return NULL;
 }

@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "core/claims.h"
+#include "core/extents.h"
 #include "core/fetch.h"
 #include "core/heartbeat.h"
 #include "core/homes.h"
@@ -270,6 +271,8 @@ void cc_members_forget(struct cc_node *node, struct cc_peer *peer)
 	*link = peer->chain;
 	peer->info.id = 0;
 	node->members.count--;
+	if (peer->extent_chunks < cc_extent_of_own(node))
+		cc_extents_review(node);
 }
 
 static void forget_others_at(struct cc_node *node, const struct cc_addr *addr,

@@ -6,7 +6,8 @@
 
 #include "core/claims.h"
 #include "core/departures.h"
-#include "core/fetch.h"
+#include "core/dispatch.h"
+#include "core/extents.h"
 #include "core/heartbeat.h"
 #include "core/hints.h"
 #include "core/homes.h"
@@ -17,11 +18,17 @@
 #include "core/store.h"
 #include "core/streams.h"
 #include "core/sweep.h"
+#include "core/timers.h"
 #include "core/verify.h"
 #include "core/volume.h"
 
 /* A tick this late means that the process was stopped or starved. */
 #define OVERSLEEP (500 * CC_MSEC)
+
+enum {
+	/* With fewer, a storm would crowd on the home of one. */
+	EXTENTS_IN_POOL = 8
+};
 
 void cc_config_defaults(struct cc_config *config, uint32_t slots)
 {
@@ -29,6 +36,7 @@ void cc_config_defaults(struct cc_config *config, uint32_t slots)
 
 	*config = (struct cc_config){
 		.chunk_bytes = CC_DEFAULT_CHUNK_BYTES,
+		.extent_chunks = slots / EXTENTS_IN_POOL,
 		.slots = slots,
 		.spare_slots = cc_spare_slots_for(slots),
 		.max_reads = 1024,
@@ -53,6 +61,7 @@ static int init_policy(struct cc_node *node)
 	if (!node->policy_state)
 		return -1;
 	node->policy = policy;
+	node->members.extent_chunks = cc_extent_of_own(node);
 	return policy->init ? policy->init(node) : 0;
 }
 
@@ -68,6 +77,7 @@ struct whole_node {
 	struct cc_heartbeats heartbeats;
 	struct cc_homes homes;
 	struct cc_hint_outbox outbox;
+	struct cc_open_runs open_runs;
 	struct cc_sweep sweep;
 	struct cc_verify verify;
 	uint8_t scratch[CC_SCRATCH_BYTES];
@@ -98,6 +108,7 @@ struct cc_node *cc_node_create(const struct cc_config *config, uint64_t now)
 		.heartbeats = &whole->heartbeats,
 		.homes = &whole->homes,
 		.outbox = &whole->outbox,
+		.open_runs = &whole->open_runs,
 		.sweep = &whole->sweep,
 		.verify = &whole->verify,
 	};
@@ -178,14 +189,38 @@ void cc_broadcast(struct cc_node *node, struct cc_msg *msg)
 void cc_event_end(struct cc_node *node)
 {
 	cc_store_trim(node);
+	if (node->plugged)
+		return;
 	if (node->store.draining)
 		cc_resize_run(node);
-	cc_fetches_run(node);
+	cc_dispatch(node);
+	/* A GET that the transport refuses ends in a MISS, and frees the
+	 * window. */
+	while (node->open_runs->count) {
+		cc_runs_flush(node);
+		cc_dispatch(node);
+	}
 	if (node->outbox->queued)
 		cc_hints_flush(node);
 	if (node->heartbeats->announce)
 		cc_heartbeat_announce(node);
 	cc_assert(node->store.cached <= node->store.capacity);
+}
+
+void cc_node_plug(struct cc_node *node)
+{
+	node->plugged = true;
+}
+
+void cc_node_unplug(struct cc_node *node, uint64_t now)
+{
+	if (!node->plugged)
+		return;
+	node->plugged = false;
+	cc_event_begin(node, now);
+	/* No GET may overtake word that this node has evicted its chunk. */
+	cc_hints_flush(node);
+	cc_event_end(node);
 }
 
 void cc_node_tick(struct cc_node *node, uint64_t now)
@@ -196,7 +231,7 @@ void cc_node_tick(struct cc_node *node, uint64_t now)
 	cc_event_begin(node, now);
 	node->next_tick = UINT64_MAX;
 	cc_heartbeat_tick(node, overslept);
-	cc_fetches_tick(node, overslept);
+	cc_timers_tick(node, overslept);
 	cc_streams_tick(node);
 	cc_claims_tick(node);
 	cc_volumes_settle(node);
@@ -228,16 +263,31 @@ void cc_node_unpin(struct cc_node *node, uint32_t number, uint64_t now)
 static bool receive_reply(struct cc_node *node, struct cc_peer *from,
 			  const struct cc_msg *msg)
 {
-	struct cc_peer *origin = cc_peer_by_id(node, msg->reply.origin);
-	struct cc_msg relayed = *msg;
+	struct cc_peer *asker = cc_peer_by_id(node, msg->reply.asker);
 
-	if (origin == cc_self(node))
+	if (asker == cc_self(node))
 		return cc_fetch_reply(node, from, msg);
 	if (msg->type != CC_MSG_MISS)
 		return false;
-	if (origin)
-		cc_send(node, origin, &relayed);
+	if (asker)
+		cc_run_send(node, asker, msg);
 	return true;
+}
+
+static bool receive_run(struct cc_node *node, struct cc_peer *from,
+			const struct cc_msg *run)
+{
+	bool good = run->more_chunks < CC_MAX_EXTENT_CHUNKS &&
+		    !(run->more_chunks && run->payload_bytes);
+
+	for (uint32_t i = 0; good && i <= run->more_chunks; i++) {
+		const struct cc_msg msg = cc_run_at(run, i);
+
+		good = msg.type == CC_MSG_GET ?
+			       cc_get_receive(node, from, &msg) :
+			       receive_reply(node, from, &msg);
+	}
+	return good;
 }
 
 static bool receive_caching(struct cc_node *node, struct cc_peer *from,
@@ -245,19 +295,19 @@ static bool receive_caching(struct cc_node *node, struct cc_peer *from,
 {
 	switch (msg->type) {
 	case CC_MSG_GET:
-		return cc_get_receive(node, from, msg);
-	case CC_MSG_DATA:
 	case CC_MSG_MISS:
 	case CC_MSG_WAIT:
+		return receive_run(node, from, msg);
+	case CC_MSG_DATA:
 		return receive_reply(node, from, msg);
 	case CC_MSG_HINTS:
 		return cc_hints_receive(node, from, msg);
 	case CC_MSG_OUTDATED:
 		cc_store_find(node, &msg->outdated.newest);
 		return true;
-	case CC_MSG_RELABEL:
-		cc_departure_cancel(node, msg->relabel.from);
-		cc_sweep_relabel(node, msg->relabel.from, msg->relabel.to);
+	case CC_MSG_MERGE:
+		cc_departure_cancel(node, msg->merge.from);
+		cc_sweep_merge(node, msg->merge.from, msg->merge.to);
 		return true;
 	case CC_MSG_MEMBERS:
 		return cc_members_receive(node, from, msg);

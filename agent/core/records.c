@@ -44,9 +44,9 @@ void cc_record_pack(struct cc_packer *p, const struct cc_volume *volume,
 	cc_pack(p, spec->memo.fingerprint.bytes, 8);
 	cc_pack(p, spec->memo.fingerprint.wwid, 8);
 	cc_pack(p, content_for(volume, to), 8);
-	if (to->owed_flags & CC_VOLUMES_EXTENTS) {
-		cc_pack(p, spec->extent.disk, 8);
-		cc_pack(p, spec->extent.start, 8);
+	if (to->owed_flags & CC_VOLUMES_PLACEMENTS) {
+		cc_pack(p, spec->placement.disk, 8);
+		cc_pack(p, spec->placement.start, 8);
 	}
 	if (to->owed_flags & CC_VOLUMES_IDENTITIES) {
 		cc_pack(p, spec->identity.path, 8);
@@ -62,7 +62,8 @@ static bool unpack_record(struct cc_unpacker *u, unsigned int form,
 
 	if (!cc_unpack_more(u))
 		return false;
-	*record = (struct cc_record){ .has_extent = form & CC_VOLUMES_EXTENTS };
+	*record = (struct cc_record){ .has_placement = form &
+						       CC_VOLUMES_PLACEMENTS };
 	cc_unpack_string(u, record->name);
 	flags = cc_unpack(u, 1);
 	record->writable = flags & WRITABLE;
@@ -76,11 +77,12 @@ static bool unpack_record(struct cc_unpacker *u, unsigned int form,
 	record->fingerprint.bytes = cc_unpack(u, 8);
 	record->fingerprint.wwid = cc_unpack(u, 8);
 	record->fingerprint.content = cc_unpack(u, 8);
-	/* A whole disk's WWID is its extent's too, and a partition's is no
+	/* A whole disk's WWID is its placement's too, and a partition's is no
 	 * disk's. */
-	record->extent.disk = record->has_extent ? cc_unpack(u, 8) :
-						   record->fingerprint.wwid;
-	record->extent.start = record->has_extent ? cc_unpack(u, 8) : 0;
+	record->placement.disk = record->has_placement ?
+					 cc_unpack(u, 8) :
+					 record->fingerprint.wwid;
+	record->placement.start = record->has_placement ? cc_unpack(u, 8) : 0;
 	if (form & CC_VOLUMES_IDENTITIES) {
 		record->identity.path = cc_unpack(u, 8);
 		record->identity.samples = cc_unpack(u, 8);
@@ -112,8 +114,8 @@ bool cc_records_unpack(struct cc_records *records, const struct cc_msg *msg)
 		enter(records, hash_name(record.name), records->count);
 		if (record.fingerprint.wwid)
 			enter(records, record.fingerprint.wwid, records->count);
-		if (record.extent.disk)
-			enter(records, record.extent.disk, records->count);
+		if (record.placement.disk)
+			enter(records, record.placement.disk, records->count);
 		records->all[records->count++] = record;
 	}
 	return !u.bad;
@@ -124,7 +126,7 @@ struct cc_record_set cc_records_near(const struct cc_records *records,
 {
 	const uint64_t hashes[] = { hash_name(ours->name),
 				    ours->memo.fingerprint.wwid,
-				    ours->extent.disk };
+				    ours->placement.disk };
 	struct cc_record_set near = { 0 };
 
 	for (size_t i = 0; i < sizeof(hashes) / sizeof(*hashes); i++) {

@@ -12,8 +12,8 @@ struct cc_record {
 	struct cc_claim claim;
 	uint64_t epoch;
 	struct cc_fingerprint fingerprint;
-	bool has_extent; /* as the first release's records have not */
-	struct cc_extent extent;
+	bool has_placement; /* as the first release's records have not */
+	struct cc_placement placement;
 	struct cc_identity identity;
 };
 

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* A GET, from its arrival to its answer or its next hop. */
 #include "core/serve.h"
+#include "core/extents.h"
+#include "core/credit.h"
 #include "core/volume.h"
 #include "core/waiters.h"
 
@@ -9,7 +11,7 @@ static struct cc_msg reply_to(const struct cc_get *get, enum cc_msg_type type)
 	return (struct cc_msg){
 		.type = type,
 		.reply = { .key = get->key,
-			   .origin = get->origin,
+			   .asker = get->asker,
 			   .request = get->request,
 			   .hops = get->hops + 1,
 			   .flags = get->flags & CC_MSG_DETOUR },
@@ -18,12 +20,12 @@ static struct cc_msg reply_to(const struct cc_get *get, enum cc_msg_type type)
 
 static void answer(struct cc_node *node, struct cc_msg *msg)
 {
-	struct cc_peer *origin = cc_peer_by_id(node, msg->reply.origin);
+	struct cc_peer *asker = cc_peer_by_id(node, msg->reply.asker);
 
-	if (origin == cc_self(node))
-		cc_fetch_reply(node, origin, msg);
-	else if (origin)
-		cc_send(node, origin, msg);
+	if (asker == cc_self(node))
+		cc_fetch_reply(node, asker, msg);
+	else if (asker)
+		cc_run_send(node, asker, msg);
 }
 
 void cc_get_miss_since(struct cc_node *node, const struct cc_get *get,
@@ -42,23 +44,32 @@ void cc_get_miss(struct cc_node *node, const struct cc_get *get,
 	cc_get_miss_since(node, get, verdict, 0);
 }
 
+void cc_get_deny_grant(struct cc_node *node, const struct cc_get *get)
+{
+	struct cc_msg miss = reply_to(get, CC_MSG_MISS);
+
+	miss.reply.flags |= CC_MSG_GRANT_ONLY;
+	answer(node, &miss);
+}
+
 void cc_get_hold(struct cc_node *node, const struct cc_get *get,
-		 struct cc_hold_up hold_up)
+		 const struct cc_reply *why)
 {
 	struct cc_msg wait = reply_to(get, CC_MSG_WAIT);
 
-	wait.reply.flags |= hold_up.flags;
-	wait.reply.fills = hold_up.fills;
+	wait.reply.flags |= why->flags;
+	wait.reply.fills = why->fills;
+	wait.reply.latency_ms = why->latency_ms;
 	answer(node, &wait);
 }
 
 void cc_get_serve(struct cc_node *node, struct cc_slot *slot,
 		  const struct cc_get *get, bool filled)
 {
-	struct cc_peer *origin = cc_peer_by_id(node, get->origin);
+	struct cc_peer *asker = cc_peer_by_id(node, get->asker);
 	struct cc_msg data = reply_to(get, CC_MSG_DATA);
 
-	if (!origin || !cc_range_fits(get->offset, get->length, slot->bytes)) {
+	if (!asker || !cc_range_fits(get->offset, get->length, slot->bytes)) {
 		cc_get_miss(node, get, 0);
 		return;
 	}
@@ -68,9 +79,10 @@ void cc_get_serve(struct cc_node *node, struct cc_slot *slot,
 	data.reply.offset = get->offset;
 	data.reply.length = get->length;
 	slot->pins++;
+	cc_credit_used(node, slot);
 	if (node->policy->serve)
 		node->policy->serve(node, slot, get, &data.reply);
-	if (cc_send_slot(node, origin, &data, slot, get->offset, get->length)) {
+	if (cc_send_slot(node, asker, &data, slot, get->offset, get->length)) {
 		node->stats.served++;
 		node->stats.served_bytes += get->length;
 	} else {
@@ -82,17 +94,9 @@ void cc_get_serve(struct cc_node *node, struct cc_slot *slot,
 static void wait_for_fetch(struct cc_node *node, struct cc_fetch *fetch,
 			   const struct cc_get *get)
 {
-	cc_assert(get->origin != node->config.id);
+	cc_assert(get->asker != node->config.id);
 	if (!cc_waiters_add(node, fetch, NULL, get))
 		cc_get_miss(node, get, 0);
-}
-
-/* Whether the fetch waits for no other node, so that a GET may wait for it. */
-static bool is_self_reliant(const struct cc_fetch *fetch)
-{
-	return fetch->for_peer || fetch->overtakes || fetch->in_range ||
-	       (fetch->entry.list >= CC_FETCH_FILLING &&
-		!cc_fetch_is_part(fetch));
 }
 
 static bool policy_diverts(struct cc_node *node, struct cc_slot *slot,
@@ -101,45 +105,45 @@ static bool policy_diverts(struct cc_node *node, struct cc_slot *slot,
 	return node->policy->divert && node->policy->divert(node, slot, get);
 }
 
+/* Returns false if the GET has to be routed on. */
+static bool serve_here(struct cc_node *node, const struct cc_get *get)
+{
+	struct cc_slot *slot = cc_store_find(node, &get->key);
+	bool grant_only = get->flags & CC_MSG_GRANT_ONLY;
+	struct cc_fetch *fetch;
+
+	if (slot && !grant_only && !policy_diverts(node, slot, get)) {
+		cc_get_serve(node, slot, get, false);
+		return true;
+	}
+	fetch = cc_fetch_find(node, &get->key);
+	if (fetch &&
+	    (!cc_fetch_is_self_reliant(fetch) || cc_fetch_is_part(fetch)))
+		fetch = NULL;
+	if (grant_only && (slot || fetch))
+		cc_get_deny_grant(node, get);
+	else if (fetch && !policy_diverts(node, NULL, get))
+		wait_for_fetch(node, fetch, get);
+	else
+		return false;
+	return true;
+}
+
 static void serve_or_route(struct cc_node *node, struct cc_peer *from,
 			   struct cc_get *get)
 {
-	if (get->origin != node->config.id) {
-		struct cc_slot *slot = cc_store_find(node, &get->key);
-		struct cc_fetch *fetch;
-
-		if (slot && !policy_diverts(node, slot, get)) {
-			cc_get_serve(node, slot, get, false);
-			return;
-		}
-		fetch = cc_fetch_find(node, &get->key);
-		if (fetch && is_self_reliant(fetch) &&
-		    !policy_diverts(node, NULL, get)) {
-			wait_for_fetch(node, fetch, get);
-			return;
-		}
-	}
-	node->policy->route(node, from, get);
-}
-
-static void serve_as_filler(struct cc_node *node, const struct cc_get *get)
-{
-	struct cc_slot *slot = cc_store_find(node, &get->key);
-	struct cc_fetch *fetch = slot ? NULL :
-					cc_range_take_order(node, &get->key);
-
-	if (slot)
-		cc_get_serve(node, slot, get, false);
-	else if (fetch && is_self_reliant(fetch))
-		wait_for_fetch(node, fetch, get);
-	else
+	if (get->asker != node->config.id && serve_here(node, get))
+		return;
+	if (get->flags & CC_MSG_FOR_RANGE)
 		cc_get_miss(node, get, 0);
+	else
+		node->policy->route(node, from, get);
 }
 
 bool cc_get_receive(struct cc_node *node, struct cc_peer *from,
 		    const struct cc_msg *msg)
 {
-	const struct cc_peer *origin = cc_peer_by_id(node, msg->get.origin);
+	const struct cc_peer *asker = cc_peer_by_id(node, msg->get.asker);
 	struct cc_get get = msg->get;
 
 	if (get.hops > CC_MAX_HOPS)
@@ -149,17 +153,14 @@ bool cc_get_receive(struct cc_node *node, struct cc_peer *from,
 		return false;
 	get.rider = NULL;
 	get.rider_bytes = 0;
-	/* The origin is out of reach here, so the MISS goes by the last hop. */
-	if (origin != from && (!origin || !cc_peer_up(origin))) {
-		struct cc_msg miss = reply_to(&get, CC_MSG_MISS);
+	/* The asker is out of reach here, so the MISS goes by the last hop. */
+	if (asker != from && (!asker || !cc_peer_up(asker))) {
+		const struct cc_msg miss = reply_to(&get, CC_MSG_MISS);
 
-		cc_send(node, from, &miss);
+		cc_run_send(node, from, &miss);
 		return true;
 	}
-	if (get.flags & CC_MSG_FOR_RANGE && origin == from)
-		serve_as_filler(node, &get);
-	else
-		serve_or_route(node, from, &get);
+	serve_or_route(node, from, &get);
 	return true;
 }
 
@@ -181,11 +182,10 @@ void cc_get_pass_on(struct cc_node *node, struct cc_peer *to,
 		return;
 	}
 	msg.get.hops = ++get->hops;
-	if (get->origin == node->config.id)
+	if (get->asker == node->config.id)
 		node->fetches->awaited = (struct cc_awaited){ to->info.id,
 							      get->request };
-	if (!cc_send(node, to, &msg))
-		cc_get_miss(node, get, 0);
+	cc_run_send(node, to, &msg);
 }
 
 void cc_get_fill(struct cc_node *node, const struct cc_get *get)
@@ -200,13 +200,13 @@ void cc_get_fill(struct cc_node *node, const struct cc_get *get)
 	 * ended.
 	 */
 	if (volume && cc_volume_chunk_bytes(node, volume, get->key.chunk) &&
-	    get->origin != node->config.id && !cc_fetch_find(node, &get->key))
+	    get->asker != node->config.id && !cc_fetch_find(node, &get->key))
 		fetch = cc_fetch_get(node, volume, &get->key);
 	if (!fetch) {
 		cc_get_miss(node, get, 0);
 		return;
 	}
-	fetch->for_peer = true;
+	fetch->purpose = CC_FOR_PEER;
 	wait_for_fetch(node, fetch, get);
 }
 
@@ -216,7 +216,7 @@ bool cc_get_wait_for(struct cc_node *node, const struct cc_get *get,
 	struct cc_fetch *fetch = cc_fetch_find(node, &get->key);
 
 	if (!fetch || fetch->entry.list != CC_FETCH_ASKING ||
-	    fetch->request != request || get->origin == node->config.id)
+	    fetch->request != request || get->asker == node->config.id)
 		return false;
 	wait_for_fetch(node, fetch, get);
 	return true;

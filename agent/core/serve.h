@@ -9,8 +9,8 @@ bool cc_get_receive(struct cc_node *node, struct cc_peer *from,
 		    const struct cc_msg *msg);
 void cc_get_serve(struct cc_node *node, struct cc_slot *slot,
 		  const struct cc_get *get, bool filled);
-/* Sends a WAIT to the GET's origin. */
+/* Sends a WAIT with the flags, the fills and the latency of @why. */
 void cc_get_hold(struct cc_node *node, const struct cc_get *get,
-		 struct cc_hold_up hold_up);
+		 const struct cc_reply *why);
 
 #endif

@@ -64,7 +64,7 @@ struct cc_slot *cc_store_find(struct cc_node *node, const struct cc_key *key)
 
 	/* If it is not here, its hint and its home are wanted next. */
 	cc_table_prefetch(&node->hints, key);
-	__builtin_prefetch(&node->homes->of_bucket[cc_bucket_of(key)]);
+	__builtin_prefetch(&node->homes->of_bucket[cc_bucket_of(node, key)]);
 	slot = find_current(node, key);
 	return slot && slot->entry.key.version == key->version ? slot : NULL;
 }
@@ -129,7 +129,7 @@ void cc_store_unpin(struct cc_node *node, struct cc_slot *slot)
 static void tag(struct cc_node *node, const struct cc_slot *slot)
 {
 	*cc_tag_of(node, slot) = slot->master && node->policy->sweeps_by_home ?
-					 cc_bucket_of(&slot->entry.key) :
+					 cc_bucket_of(node, &slot->entry.key) :
 					 CC_TAG_NONE;
 }
 

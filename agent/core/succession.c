@@ -94,12 +94,12 @@ void cc_succession_decide(struct cc_node *node, const struct cc_key *key,
 	if (!holder) {
 		holder = heir;
 		cc_hint_set_holder(hint, heir);
-		hint->source = CC_NO_PEER;
+		hint->relay = CC_NO_PEER;
 	} else if (holder != heir) {
 		/* The holder may be gone, and this node not know it yet. */
-		hint->source = heir->number;
+		hint->relay = heir->number;
 		hint->ticket = 0;
-		hint->source_until = cc_now_ms(node) - 1;
+		hint->relay_until = cc_now_ms(node) - 1;
 	}
 	cc_hints_tell(node, heir, key, holder, CC_HINT_DECIDED);
 }

@@ -55,7 +55,7 @@ static struct cc_sweep_work *plan(struct cc_node *node, enum cc_sweep_pace pace)
 
 void cc_sweep_start(struct cc_node *node)
 {
-	if (node->store.cached || node->sweep->relabel_count)
+	if (node->store.cached || node->sweep->merge_count)
 		plan(node, CC_SWEEP_PROMPTLY)->every_slot = true;
 }
 
@@ -80,28 +80,27 @@ void cc_sweep_retry(struct cc_node *node, const struct cc_slot *slot)
 	cc_sweep_tag(node, pace, *cc_tag_of(node, slot));
 }
 
-void cc_sweep_relabel(struct cc_node *node, uint64_t from, uint64_t to)
+void cc_sweep_merge(struct cc_node *node, uint64_t from, uint64_t to)
 {
 	struct cc_sweep *sweep = node->sweep;
 
 	if (from == to)
 		return;
-	for (uint32_t i = 0; i < sweep->relabel_count; i++)
-		if (sweep->relabels[i].from == from)
+	for (uint32_t i = 0; i < sweep->merge_count; i++)
+		if (sweep->merges[i].from == from)
 			return;
-	for (uint32_t i = 0; i < sweep->relabel_count; i++)
-		if (sweep->relabels[i].to == from)
-			sweep->relabels[i].to = to;
+	for (uint32_t i = 0; i < sweep->merge_count; i++)
+		if (sweep->merges[i].to == from)
+			sweep->merges[i].to = to;
 	/* A generation that finds no room here is never read, and ages out. */
-	if (sweep->relabel_count == CC_MAX_RELABELS)
+	if (sweep->merge_count == CC_MAX_MERGES)
 		return;
-	sweep->relabels[sweep->relabel_count++] = (struct cc_relabel){ from,
-								       to };
+	sweep->merges[sweep->merge_count++] = (struct cc_merge){ from, to };
 	cc_sweep_start(node);
 }
 
 /* Returns false if the chunk has been dropped. */
-static bool relabel(struct cc_node *node, struct cc_slot *slot, uint64_t to)
+static bool merge(struct cc_node *node, struct cc_slot *slot, uint64_t to)
 {
 	struct cc_table *table = &node->store.table;
 	struct cc_key key = slot->entry.key;
@@ -116,8 +115,6 @@ static bool relabel(struct cc_node *node, struct cc_slot *slot, uint64_t to)
 	cc_table_unindex(table, &slot->entry);
 	slot->entry.key = key;
 	slot->home = 0;
-	if (slot->master)
-		*cc_tag_of(node, slot) = cc_bucket_of(&key);
 	cc_table_index(table, &slot->entry);
 	return true;
 }
@@ -129,13 +126,16 @@ static void visit(struct cc_node *node, struct cc_slot *slot,
 
 	if (!cc_slot_cached(slot))
 		return;
-	for (uint32_t i = 0; i < sweep->relabel_count; i++) {
-		if (sweep->relabels[i].from != slot->entry.key.generation)
+	for (uint32_t i = 0; i < sweep->merge_count; i++) {
+		if (sweep->merges[i].from != slot->entry.key.generation)
 			continue;
-		if (!relabel(node, slot, sweep->relabels[i].to))
+		if (!merge(node, slot, sweep->merges[i].to))
 			return;
 		break;
 	}
+	/* Its generation, or the size of an extent, may have changed. */
+	if (slot->master)
+		cc_store_set_master(node, slot, true);
 	if (!slot->master && has_tag(work, *cc_tag_of(node, slot)))
 		cc_succession_offer(node, slot);
 	else if (node->policy->sweep)
@@ -165,16 +165,15 @@ static void begin_walk(struct cc_sweep *sweep, struct cc_walk *walk)
 	walk->cursor = 0;
 	walk->visits = 0;
 	if (walk->current.every_slot)
-		sweep->relabels_walked = sweep->relabel_count;
+		sweep->merges_walked = sweep->merge_count;
 }
 
 static void end_walk(struct cc_sweep *sweep, struct cc_walk *walk)
 {
 	if (walk->current.every_slot) {
-		sweep->relabel_count -= sweep->relabels_walked;
-		memmove(sweep->relabels,
-			sweep->relabels + sweep->relabels_walked,
-			sweep->relabel_count * sizeof(*sweep->relabels));
+		sweep->merge_count -= sweep->merges_walked;
+		memmove(sweep->merges, sweep->merges + sweep->merges_walked,
+			sweep->merge_count * sizeof(*sweep->merges));
 	}
 	walk->current = (struct cc_sweep_work){ 0 };
 }

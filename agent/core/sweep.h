@@ -20,7 +20,7 @@ enum cc_sweep_pace {
 };
 
 enum {
-	CC_MAX_RELABELS = CC_MAX_VOLUMES
+	CC_MAX_MERGES = CC_MAX_VOLUMES
 };
 
 struct cc_sweep_work {
@@ -38,11 +38,11 @@ struct cc_walk {
 struct cc_sweep {
 	uint16_t *tags; /* by slot; stale unless the slot is cached */
 	struct cc_walk walks[CC_SWEEP_PACES];
-	struct cc_relabel {
+	struct cc_merge {
 		uint64_t from, to;
-	} relabels[CC_MAX_RELABELS];
-	uint32_t relabel_count;
-	uint32_t relabels_walked; /* the first ones, which this walk ends */
+	} merges[CC_MAX_MERGES];
+	uint32_t merge_count;
+	uint32_t merges_walked; /* the first ones, which this walk ends */
 };
 
 /* Makes room for the tags of @slots. Returns 0 or -ENOMEM. */
@@ -53,7 +53,7 @@ void cc_sweep_tag(struct cc_node *node, enum cc_sweep_pace pace, uint16_t tag);
 /* The transport has refused what a visit to @slot had to say. */
 void cc_sweep_retry(struct cc_node *node, const struct cc_slot *slot);
 /* Gives the chunks of one generation to another, or drops them if @to is 0. */
-void cc_sweep_relabel(struct cc_node *node, uint64_t from, uint64_t to);
+void cc_sweep_merge(struct cc_node *node, uint64_t from, uint64_t to);
 /* For a slot that is about to move to where a walk may have passed. */
 void cc_sweep_catch_up(struct cc_node *node, struct cc_slot *slot);
 void cc_sweep_tick(struct cc_node *node);

@@ -11,6 +11,7 @@
 #include "core/generations.h"
 #include "core/heartbeat.h"
 #include "core/listing.h"
+#include "core/credit.h"
 #include "core/sweep.h"
 
 /* An agent that has just started has yet to meet its peers. */
@@ -138,14 +139,14 @@ void cc_volume_propose(struct cc_node *node, struct cc_volume *volume)
 }
 
 void cc_volume_adopt(struct cc_node *node, struct cc_volume *volume,
-		     const struct cc_claim *claim, bool relabel)
+		     const struct cc_claim *claim, bool merge)
 {
 	cc_assert(claim->generation && !volume->info.spec.writable);
 	/* A newly attached volume has no chunks to carry over. */
-	if (!volume->tentative && relabel)
+	if (!volume->tentative && merge)
 		hand_on_chunks(node, volume, claim->generation);
 	else if (!volume->tentative && volume->claim.established)
-		cc_sweep_relabel(node, volume->claim.generation, 0);
+		cc_sweep_merge(node, volume->claim.generation, 0);
 	volume->claim = *claim;
 	volume->audits_passed = 0;
 	volume->zones_passed = 0;
@@ -277,6 +278,7 @@ int cc_node_attach(struct cc_node *node, const struct cc_volume_spec *spec,
 		.fingerprint = spec->memo.fingerprint,
 	};
 	node->listing->unchecked = true;
+	cc_credit_open(node, volume);
 	resume(node, volume, &spec->memo);
 	cc_event_end(node);
 	return 0;

@@ -3,7 +3,7 @@
 #ifndef CC_CORE_VOLUME_H
 #define CC_CORE_VOLUME_H
 
-#include "core/ranges.h"
+#include "core/backing.h"
 
 /* A generation that a node uses or, while it joins, proposes. */
 struct cc_claim {
@@ -45,7 +45,6 @@ struct cc_volume {
 	/* In this generation: see audit.c. */
 	uint64_t audits_passed;
 	uint8_t zones_passed; /* a bit for each */
-	struct cc_ranges ranges;
 	struct cc_standing standings[]; /* by peer number */
 };
 
@@ -76,12 +75,12 @@ bool cc_volume_is_attached(const struct cc_node *node,
 			   const struct cc_volume *volume);
 void cc_volume_propose(struct cc_node *node, struct cc_volume *volume);
 /*
- * With @relabel, all nodes give the old generation's chunks to the new.
+ * With @merge, all nodes give the old generation's chunks to the new.
  * Otherwise this node drops its own, and leaves those of peers, who may still
  * use them.
  */
 void cc_volume_adopt(struct cc_node *node, struct cc_volume *volume,
-		     const struct cc_claim *claim, bool relabel);
+		     const struct cc_claim *claim, bool merge);
 /* Ends the generation and enters @state, on account of the node @other. */
 void cc_volume_stop(struct cc_node *node, struct cc_volume *volume,
 		    enum cc_volume_state state, const char *other);

@@ -197,19 +197,19 @@ static int remove_volume(struct cc_call *call, const char *name,
 		cc_request_for(call, CC_COMMAND_INVALIDATE);
 	struct cc_source_record record;
 	struct cc_mapping mapping;
-	bool has_keeper = cc_mapper_find(name, &mapping, error) > 0 &&
-			  cc_record_find(&record, mapping.backing);
+	bool has_supervisor = cc_mapper_find(name, &mapping, error) > 0 &&
+			      cc_record_find(&record, mapping.backing);
 
 	/* The agent may not have seen this yet, and peers may keep the chunks.
 	 */
-	if (has_keeper &&
+	if (has_supervisor &&
 	    !access(cc_record_path(&record.key, CC_FILE_TAINTED).text, F_OK) &&
 	    cc_ask(call, &invalidate, NULL, NULL))
 		cc_warn("the file has changed: run \"coopctl invalidate %s\" on a node that still has the volume",
 			invalidate.volume);
 	if (cc_mapper_remove(name, error))
 		return -1;
-	if (has_keeper)
+	if (has_supervisor)
 		cc_backing_await_end(&record.key);
 	return 0;
 }

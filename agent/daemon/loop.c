@@ -113,6 +113,7 @@ static void tick(struct loop *loop, uint64_t now)
  */
 static bool transmit(struct cc_agent *agent)
 {
+	cc_node_unplug(agent->node, cc_clock_now());
 	cc_channel_flush(agent);
 	cc_bridge_run(agent->bridge, cc_clock_now());
 	cc_udp_flush(agent->udp);
@@ -142,7 +143,6 @@ static uint64_t end_turn(struct loop *loop)
 		return now;
 	due = MIN(MIN(loop->tick_due, agent->pressure->due),
 		  cc_bridge_next_run(agent->bridge));
-	due = MIN(due, cc_channel_next_flush(agent));
 	if (waited_for || !flushed || !agent->pool->settled || agent->stop_by)
 		due = MIN(due, now + SHORT_WAIT);
 	return due;

@@ -19,7 +19,6 @@
 #include "daemon/memory/pool.h"
 #include "daemon/memory/pressure.h"
 #include "daemon/metrics/endpoint.h"
-#include "daemon/module/runs.h"
 #include "daemon/peers/discovery.h"
 #include "daemon/peers/own_name.h"
 #include "daemon/peers/send_errors.h"

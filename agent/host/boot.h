@@ -19,8 +19,9 @@
 /* Where the agent that the initramfs started waits for its unit. */
 #define CC_BOOT_SOCKET CC_BOOT_DIR "/adopt.sock"
 /*
- * A root in memory for the keeper and the fetcher of a URL, which cannot run
- * from the volume that they serve. systemd unmounts nothing in /run/initramfs.
+ * A root in memory for the supervisor and the fetcher of a URL, which cannot
+ * run from the volume that they serve. systemd unmounts nothing in
+ * /run/initramfs.
  */
 #define CC_MEMORY_ROOT "/run/initramfs/coopcache"
 

@@ -49,6 +49,7 @@ static void on_meet(void *context, uint64_t id, const struct cc_addr *addr,
 static void on_receive(void *context, uint64_t from, const struct cc_msg *msg,
 		       uint64_t now)
 {
+	cc_node_plug(cc_bridge_node(context));
 	cc_node_receive(cc_bridge_node(context), from, msg, now);
 }
 
@@ -151,6 +152,7 @@ struct cc_transport *cc_bridge_transport(const struct cc_bridge *bridge)
 
 void cc_bridge_run(struct cc_bridge *bridge, uint64_t now)
 {
+	cc_node_unplug(bridge->node, now);
 	if (now >= cc_node_next_tick(bridge->node))
 		cc_node_tick(bridge->node, now);
 	cc_transport_run(bridge->net, now);

@@ -33,8 +33,9 @@ struct cc_node *cc_bridge_node(const struct cc_bridge *bridge);
 struct cc_transport *cc_bridge_transport(const struct cc_bridge *bridge);
 
 /*
- * Stands for cc_node_tick() and cc_transport_run(). It costs next to nothing
- * if nothing is due. Like cc_transport_input(), it can lead to any action.
+ * Stands for cc_node_unplug(), cc_node_tick() and cc_transport_run(). It costs
+ * next to nothing if nothing is due. Like cc_transport_input(), it can lead to
+ * any action.
  */
 void cc_bridge_run(struct cc_bridge *bridge, uint64_t now);
 /* May lie in the past. */

@@ -55,7 +55,8 @@ void cc_burst_seal(const struct cc_burst *burst, struct cc_ciphers *ciphers,
 	for (uint32_t i = 0; i < burst->count; i++) {
 		struct cc_bytes head = take(&heads, burst->step);
 		struct cc_bytes tail = take(&tails, burst->step - head.size);
-		size_t bytes = head.size + tail.size;
+		size_t padding = i + 1 == burst->count ? burst->padding : 0;
+		size_t bytes = head.size + tail.size + padding;
 		struct cc_wire_sealed *header = (void *)room(
 			context, &burst->path, CC_WIRE_OVERHEAD_BYTES + bytes);
 		struct cc_wire_frame *frame = (void *)(header + 1);
@@ -76,8 +77,11 @@ void cc_burst_seal(const struct cc_burst *burst, struct cc_ciphers *ciphers,
 		write_frame(frame, burst, i);
 		if (head.size)
 			body = mempcpy(body, head.at, head.size);
-		if (!tail.at) {
-			memset(body, 0, tail.size);
+		if (tail.at && padding)
+			memset(mempcpy(body, tail.at, tail.size), 0, padding);
+		else if (!tail.at)
+			memset(body, 0, tail.size + padding);
+		if (!tail.at || padding) {
 			tail.size = 0;
 		}
 		cc_cipher_seal(ciphers, key, &job, tail);
@@ -91,6 +95,15 @@ bool cc_is_sealed(const uint8_t *datagram, size_t bytes)
 	return bytes >= CC_WIRE_OVERHEAD_BYTES && bytes <= UINT16_MAX &&
 	       header->type == CC_WIRE_SEALED && header->flow <= CC_MAX_FLOWS &&
 	       !header->reserved;
+}
+
+void cc_burst_trim(struct cc_opened_burst *opened)
+{
+	uint32_t offset = le32toh(opened->frame.offset);
+	uint32_t total = le32toh(opened->frame.total);
+
+	if (opened->frame.kind == CC_FRAME_FRAGMENT && offset < total)
+		opened->bytes = MIN(opened->bytes, total - offset);
 }
 
 bool cc_burst_open(struct cc_opened_burst *opened, struct cc_ciphers *ciphers,
@@ -116,6 +129,7 @@ bool cc_burst_open(struct cc_opened_burst *opened, struct cc_ciphers *ciphers,
 		.step = (uint32_t)bytes - CC_WIRE_OVERHEAD_BYTES,
 		.bytes = (uint32_t)bytes - CC_WIRE_OVERHEAD_BYTES,
 	};
+	cc_burst_trim(opened);
 	return true;
 }
 

@@ -30,6 +30,7 @@ struct cc_burst {
 	struct cc_wire_frame frame;
 	/* The bodies. @tail is zeroes if it points nowhere. */
 	struct cc_bytes head, tail;
+	uint32_t padding; /* zeroes that follow them */
 };
 
 /* Opened where it lay, so there are gaps between the bodies. */
@@ -63,6 +64,13 @@ static inline size_t cc_burst_wire_bytes(uint32_t count, size_t body_bytes)
 	return (size_t)count * CC_WIRE_OVERHEAD_BYTES + body_bytes;
 }
 
+static inline size_t cc_burst_bytes(const struct cc_burst *burst)
+{
+	return cc_burst_wire_bytes(burst->count, burst->head.size +
+							 burst->tail.size +
+							 burst->padding);
+}
+
 void cc_burst_seal(const struct cc_burst *burst, struct cc_ciphers *ciphers,
 		   struct cc_cipher_key *key, cc_datagram_room *room,
 		   void *context);
@@ -72,6 +80,8 @@ bool cc_is_sealed(const uint8_t *datagram, size_t bytes);
 /* Makes a burst of one from such a datagram; false if it is forged. */
 bool cc_burst_open(struct cc_opened_burst *opened, struct cc_ciphers *ciphers,
 		   struct cc_cipher_key *key, uint8_t *datagram, size_t bytes);
+/* Leaves out the padding after a message. */
+void cc_burst_trim(struct cc_opened_burst *opened);
 /* Adds a burst of one, if that carries on from @opened. */
 bool cc_burst_extend(struct cc_opened_burst *opened,
 		     const struct cc_opened_burst *next);

@@ -132,7 +132,7 @@ void cc_congestion_acked(struct cc_link *link, const struct cc_flight *flight)
 		review_timeout(link, flight);
 	if (flight->sent_at < congestion->recovered_at)
 		return;
-	if (flight->message->lane == CC_LANE_TINY)
+	if (flight->message->size_class == CC_CLASS_TINY)
 		congestion->tiny_window = MIN(congestion->tiny_window + 1,
 					      MAX_TINY_WINDOW);
 	else if (congestion->window_used)

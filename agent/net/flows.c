@@ -14,7 +14,7 @@
 
 enum {
 	/* A flow's turn. Shorter ones would need more acknowledgements. */
-	TURN_BYTES = 120 << 10,
+	TURN_BYTES = 216 << 10,
 	MAX_PROBE_BACKOFF = 8,
 };
 

@@ -21,7 +21,7 @@ struct place {
 	KEY(m.key), AT(flags, m.flags), AT(offset, m.offset), \
 		AT(length, m.length)
 #define TRIP(m) \
-	CHUNK(m), AT(hops, m.hops), AT(request, m.request), AT(origin, m.origin)
+	CHUNK(m), AT(hops, m.hops), AT(request, m.request), AT(asker, m.asker)
 #define REPLY \
 	TRIP(reply), AT(policy_flags, reply.verdict), AT(node, reply.master_at)
 #define MARK KEY(mark.key), AT(flags, mark.flags)
@@ -38,16 +38,17 @@ static const struct place places[CC_MSG_TYPES][MAX_PLACES + 1] = {
 	[CC_MSG_DIGESTS] = { AT(request, digests.request), AT(offset, digests.next_slot),
 			     AT(length, digests.slots) },
 	[CC_MSG_GET] = { TRIP(get), AT(policy_flags, get.route), AT(node, get.holder),
-			 AT(count, get.ticket) },
+			 AT(count, get.ticket), AT(age, more_chunks) },
 	[CC_MSG_DATA] = { REPLY },
-	[CC_MSG_MISS] = { REPLY, AT(count, reply.gone_ms) },
-	[CC_MSG_WAIT] = { REPLY, AT(count, reply.fills) },
+	[CC_MSG_MISS] = { REPLY, AT(count, reply.gone_ms), AT(age, more_chunks) },
+	[CC_MSG_WAIT] = { REPLY, AT(count, reply.fills), AT(length, reply.latency_ms),
+			  AT(age, more_chunks) },
 	[CC_MSG_PUT] = { CHUNK(put), AT(node, put.replaced_generation),
 			 AT(policy_flags, put.rank), AT(policy_flags, put.replaces),
 			 AT(age, put.age), AT(age, put.replaced_chunk),
 			 AT(count, put.chances), AT(count, put.offered_slots) },
 	[CC_MSG_OUTDATED] = { KEY(outdated.newest) },
-	[CC_MSG_RELABEL] = { AT(generation, relabel.from), AT(node, relabel.to) },
+	[CC_MSG_MERGE] = { AT(generation, merge.from), AT(node, merge.to) },
 	[CC_MSG_NOTICE] = { MARK },
 	[CC_MSG_OFFER] = { AT(count, offer.slots) },
 	[CC_MSG_GOSSIP] = { AT(request, gossip.round), AT(age, gossip.age), AT(count, gossip.piece) },

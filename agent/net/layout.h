@@ -17,7 +17,7 @@ struct cc_wire_msg {
 	uint8_t type, hops;
 	uint8_t flags, policy_flags;
 	uint32_t request;
-	uint64_t origin;
+	uint64_t asker;
 	uint64_t generation, chunk, version;
 	uint32_t offset, length;
 	uint64_t node, age;

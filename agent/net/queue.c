@@ -30,8 +30,8 @@ bool cc_queues_init(struct cc_transport *net)
 
 void cc_outbox_init(struct cc_outbox *out)
 {
-	for (int lane = 0; lane < CC_LANES; lane++)
-		TAILQ_INIT(&out->lanes[lane]);
+	for (int size_class = 0; size_class < CC_SIZE_CLASSES; size_class++)
+		TAILQ_INIT(&out->queues[size_class]);
 	TAILQ_INIT(&out->started);
 	TAILQ_INIT(&out->flights);
 	TAILQ_INIT(&out->lost);
@@ -73,11 +73,11 @@ static bool has_room(const struct cc_transport *net, const struct cc_msg *msg)
 	return net->stats.queued - net->queued_slots < MAX_QUEUED;
 }
 
-static enum cc_lane lane_of(uint32_t total)
+static enum cc_size_class size_class_of(uint32_t total)
 {
 	if (total <= TINY_BYTES)
-		return CC_LANE_TINY;
-	return total <= SHORT_BYTES ? CC_LANE_SHORT : CC_LANE_BULK;
+		return CC_CLASS_TINY;
+	return total <= SHORT_BYTES ? CC_CLASS_SHORT : CC_CLASS_BULK;
 }
 
 static bool enqueue(struct cc_transport *net, struct cc_link *link,
@@ -102,10 +102,11 @@ static bool enqueue(struct cc_transport *net, struct cc_link *link,
 		.payload = payload,
 		.slot = msg->slot,
 		.total = total,
-		.lane = lane_of(total),
+		.size_class = size_class_of(total),
 	};
 	cc_wire_encode(&message->header, msg, net->config.dialect);
-	TAILQ_INSERT_TAIL(&link->out.lanes[message->lane], message, entry);
+	TAILQ_INSERT_TAIL(&link->out.queues[message->size_class], message,
+			  entry);
 	link->out.queued++;
 	net->stats.queued++;
 	net->queued_slots += msg->slot != CC_NO_SLOT;
@@ -220,9 +221,9 @@ void cc_outbox_give_up(struct cc_transport *net, struct cc_link *link)
 	out->flying_tiny = 0;
 
 	TAILQ_CONCAT(&doomed, &out->started, entry);
-	for (int lane = 0; lane < CC_LANES; lane++) {
-		TAILQ_CONCAT(&doomed, &out->lanes[lane], entry);
-		out->unfinished[lane] = NULL;
+	for (int size_class = 0; size_class < CC_SIZE_CLASSES; size_class++) {
+		TAILQ_CONCAT(&doomed, &out->queues[size_class], entry);
+		out->unfinished[size_class] = NULL;
 	}
 	net->stats.given_up += out->queued;
 	out->queued = 0;

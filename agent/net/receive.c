@@ -194,6 +194,7 @@ void cc_link_receive(struct cc_transport *net, struct cc_link *link,
 {
 	link->bytes_in += cc_burst_wire_bytes(opened->count, opened->bytes);
 	link->flows.welcome = opened->frame.flags & CC_FRAME_TAKES_FLOWS;
+	link->takes_padding = opened->frame.flags & CC_FRAME_TAKES_PADDING;
 	if (!cc_recovery_acked(net, link, &opened->frame)) {
 		/*
 		 * The peer has had what we never sent, so this machine has been

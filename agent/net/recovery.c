@@ -94,7 +94,7 @@ static void restart_timeout(struct cc_recovery *recovery)
 static void ground(struct cc_outbox *out, struct cc_flight *flight)
 {
 	TAILQ_REMOVE(&out->flights, flight, entry);
-	if (flight->message->lane == CC_LANE_TINY)
+	if (flight->message->size_class == CC_CLASS_TINY)
 		out->flying_tiny--;
 	else
 		out->flying_bytes -= flight->bytes;
@@ -102,7 +102,7 @@ static void ground(struct cc_outbox *out, struct cc_flight *flight)
 
 static void send_back(struct cc_outbox *out, struct cc_flight *flight)
 {
-	struct cc_flights *lost = flight->message->lane == CC_LANE_TINY ?
+	struct cc_flights *lost = flight->message->size_class == CC_CLASS_TINY ?
 					  &out->lost_tiny :
 					  &out->lost;
 

@@ -81,7 +81,7 @@ void cc_refusals_note_train(struct cc_refusals *refusals,
 		refusal->no_trains_until = now + CC_TRAIN_REFUSAL_LIFE;
 }
 
-static int standing_error(const struct cc_refusal *refusal, uint64_t now)
+static int current_error(const struct cc_refusal *refusal, uint64_t now)
 {
 	return refusal && now < refusal->error_until ? refusal->error : 0;
 }
@@ -89,7 +89,7 @@ static int standing_error(const struct cc_refusal *refusal, uint64_t now)
 int cc_refusals_error(const struct cc_refusals *refusals,
 		      const struct cc_addr *to, uint64_t now)
 {
-	return standing_error(find(refusals, to), now);
+	return current_error(find(refusals, to), now);
 }
 
 bool cc_refusals_bar_trains(const struct cc_refusals *refusals,
@@ -116,5 +116,5 @@ int cc_refusals_visit(struct cc_refusals *refusals, struct cc_addr *to,
 	}
 	TAILQ_INSERT_TAIL(&refusals->turns, refusal, turn);
 	*to = refusal->to;
-	return standing_error(refusal, now);
+	return current_error(refusal, now);
 }

@@ -13,6 +13,8 @@ enum {
 	MAX_OVERTAKES = 4,
 	/* With so much in flight, short messages are spread over flows too. */
 	DEEP_QUEUE_BYTES = 64 << 10,
+	/* Padding adds at most this part to a flight. */
+	PADDING_DIVISOR = 64,
 };
 
 static uint64_t send_burst(struct cc_transport *net, struct cc_link *link,
@@ -24,9 +26,8 @@ static uint64_t send_burst(struct cc_transport *net, struct cc_link *link,
 		cc_inbox_acked(&link->in);
 	if (!link->session)
 		return 0;
-	burst->frame.flags |= CC_FRAME_TAKES_FLOWS;
-	link->bytes_out += cc_burst_wire_bytes(
-		burst->count, burst->head.size + burst->tail.size);
+	burst->frame.flags |= CC_FRAME_TAKES_FLOWS | CC_FRAME_TAKES_PADDING;
+	link->bytes_out += cc_burst_bytes(burst);
 	return cc_session_send_burst(net, link->session, burst);
 }
 
@@ -60,6 +61,27 @@ void cc_link_try_flow(struct cc_transport *net, struct cc_link *link,
 	send_burst(net, link, &burst);
 }
 
+/* The kernel takes datagrams as one train for as long as they have one size. */
+static bool joins_next(const struct cc_link *link,
+		       const struct cc_outgoing *message)
+{
+	return link->takes_padding && message->size_class == CC_CLASS_BULK &&
+	       !TAILQ_EMPTY(&link->out.queues[CC_CLASS_BULK]);
+}
+
+static uint32_t padding_for(const struct cc_link *link,
+			    const struct cc_flight *flight)
+{
+	uint32_t padding = cc_flight_count(flight) * flight->step -
+			   flight->bytes;
+
+	if (!joins_next(link, flight->message) ||
+	    flight->offset + flight->bytes < flight->message->total ||
+	    padding > flight->bytes / PADDING_DIVISOR)
+		return 0;
+	return padding;
+}
+
 void cc_flight_send(struct cc_transport *net, struct cc_link *link,
 		    struct cc_flight *flight, uint8_t flags)
 {
@@ -89,6 +111,7 @@ void cc_flight_send(struct cc_transport *net, struct cc_link *link,
 	if (tail->size && message->payload)
 		tail->at = message->payload +
 			   (flight->offset + head->size - header_bytes);
+	burst.padding = padding_for(link, flight);
 	message->ticket = send_burst(net, link, &burst) ?: message->ticket;
 	flight->flow = burst.path.flow;
 }
@@ -100,7 +123,13 @@ static void cut(const struct cc_link *link, struct cc_flight *flight,
 	uint32_t most = link->mtu.bytes - CC_WIRE_OVERHEAD_BYTES, count = 1;
 
 	flight->step = bytes <= most ? bytes : most - most % CC_WIRE_UNIT_BYTES;
-	if (flight->message->lane != CC_LANE_TINY)
+	/* Fragments of even sizes need the least padding. */
+	if (bytes > most && flight->message->size_class == CC_CLASS_BULK &&
+	    link->takes_padding)
+		flight->step =
+			roundup(howmany(bytes, howmany(bytes, flight->step)),
+				CC_WIRE_UNIT_BYTES);
+	if (flight->message->size_class != CC_CLASS_TINY)
 		count = MIN(howmany(link->out.room, flight->step),
 			    CC_MAX_BURST_DATAGRAMS);
 	flight->bytes = MIN(bytes, count * flight->step);
@@ -121,7 +150,7 @@ static void launch(struct cc_transport *net, struct cc_link *link,
 	flight->repeated = false;
 	out->last_number = cc_flight_last(flight);
 	TAILQ_INSERT_TAIL(&out->flights, flight, entry);
-	if (flight->message->lane == CC_LANE_TINY) {
+	if (flight->message->size_class == CC_CLASS_TINY) {
 		urgent = ++out->flying_tiny > link->congestion.tiny_window / 2;
 	} else {
 		out->flying_bytes += flight->bytes;
@@ -134,9 +163,9 @@ static void launch(struct cc_transport *net, struct cc_link *link,
 }
 
 static bool send_unfinished(struct cc_transport *net, struct cc_link *link,
-			    enum cc_lane lane)
+			    enum cc_size_class size_class)
 {
-	struct cc_outgoing *message = link->out.unfinished[lane];
+	struct cc_outgoing *message = link->out.unfinished[size_class];
 	struct cc_flight *flight = message ? cc_stock_take(&net->flights) :
 					     NULL;
 	bool last;
@@ -152,10 +181,13 @@ static bool send_unfinished(struct cc_transport *net, struct cc_link *link,
 	message->sent += flight->bytes;
 	last = message->sent == message->total;
 	if (last)
-		link->out.unfinished[lane] = NULL;
+		link->out.unfinished[size_class] = NULL;
 	/* An evicted chunk holds a spare slot until it is acknowledged. */
 	launch(net, link, flight,
-	       last && lane == CC_LANE_BULK ? CC_FRAME_ACK_NOW : 0);
+	       last && size_class == CC_CLASS_BULK &&
+			       !joins_next(link, message) ?
+		       CC_FRAME_ACK_NOW :
+		       0);
 	return true;
 }
 
@@ -185,33 +217,34 @@ static bool send_lost(struct cc_transport *net, struct cc_link *link,
 }
 
 static bool send_new(struct cc_transport *net, struct cc_link *link,
-		     enum cc_lane lane)
+		     enum cc_size_class size_class)
 {
 	struct cc_outbox *out = &link->out;
-	struct cc_outgoing *message = TAILQ_FIRST(&out->lanes[lane]);
+	struct cc_outgoing *message = TAILQ_FIRST(&out->queues[size_class]);
 	const struct cc_outgoing *oldest = TAILQ_FIRST(&out->started);
 
-	if (!message || out->unfinished[lane])
+	if (!message || out->unfinished[size_class])
 		return false;
 	/* The receiver would take the oldest for one that it has had. */
 	if (oldest && out->last_message + 1 - oldest->id >= CC_WINDOW_SPAN)
 		return false;
 
-	TAILQ_REMOVE(&out->lanes[lane], message, entry);
+	TAILQ_REMOVE(&out->queues[size_class], message, entry);
 	TAILQ_INSERT_TAIL(&out->started, message, entry);
 	message->id = ++out->last_message;
-	if (lane == CC_LANE_BULK ||
-	    (lane == CC_LANE_SHORT && out->flying_bytes >= DEEP_QUEUE_BYTES))
+	if (size_class == CC_CLASS_BULK ||
+	    (size_class == CC_CLASS_SHORT &&
+	     out->flying_bytes >= DEEP_QUEUE_BYTES))
 		message->flow = cc_flows_choose(net, link, message->total);
-	out->unfinished[lane] = message;
-	return send_unfinished(net, link, lane);
+	out->unfinished[size_class] = message;
+	return send_unfinished(net, link, size_class);
 }
 
 static bool send_tiny(struct cc_transport *net, struct cc_link *link)
 {
-	return send_unfinished(net, link, CC_LANE_TINY) ||
+	return send_unfinished(net, link, CC_CLASS_TINY) ||
 	       send_lost(net, link, &link->out.lost_tiny) ||
-	       send_new(net, link, CC_LANE_TINY);
+	       send_new(net, link, CC_CLASS_TINY);
 }
 
 /*
@@ -224,18 +257,18 @@ static bool send_large(struct cc_transport *net, struct cc_link *link)
 {
 	struct cc_outbox *out = &link->out;
 
-	if (send_unfinished(net, link, CC_LANE_SHORT))
+	if (send_unfinished(net, link, CC_CLASS_SHORT))
 		return true;
 	if (TAILQ_EMPTY(&out->lost) && out->overtakes < MAX_OVERTAKES &&
-	    send_new(net, link, CC_LANE_SHORT)) {
+	    send_new(net, link, CC_CLASS_SHORT)) {
 		out->overtakes++;
 		return true;
 	}
 	out->overtakes = 0;
-	return send_unfinished(net, link, CC_LANE_BULK) ||
+	return send_unfinished(net, link, CC_CLASS_BULK) ||
 	       send_lost(net, link, &out->lost) ||
-	       send_new(net, link, CC_LANE_BULK) ||
-	       send_new(net, link, CC_LANE_SHORT);
+	       send_new(net, link, CC_CLASS_BULK) ||
+	       send_new(net, link, CC_CLASS_SHORT);
 }
 
 void cc_outbox_transmit(struct cc_transport *net, struct cc_link *link)

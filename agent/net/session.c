@@ -102,8 +102,7 @@ uint64_t cc_session_send_burst(struct cc_transport *net,
 	burst->counter = session->counter;
 	session->counter += burst->count;
 	net->stats.datagrams_out += burst->count;
-	net->stats.bytes_out += cc_burst_wire_bytes(
-		burst->count, burst->head.size + burst->tail.size);
+	net->stats.bytes_out += cc_burst_bytes(burst);
 
 	if (flow && io->hand_off && burst->frame.kind == CC_FRAME_FRAGMENT) {
 		share(net, session);

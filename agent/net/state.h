@@ -83,19 +83,19 @@ struct cc_dial {
 };
 
 /* Messages wait apart by size, so that the small overtake the large. */
-enum cc_lane {
-	CC_LANE_TINY,
-	CC_LANE_SHORT,
-	CC_LANE_BULK,
-	CC_LANES,
+enum cc_size_class {
+	CC_CLASS_TINY,
+	CC_CLASS_SHORT,
+	CC_CLASS_BULK,
+	CC_SIZE_CLASSES,
 };
 
 struct cc_outgoing {
-	TAILQ_ENTRY(cc_outgoing) entry; /* in a lane, then among the started */
+	TAILQ_ENTRY(cc_outgoing) entry; /* in a queue, then among the started */
 	const uint8_t *payload;
 	uint32_t id, slot;
 	uint32_t total, sent, acked; /* bytes, with the header */
-	enum cc_lane lane;
+	enum cc_size_class size_class;
 	uint8_t flow; /* for its first copy */
 	uint64_t ticket; /* of its last burst that was handed off, or 0 */
 	struct cc_wire_msg header;
@@ -116,9 +116,9 @@ TAILQ_HEAD(cc_messages, cc_outgoing);
 TAILQ_HEAD(cc_flights, cc_flight);
 
 struct cc_outbox {
-	struct cc_messages lanes[CC_LANES];
+	struct cc_messages queues[CC_SIZE_CLASSES];
 	struct cc_messages started; /* by id */
-	struct cc_outgoing *unfinished[CC_LANES]; /* partly sent */
+	struct cc_outgoing *unfinished[CC_SIZE_CLASSES]; /* partly sent */
 	struct cc_flights flights; /* by number */
 	struct cc_flights lost, lost_tiny;
 	uint32_t queued; /* messages, started or not */
@@ -194,6 +194,7 @@ struct cc_link {
 	bool timed, ready;
 	bool announced;
 	bool meet_again;
+	bool takes_padding;
 	bool forgotten; /* the next run destroys it */
 	bool suspect; /* it has stopped answering */
 	uint8_t unanswered; /* steps of cc_link_beat() since it was heard */

@@ -70,6 +70,8 @@ enum cc_frame_flags {
 	CC_FRAME_RESENT = 1
 			  << 3, /* these bytes were lost under another number */
 	CC_FRAME_TAKES_FLOWS = 1 << 4,
+	/* A last fragment may go on past @total, with zeroes. */
+	CC_FRAME_TAKES_PADDING = 1 << 5,
 };
 
 struct cc_wire_frame {

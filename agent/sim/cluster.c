@@ -104,7 +104,7 @@ static enum cc_outcome outcome_of(struct cc_cluster *cluster,
 				  const struct cc_answer *answer)
 {
 	/* Reads that only waited for another's fill cost storage nothing. */
-	if (answer->source != CC_FROM_PEER)
+	if (answer->tier != CC_FROM_PEER)
 		return CC_HIT_LOCAL;
 	if (answer->flags & CC_MSG_FILLED) {
 		bool claimed = cluster->fill_claimed;

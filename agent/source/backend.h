@@ -20,6 +20,7 @@ struct cc_image {
 	const struct cc_backend *backend;
 	struct cc_image_info info;
 	atomic_bool cancelled;
+	atomic_uint largest_request;
 	bool is_sampling; /* so its reads are part of opening it */
 	uint8_t head[CC_HEAD_BYTES]; /* as it was when the image was pinned */
 };

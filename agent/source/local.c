@@ -18,7 +18,7 @@
 #include <unistd.h>
 
 #include "source/backend.h"
-#include "source/extent.h"
+#include "source/placement.h"
 
 enum {
 	LEAST_ALIGNMENT = 4096
@@ -201,7 +201,7 @@ static int pin_device(struct local *local, struct cc_error *error)
 			"it is empty: check that the storage is connected");
 	info->fingerprint.bytes = info->size;
 	info->fingerprint.wwid = cc_wwid_hash(local->dev);
-	info->extent = cc_extent_of(local->dev);
+	info->placement = cc_placement_of(local->dev);
 	return sample_local(&local->image, &info->fingerprint, error);
 }
 

@@ -88,6 +88,11 @@ const struct cc_image_info *cc_image_info(const struct cc_image *image)
 	return &image->info;
 }
 
+uint32_t cc_image_largest_request(const struct cc_image *image)
+{
+	return image->largest_request;
+}
+
 struct iovec cc_image_head(struct cc_image *image)
 {
 	return (struct iovec){ image->head,

@@ -29,7 +29,7 @@ struct cc_image_info {
 	 * @size rounded up to whole sectors, and the rest reads as zeroes.
 	 */
 	struct cc_fingerprint fingerprint;
-	struct cc_extent extent;
+	struct cc_placement placement;
 	uint32_t range_bytes;
 	uint64_t samples; /* for struct cc_identity: see cc_image_sample() */
 	struct cc_source_name name;
@@ -90,6 +90,8 @@ int cc_image_read(struct cc_image *image, void *buffer, size_t length,
 		  uint64_t offset, struct cc_error *error);
 int cc_image_readv(struct cc_image *image, const struct iovec *parts,
 		   size_t count, uint64_t offset, struct cc_error *error);
+/* Beyond so many bytes, reads side by side are quicker just now; or 0. */
+uint32_t cc_image_largest_request(const struct cc_image *image);
 /* Makes reads of an origin fail within a second, now and from now on. */
 void cc_image_cancel(struct cc_image *image);
 

@@ -21,7 +21,12 @@ $(BENCH)/churn: $(call objects,$(wildcard selftests/bench/churn/*.c) \
 		$(CROWD_SOURCES) $(CORE_SOURCES))
 	$(call link)
 
-BENCH_PROGRAMS := $(NET_PROGRAMS) $(BENCH)/churn $(BENCH)/incast
+$(BENCH)/loader: LDLIBS += $(LIBRARY_LIBS)
+$(BENCH)/loader: $(call objects,selftests/bench/loader.c \
+		selftests/unit/load/load.c $(LIBRARY_SOURCES))
+	$(call link)
+
+BENCH_PROGRAMS := $(NET_PROGRAMS) $(BENCH)/churn $(BENCH)/incast $(BENCH)/loader
 
 # No test times anything, but the benchmark must keep compiling.
 test-programs: $(BENCH_PROGRAMS)

@@ -35,13 +35,35 @@ cold_sequential() {
 	timed "$1, 1 MiB sequential, direct, MiB/s" 'rw=read bs=1m offset=ROUND0g' "$2"
 }
 
+read_all() {
+	dd if=/dev/mapper/disk of=/dev/null bs=1M iflag=direct status=none
+}
+
+# A cold read is no gain unless the cluster keeps what it has read.
+second_node() {
+	local measure='A second node, after such direct reads: % from storage' bytes=$((48 << 20))
+
+	noise disk $bytes >"$SHARED/disk"
+	boot --nodes 2 --timeout 900 --disk "$SHARED/disk"
+	on all load_module
+	start_cluster all 64M
+	attach all disk /dev/vda >&2
+	on 1 read_all
+	sample "$measure" coopcache 0 "$(ratio $((100 * $(storage_during 2 vda on 2 read_all))) $bytes)"
+	compare "$measure" coopcache '' 'at most 5'
+	kill_guest 1
+	kill_guest 2
+}
+
+second_node
 start_node --cpus 2
 cold_sequential 'Cold, two processors' 'at least 0.9'
-run_fio
+mostly disk backing run_fio
 kill_guest 1
 
 start_node
-cold_sequential Cold 'at least 0.7'
+cold_sequential Cold 'at least 0.75'
+mostly disk backing run_fio
 timed 'Cold, 4 KiB random, reads/s' 'rw=randread bs=4k' 'at least 0.8'
 run_fio
 

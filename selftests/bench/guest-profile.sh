@@ -16,9 +16,9 @@ profile() {
 	perf script -i /tmp/perf.data -F comm,ip,sym,dso | awk -v name="$1" '
 		{ part = 6 }
 		$1 == "fio" { part = 1 }
-		$1 == "coopcached" { part = $NF ~ /libcrypto/ ? 4 : $2 ~ /^ffff/ ? 3 : 2 }
+		$1 == "coopcached" { part = $NF ~ /libcrypto|libIPSec_MB/ ? 4 : $2 ~ /^ffff/ ? 3 : 2 }
 		$1 == "swapper" { part = 7 }
-		$3 == "cc_part_copy" { part = 5 }
+		$1 != "coopcached" && $3 ~ /^(cc_.*copy|_*memcpy)/ { part = 5 }
 		{ samples[part]++ }
 		END {
 			printf "| %s", name

@@ -8,10 +8,10 @@
 make_network
 THREADS=1 serve_coopcache coopcache 520 threaded-agent
 serve_coopcache 'without threads' 520
-EACH_END=1 race 32768 128
+RUN=32 EACH_END=1 race 32768 128
 
 compare 'Throughput, MiB/s' coopcache 'without threads'
 for end in donor reader; do
 	compare "CPU of the $end, ms/GiB" coopcache 'without threads'
-	compare "Of that, the $end's event loop, %" coopcache '' 'at most 12'
+	compare "Of that, the $end's event loop, %" coopcache '' 'at most 10'
 done

@@ -13,10 +13,10 @@ race_with() {
 	clients=()
 	THREADS=2 serve_coopcache "$two" 640 skimming-agent
 	THREADS=1 serve_coopcache "$one" 640 skimming-agent
-	EACH_END=1 race $(($1 << 10)) "$2"
+	RUN=$((1024 / $1)) EACH_END=1 race $(($1 << 10)) "$2"
 	compare 'Throughput, MiB/s' "$two" "$one" 'at least 1.6'
 	compare 'CPU of the donor, ms/GiB' "$two" "$one"
-	compare "Of that, the donor's event loop, %" "$two" '' 'at most 12'
+	compare "Of that, the donor's event loop, %" "$two" '' 'at most 10'
 	compare 'CPU of the reader, ms/GiB' "$two" "$one"
 }
 

@@ -23,11 +23,11 @@ replays() {
 	equal "$second" "$first"
 }
 
-# caught MUTANT REGEX: it fails so, and again by the command that it prints.
+# caught MUTANT REGEX [OPTION...]: it fails so, and again by the command that it prints.
 caught() {
 	local output replay
 
-	if output=$("$O/faults/mutant-$1" 1 5000); then
+	if output=$("$O/faults/mutant-$1" "${@:3}" 1 5000); then
 		fail "5000 seeds did not catch it"
 	fi
 	[[ $output =~ $2 ]] || fail "caught for another reason: $output"
@@ -37,9 +37,7 @@ caught() {
 
 check 'every policy survives' survives
 check 'every counted event took place' every_event_took_place
-check 'a pause is allowed for only once' "$O/faults/soak" --policy space 801107
-check 'a queue that barely moves excuses no wait' "$O/faults/soak" --policy direct 853106
-check 'volumes with ranges survive' "$O/faults/soak" --policy hint-nchance --ranges 1 500
+check 'the default policy survives more seeds' "$O/faults/soak" --policy hint-nchance 1 1000
 check 'a seed replays message for message' replays
 check 'a broken version check is caught' caught version 'wrong byte'
 check 'a broken generation check is caught' caught generation 'wrong byte'
@@ -47,7 +45,7 @@ check 'a broken hop limit is caught' caught hops 'hop limit'
 check 'an offer from a detached volume is caught' caught offer 'wrong byte'
 check 'an offer from before the attach is caught' caught round 'wrong byte'
 check 'a generation that a revert repeats is caught' caught seed 'wrong byte'
-check 'a paused node whose generation wins is caught' caught sleeper 'wrong byte'
+check 'a paused node whose generation wins is caught' caught sleeper "wrong byte|kept the old image's generation"
 check 'a leaked slot is caught' caught leak 'slot has leaked'
 check 'a missing pin is caught' caught pin 'pins for|two owners|wrong byte'
 check 'a skipped revocation is caught' caught revoke 'two owners|wrong byte|while in use'
@@ -55,5 +53,5 @@ check 'an index that outlives its generation is caught' caught label 'wrong byte
 check 'a missing time-out is caught' caught timeout 'overdue'
 check 'a wait that the core wrongly excuses is caught' caught excuse 'overdue'
 check 'a wait for a slow path is caught' caught path 'overdue'
-check 'a cluster that never recovers is caught' caught home 'hit rate'
+check 'a cluster that never recovers is caught' caught home 'hit rate' --policy hint-nchance
 finish

@@ -115,7 +115,7 @@ outlives_the_agent() {
 	differ "$(agent_pid)" "$pid"
 }
 
-# outlives NAME: the keeper or the fetcher, which comes back, and in memory.
+# outlives NAME: the supervisor or the fetcher, which comes back, and in memory.
 outlives() {
 	local pid
 
@@ -202,11 +202,11 @@ check 'the second node has met the first before it mounts its root' \
 check 'the first agent reloads, and its event loop never reads the root' on 1 loop_never_reads_the_root 200
 if [ "$KIND" = url ]; then
 	check 'the root outlives its fetcher' survives 1 nbdkit
-	check 'and its keeper' survives 1 coopsource
+	check 'and its supervisor' survives 1 coopsource
 fi
 check 'the agent restarts' after 1 restarts
 check 'the new one reloads, and never reads the root either' on 1 loop_never_reads_the_root 180
-[ "$KIND" != url ] || check 'it too starts a keeper in memory' survives 1 coopsource
+[ "$KIND" != url ] || check 'it too starts a supervisor in memory' survives 1 coopsource
 check 'killing that agent gives no error' after 1 outlives_the_agent
 if [ "$KIND" != url ]; then
 	check "nor does killing the initramfs's" after 2 outlives_the_agent

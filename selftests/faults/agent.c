@@ -88,6 +88,8 @@ void agent_start(struct host *host)
 	host->config.seed = draw();
 	host->config.first_window = world.chunk_bytes *
 				    (1 + (uint32_t)below(32));
+	/* One of an earlier release takes no runs, and then no node does. */
+	host->config.extent_chunks = (chance(5) ? 1 : world.extent_chunks);
 	host->has_index = chance(75);
 	host->config.pool = host->pool;
 	host->config.env = &env;
@@ -118,7 +120,7 @@ static void count(const struct host *host)
 	tally.fills += core->fills;
 	tally.passes += core->passes;
 	tally.used_ahead += core->used_ahead;
-	tally.outrun += core->outrun;
+	tally.peer_hedges += core->peer_hedges;
 	tally.forwarded += core->forwarded;
 	tally.timeouts += core->timeouts;
 	tally.hop_limits += core->hop_limits;

@@ -68,7 +68,7 @@ static void describe(const struct host *host, uint64_t to,
 	    "to %s: type %u, flags %#x, hops %u, request %u of %04x, key %04x/%" PRIu64
 	    "/%" PRIu64,
 	    name, wire.type, wire.policy_flags << 8 | wire.flags, wire.hops,
-	    le32toh(wire.request), (uint16_t)(le64toh(wire.origin) >> 48),
+	    le32toh(wire.request), (uint16_t)(le64toh(wire.asker) >> 48),
 	    (uint16_t)(le64toh(wire.generation) >> 48), le64toh(wire.chunk),
 	    le64toh(wire.version));
 }
@@ -85,6 +85,9 @@ bool watch_send(struct cc_transport *net, uint64_t to, const struct cc_msg *msg)
 		fail(host, "it sent a message of type %u to itself", msg->type);
 	if (msg->type == CC_MSG_GET && msg->get.hops > CC_MAX_HOPS)
 		fail(host, "a GET went past the hop limit");
+	tally.runs += !!msg->more_chunks;
+	tally.grant_requests += msg->type == CC_MSG_GET &&
+				msg->get.flags & CC_MSG_GRANT_ONLY;
 	if (!real_send(net, to, msg))
 		return false;
 	if (msg->slot != CC_NO_SLOT)

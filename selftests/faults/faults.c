@@ -1,10 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* What can go wrong, what an operator can do, and the load meanwhile. */
+#include "core/volume.h"
 #include "world.h"
 
 static struct host *any_host(void)
 {
 	return &world.hosts[below(world.count)];
+}
+
+static unsigned int any_disk(void)
+{
+	return chance(70) ? 0 : 1;
 }
 
 static uint64_t any_pause(void)
@@ -198,23 +204,24 @@ static void confusion(struct host *host)
 
 static void slow_storage(struct host *host)
 {
+	unsigned int disk = any_disk();
 	const struct trouble slow = {
 		now() + any_pause(),
 		chance(5) ? CC_FETCH_BOUND + 5 * CC_SEC :
 			    span_between(10 * CC_MSEC, 3 * CC_SEC),
 	};
 
-	host->slow_storage = slow;
+	host->storage[disk].slow = slow;
 	if (chance(50))
 		for_each_host(host) {
-			host->slow_storage = slow;
+			host->storage[disk].slow = slow;
 		}
 }
 
 /* One host's path to storage stays slow, and the others' stay healthy. */
 static void slow_path(struct host *host)
 {
-	host->slow_storage = (struct trouble){
+	host->storage[any_disk()].slow = (struct trouble){
 		world.faults_end, span_between(50 * CC_MSEC, 16 * CC_SEC)
 	};
 }
@@ -229,22 +236,19 @@ static void resize_later(struct event *event)
 /* The pool has to shrink while fills hang. */
 static void shortage(struct host *host)
 {
-	host->slow_storage = (struct trouble){ now() + CC_SEC, 4 * CC_SEC };
+	for (unsigned int disk = 0; disk < DISKS; disk++)
+		host->storage[disk].slow = (struct trouble){ now() + CC_SEC,
+							     4 * CC_SEC };
 	after(CC_SEC, host, resize_later, 0);
 }
 
 static void failing_storage(struct host *host)
 {
-	host->failing_storage = (struct trouble){ now() + any_pause(),
-						  span_between(10, 100) };
+	host->storage[any_disk()].failing =
+		(struct trouble){ now() + any_pause(), span_between(10, 100) };
 }
 
 /* Volumes */
-
-static unsigned int any_disk(void)
-{
-	return chance(70) ? 0 : 1;
-}
 
 static void attach(struct host *host)
 {
@@ -406,33 +410,48 @@ static void use_later(struct event *event)
 	use(event->host, event->disk, event->chunk);
 }
 
+/* One read of several chunks. */
+static void read_run(struct event *event)
+{
+	struct host *host = event->host;
+	uint64_t count = span_between(2, 16);
+	uint64_t end = MIN(event->chunk + count, CHUNKS);
+
+	host->batching = true;
+	for (uint64_t chunk = event->chunk; chunk < end; chunk++)
+		read_submit(host, event->disk, chunk, false);
+	host->batching = false;
+	if (agent_awake(host))
+		agent_run(host);
+}
+
 static void plan_use(struct host *host, unsigned int disk, uint64_t chunk,
 		     uint64_t within)
 {
-	struct event *event = after(below(within), host, use_later, 0);
+	struct event *event = after(below(within), host,
+				    chance(10) ? read_run : use_later, 0);
 
 	event->disk = disk;
 	event->chunk = FRESH_CHUNKS + chunk % (CHUNKS - FRESH_CHUNKS);
 }
 
-/* The disks are too small for a stream to earn a window on storage. */
-static void credit_stream(struct cc_node *node, uint64_t end)
+/* The disks are too small for a stream to earn much credit. */
+static void give_credit(struct host *host, unsigned int disk, int64_t chunks)
 {
-	const int32_t chunks_from_storage = 64;
+	const struct cc_volume *volume =
+		host->node ? cc_volume_by_id(host->node,
+					     host->volumes[disk].spec.id) :
+			     NULL;
 
-	for (unsigned int i = 0; i < CC_STREAMS; i++)
-		if (node->streams->all[i].end == end)
-			node->streams->all[i].balance = chunks_from_storage;
+	if (volume)
+		volume->backing->credit = chunks * world.chunk_bytes;
 }
 
 static void scan_on(struct event *event)
 {
-	struct host *host = event->host;
-
-	read_submit(host, event->disk, event->chunk, false);
-	if (host->node && chance(5))
-		credit_stream(host->node,
-			      (event->chunk + 1) * world.chunk_bytes);
+	read_submit(event->host, event->disk, event->chunk, false);
+	if (chance(5))
+		give_credit(event->host, event->disk, 2 * RANGE_CHUNKS);
 }
 
 /* Whole chunks in their order, so that the agent reads ahead. */

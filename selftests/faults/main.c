@@ -17,7 +17,7 @@ enum {
 };
 
 static const char usage[] =
-	"Usage: faults [-v]... [--policy NAME] [--ranges] [--keep-going] FIRST [COUNT]\n"
+	"Usage: faults [-v]... [--policy NAME] [--keep-going] FIRST [COUNT]\n"
 	"Runs COUNT seeds from FIRST on, taking the policies in turn.\n"
 	"  -v  tell of each fault; twice, of each message; thrice, of heartbeats too";
 
@@ -80,8 +80,8 @@ static bool passes(uint64_t seed, const struct cc_policy_info *policy)
 	const char *failure;
 
 	snprintf(replay, sizeof(replay),
-		 "  to replay: %s -v --policy %s%s %" PRIu64 "\n", program,
-		 policy->name, has_ranges ? " --ranges" : "", seed);
+		 "  to replay: %s -v --policy %s %" PRIu64 "\n", program,
+		 policy->name, seed);
 	setitimer(ITIMER_VIRTUAL, &limit, NULL);
 	failure = run(seed, policy);
 	if (failure)
@@ -110,7 +110,6 @@ int main(int argc, char **argv)
 {
 	static const struct option options[] = {
 		{ "policy", required_argument, NULL, 'p' },
-		{ "ranges", no_argument, NULL, 'r' },
 		{ "keep-going", no_argument, NULL, 'k' },
 		{ 0 },
 	};
@@ -128,7 +127,6 @@ int main(int argc, char **argv)
 		    cc_policy_choose(&choice, optarg, error, sizeof(error)))
 			errx(CC_EXIT_USAGE, "%s", error);
 		verbosity += option == 'v';
-		has_ranges |= option == 'r';
 		keep_going |= option == 'k';
 	}
 	if (argc - optind < 1 || argc - optind > 2)

@@ -3,7 +3,8 @@
  */
 #include "world.h"
 
-#define SLOWEST_HEALTHY_STORAGE (4 * CC_MSEC)
+#define SLOWEST_HEALTHY_DISK (4 * CC_MSEC)
+#define SLOWEST_HEALTHY_URL (40 * CC_MSEC)
 /* For a node whose own storage is healthy, whatever else is wrong. */
 #define HEALTHY_BOUND (2 * CC_SEC)
 /* For any other, beyond what slow storage takes. */
@@ -25,17 +26,20 @@ static uint32_t bytes_of(unsigned int disk, uint64_t chunk)
 			     world.chunk_bytes);
 }
 
-uint64_t storage_span(struct host *host)
+uint64_t storage_span(struct host *host, unsigned int disk)
 {
-	uint64_t span = span_between(100 * CC_USEC, SLOWEST_HEALTHY_STORAGE) +
-			amount_of(&host->slow_storage);
+	struct storage *storage = &host->storage[disk];
+	uint64_t slowest = host->volumes[disk].spec.range_bytes ?
+				   SLOWEST_HEALTHY_URL :
+				   SLOWEST_HEALTHY_DISK;
+	uint64_t span = span_between(slowest / 40, slowest) +
+			amount_of(&storage->slow);
 
-	if (span > SLOWEST_HEALTHY_STORAGE)
+	if (span > slowest)
 		world.storage_slow_until = MAX(world.storage_slow_until,
 					       now() + span);
-	if (span > SLOWEST_HEALTHY_STORAGE || amount_of(&host->failing_storage))
-		host->storage_sick_until = MAX(host->storage_sick_until,
-					       now() + span);
+	if (span > slowest || amount_of(&storage->failing))
+		storage->sick_until = MAX(storage->sick_until, now() + span);
 	return span;
 }
 
@@ -81,17 +85,22 @@ void read_submit(struct host *host, unsigned int disk, uint64_t chunk,
 		return;
 	}
 	host->read_count++;
+	tally.url_reads += !!volume->spec.range_bytes;
+	/* The agent's next turn unplugs, so these reads may become a run. */
+	cc_node_plug(host->node);
 	cc_node_read(host->node, &read, host_now(host));
 	tally.paced += !!cc_table_count(&host->node->fetches->table,
 					CC_FETCH_PACED);
+	if (host->batching)
+		return;
 	agent_run(host);
 }
 
-/* A node goes by what its storage has done lately. */
-static bool trusts_its_storage(const struct host *host, uint64_t since)
+/* A node goes by what a volume's storage has done lately. */
+static bool is_trusted(const struct storage *storage, uint64_t since)
 {
-	return !host->storage_sick_until ||
-	       host->storage_sick_until + CC_SPAN_LASTS + CC_FETCH_TIMEOUT <
+	return !storage->sick_until ||
+	       storage->sick_until + CC_LATENCY_LASTS + CC_FETCH_TIMEOUT <
 		       since;
 }
 
@@ -109,18 +118,17 @@ static bool was_in_moving_queue(const struct host *host,
  */
 static void check_age(const struct host *host, const struct pending_read *read)
 {
+	const struct storage *storage = &host->storage[read->disk];
 	uint64_t since = MAX(read->began, host->stopped_until);
 	uint64_t due = since + USUAL_BOUND;
 
-	/* A range is waited for first behind a peer, and then at its filler. */
-	if (!has_ranges && trusts_its_storage(host, since) &&
-	    !was_in_moving_queue(host, read)) {
+	if (is_trusted(storage, since) && !was_in_moving_queue(host, read)) {
 		due = since + HEALTHY_BOUND;
 		if (now() > since)
 			tally.longest_read_ms = MAX(tally.longest_read_ms,
 						    (now() - since) / CC_MSEC);
-	} else if (has_ranges || world.storage_slow_until > read->began) {
-		due = MAX(since + CC_FETCH_BOUND, host->fills_end) +
+	} else if (world.storage_slow_until > read->began) {
+		due = MAX(since + CC_FETCH_BOUND, storage->fills_end) +
 		      USUAL_BOUND;
 	}
 	if (now() > due)
@@ -255,15 +263,20 @@ static void count_fill(struct cc_node *node, const struct cc_key *key)
 	const struct cc_fetch *fetch = cc_table_find(&node->fetches->table,
 						     key);
 
-	tally.fills_ahead += fetch && fetch->ahead;
-	tally.overtaken += fetch && fetch->overtakes;
+	tally.fills_ahead += fetch && cc_fetch_is_ahead(fetch);
+	tally.blocks += fetch && fetch->purpose == CC_FOR_BLOCK;
+	tally.lane_hedges += fetch && fetch->purpose == CC_FOR_HEDGE &&
+			     node->store.abandoned;
 }
 
 void on_fill(void *context, const struct cc_fill *fill)
 {
 	struct host *host = context;
 	enum cc_fill_result result = judge_fill(host, fill);
-	uint64_t span = result == CC_FILL_OK ? storage_span(host) : CC_USEC;
+	unsigned int disk = disk_of(host, fill->volume) % DISKS;
+	struct storage *storage = &host->storage[disk];
+	uint64_t span = result == CC_FILL_OK ? storage_span(host, disk) :
+					       CC_USEC;
 	struct event *event = for_agent(span, host, end_fill);
 	uint64_t *words = slot_words(host, fill->slot);
 
@@ -272,12 +285,10 @@ void on_fill(void *context, const struct cc_fill *fill)
 	if (fill->read)
 		event->read = take_read(host, fill->read);
 	if (result == CC_FILL_OK)
-		event->stamp = world.disks[disk_of(host, fill->volume)]
-				       .stamps[fill->key.chunk];
-	event->result = chance(amount_of(&host->failing_storage)) ?
-				CC_FILL_ERROR :
-				result;
-	host->fills_end = MAX(host->fills_end, now() + span);
+		event->stamp = world.disks[disk].stamps[fill->key.chunk];
+	event->result = chance(amount_of(&storage->failing)) ? CC_FILL_ERROR :
+							       result;
+	storage->fills_end = MAX(storage->fills_end, now() + span);
 	slot_begin_fill(host, fill->slot);
 	for (size_t i = 0; i < world.chunk_bytes / sizeof(*words); i++)
 		words[i] = POISON;

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "core/resize.h"
+#include "core/volume.h"
 #include "world.h"
 
 #define WATCH_EVERY (500 * CC_MSEC)
@@ -134,6 +135,7 @@ static void make_world(uint64_t seed, const struct cc_policy_info *info)
 		tally.crowds++;
 	}
 	world.chunk_bytes = (uint32_t)ANY_OF(256, 256, 1280, MAX_CHUNK_BYTES);
+	world.extent_chunks = (uint32_t)ANY_OF(2, 4, 8, 8);
 	world.mtu = (uint32_t)ANY_OF(1280, 1500, 1500, 9000);
 	world.latency = span_between(20 * CC_USEC, 2 * CC_MSEC);
 	audit_ppm = (uint32_t)ANY_OF(0, 0, 10000, 500000);
@@ -147,6 +149,7 @@ static void make_world(uint64_t seed, const struct cc_policy_info *info)
 	for (unsigned int disk = 0; disk < DISKS; disk++) {
 		world.disks[disk].bytes = CHUNKS * world.chunk_bytes -
 					  world.chunk_bytes / 2;
+		world.disks[disk].is_url = chance(40);
 		disk_change_image(&world.disks[disk]);
 	}
 	for_each_host(host) {
@@ -167,10 +170,11 @@ static void end_world(void)
 	drop_events();
 }
 
-/* Some hosts join late. One disk has readers, and the other a writer. */
+/* Some hosts join late. One disk has readers, and the other mostly a writer. */
 static void suffer(void)
 {
 	uint64_t span = 3 * CC_SEC + below(4 * CC_SEC);
+	bool has_writer = chance(60);
 	struct host *host;
 
 	world.long_outages = chance(3);
@@ -180,8 +184,11 @@ static void suffer(void)
 		agent_start_after(host,
 				  below(chance(15) ? span : 100 * CC_MSEC));
 		volume_attach(host, 0, false);
+		if (!has_writer)
+			volume_attach(host, 1, false);
 	}
-	volume_attach(&world.hosts[below(2)], 1, true);
+	if (has_writer)
+		volume_attach(&world.hosts[below(2)], 1, true);
 	pass(ANY_OF(0, CC_SEC, CC_SEC, CC_SEC));
 	faults_begin(span);
 	pass(span);
@@ -289,8 +296,10 @@ static void heal(void)
 	say(NULL, "healing");
 	memset(world.paths, 0, sizeof(world.paths));
 	for_each_host(host) {
-		host->slow_storage.until = 0;
-		host->failing_storage.until = 0;
+		for (unsigned int disk = 0; disk < DISKS; disk++) {
+			host->storage[disk].slow.until = 0;
+			host->storage[disk].failing.until = 0;
+		}
 		agent_start(host);
 	}
 	await(is_healed, HEALING_BOUND, "not healed");
@@ -328,7 +337,13 @@ static bool probe_read(struct host *host, uint64_t chunk)
 	do
 		pass(10 * CC_MSEC);
 	while (host->read_count && now() < bound);
-	return !host->read_count;
+	if (host->read_count)
+		return false;
+	/* A fill may have taken it over, and the next probe would hedge that.
+	 */
+	while (host->node && host->node->store.filling && now() < bound)
+		pass(10 * CC_MSEC);
+	return true;
 }
 
 /* How long the policy may take to tell of a new copy, if that is bearable. */
@@ -372,6 +387,11 @@ static void make_room(void)
 	struct host *host;
 
 	for_each_host(host) {
+		const struct cc_volume *volume =
+			cc_volume_by_id(host->node, host->volumes[0].spec.id);
+
+		if (volume)
+			volume->backing->credit = INT64_MIN;
 		host->node->config.read_ahead = 0;
 		cc_node_warm(host->node, host->volumes[0].spec.id, false);
 		cc_node_resize(host->node, host->slots + PROBE_SLOTS, false,

@@ -82,7 +82,7 @@ void volume_attach(struct host *host, unsigned int number, bool writable)
 			.id = (uint32_t)++world.serial,
 			.name = { (char)('a' + number) },
 			.writable = writable,
-			.range_bytes = has_ranges && !writable ?
+			.range_bytes = disk->is_url && !writable ?
 				RANGE_CHUNKS * world.chunk_bytes : 0,
 			.memo.fingerprint = { disk->bytes, number,
 					      writable ? 0 : disk->fingerprint },
@@ -172,7 +172,7 @@ void volume_write(struct host *host, unsigned int disk, uint64_t chunk)
 	volume->all_writes++;
 	world.disks[disk].stamps[chunk] = draw();
 	tally.writes++;
-	event = after(storage_span(host), host, end_write, 0);
+	event = after(storage_span(host, disk), host, end_write, 0);
 	event->volume = volume->spec.id;
 	event->chunk = chunk;
 }
@@ -223,7 +223,7 @@ void on_volume_changed(void *context, const struct cc_volume_info *info)
 	tally.alarms += memo->state == CC_VOLUME_ALARM;
 
 	if (memo->state == CC_VOLUME_ENDED)
-		for_agent(storage_span(host), host, rejoin)->volume =
+		for_agent(storage_span(host, number), host, rejoin)->volume =
 			info->spec.id;
 	else if (memo->state == CC_VOLUME_REFUSED)
 		for_agent(0, host, withdraw)->volume = info->spec.id;

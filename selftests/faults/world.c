@@ -16,7 +16,6 @@ enum {
 struct world world;
 struct tally tally;
 unsigned int verbosity;
-bool has_ranges;
 
 uint64_t draw(void)
 {

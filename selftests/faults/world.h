@@ -10,6 +10,7 @@
 #include "core/members.h"
 #include "core/store.h"
 #include "core/streams.h"
+#include "core/timers.h"
 #include "core/verify.h"
 #include "net/bridge.h"
 #include "sim/clock.h"
@@ -47,6 +48,7 @@ struct path {
 
 struct disk {
 	uint64_t bytes, fingerprint;
+	bool is_url; /* for those who only read it */
 	uint64_t stamps[CHUNKS]; /* each stands for a chunk's content */
 	uint64_t highest_epoch;
 	/* Below this epoch, readers may have missed a write behind their back.
@@ -62,6 +64,14 @@ struct volume {
 	unsigned int writes[CHUNKS]; /* under way */
 	unsigned int all_writes;
 	uint32_t label;
+};
+
+/* One host's path to one disk. */
+struct storage {
+	struct trouble slow; /* a span */
+	struct trouble failing; /* percent */
+	uint64_t fills_end; /* of those that have begun */
+	uint64_t sick_until; /* the end of its last slow or failed read */
 };
 
 /* The id is 0 while the entry is unused. */
@@ -103,13 +113,10 @@ struct host {
 	uint64_t
 		queue_emptied; /* when the transport last had nothing to send */
 	bool leaving;
+	bool batching; /* more reads follow in this turn */
 
 	struct volume volumes[DISKS];
-	struct trouble slow_storage; /* a span */
-	struct trouble failing_storage; /* percent */
-	uint64_t fills_end; /* of those that have begun */
-	uint64_t storage_sick_until; /* the end of its last slow or failed read
-				      */
+	struct storage storage[DISKS];
 
 	uint64_t
 		delivered; /* bytes that storage and peers have answered with */
@@ -127,8 +134,8 @@ struct host {
 	X(refusals) X(conflicts) X(alarms) X(verifies) X(handshakes) \
 	X(datagrams) X(retransmits) X(given_up) X(mtu_fallbacks) X(replayed) \
 	X(forged) X(used_ahead) X(fills_ahead) X(index_hits) X(revoked) \
-	X(paced) X(overtaken) X(reverts) X(sleepers) X(stranded) \
-	X(outrun) X(crowds) X(big_pools) X(pauses) \
+	X(paced) X(lane_hedges) X(reverts) X(sleepers) X(stranded) \
+	X(peer_hedges) X(runs) X(grant_requests) X(blocks) X(url_reads) X(crowds) X(big_pools) X(pauses) \
 	X(longest_read_ms) X(longest_healing_ms)
 /* clang-format on */
 
@@ -147,7 +154,7 @@ struct world {
 	struct host *hosts;
 	struct path paths[MAX_HOSTS][MAX_HOSTS];
 	struct disk disks[DISKS];
-	uint32_t chunk_bytes, mtu;
+	uint32_t chunk_bytes, extent_chunks, mtu;
 	uint64_t latency;
 
 	uint64_t faults_end;
@@ -158,7 +165,6 @@ struct world {
 extern struct world world;
 extern struct tally tally;
 extern unsigned int verbosity;
-extern bool has_ranges; /* read-only volumes are filled as from an origin */
 
 #define for_each_host(host) \
 	for ((host) = world.hosts; (host) < world.hosts + world.count; (host)++)
@@ -257,7 +263,7 @@ void on_verified(void *context, const struct cc_verify_report *report);
 /* With @part, of random sectors; else of the whole chunk. */
 void read_submit(struct host *host, unsigned int disk, uint64_t chunk,
 		 bool part);
-uint64_t storage_span(struct host *host);
+uint64_t storage_span(struct host *host, unsigned int disk);
 void reads_check_age(const struct host *host);
 void read_check_bytes(struct host *host, const struct pending_read *pending,
 		      uint32_t slot);

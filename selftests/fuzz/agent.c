@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include "agent.h"
 
-#include "core/fetch.h"
+#include "core/timers.h"
 #include "core/volume.h"
 #include "fuzz.h"
 

@@ -185,7 +185,7 @@ static void message(struct cc_unpacker *input)
 	struct cc_wire_msg msg = { .type = take_type(input) };
 
 	msg.request = htole32((uint32_t)take_number(input, 8));
-	msg.origin = htole64(take_number(input, AGENT_PEERS + 3));
+	msg.asker = htole64(take_number(input, AGENT_PEERS + 3));
 	msg.generation = htole64(AGENT_GENERATION + take_number(input, 8) / 7);
 	msg.chunk = htole64(take_number(input, AGENT_CHUNKS + 1));
 	msg.version = htole64(take_number(input, 5) / 4);

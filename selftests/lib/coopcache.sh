@@ -253,12 +253,6 @@ measure() {
 	check "$1" undisturbed "${@:2}"
 }
 
-# noise SEED BYTES: the same bytes for the same seed, and no two blocks alike.
-noise() {
-	head -c "$2" /dev/zero |
-		openssl enc -aes-128-ctr -nosalt -md sha256 -pbkdf2 -iter 1 -k "$1"
-}
-
 # make_files FOLDER SEED MIB: files of many sizes, and their sums in FOLDER.md5.
 make_files() {
 	local folder=$1 seed=$2 left=$(($3 << 20)) count=0 bytes

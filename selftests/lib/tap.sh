@@ -169,6 +169,12 @@ not() {
 	((status == 1)) || fail "$*: expected status 1, got $status"
 }
 
+# noise SEED BYTES: the same bytes for the same seed, and no two blocks alike.
+noise() {
+	head -c "$2" /dev/zero |
+		openssl enc -aes-128-ctr -nosalt -md sha256 -pbkdf2 -iter 1 -k "$1"
+}
+
 # ratio A B: A / B, with three decimals.
 ratio() {
 	local thousandths=$((($1 * 1000 + $2 / 2) / $2))

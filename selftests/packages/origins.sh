@@ -2,7 +2,7 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
 #
 # node1 mounts one volume from a URL and one from a file on NFS, by fstab. node2
-# serves both. The keepers run in the agent's sandbox, and outlive the agent.
+# serves both. The supervisors run in the agent's sandbox, and outlive the agent.
 
 # shellcheck source=selftests/packages/nodes.sh
 . "$(dirname "$0")/nodes.sh"

@@ -4,8 +4,8 @@
 # Files that version 0.1.0 attached as loop devices, after an upgrade.
 # shellcheck source=selftests/lib/coopcache.sh
 . "$(dirname "$0")/../lib/coopcache.sh"
-# shellcheck source=selftests/lib/keepers.sh
-. "$ROOT/selftests/lib/keepers.sh"
+# shellcheck source=selftests/lib/supervisors.sh
+. "$ROOT/selftests/lib/supervisors.sh"
 
 OLD_COOPCTL=$O/release/f254b25/build/bin/coopctl
 [ -x "$OLD_COOPCTL" ] || die 'the release is not built: run make release-programs'
@@ -22,14 +22,14 @@ attach_as_released() {
 	done
 }
 
-has_new_keeper() {
-	equal "$(readlink "/proc/$(keeper_of "$1")/exe")" "$(realpath "$O/libexec/coopcache/coopsource")"
+has_new_supervisor() {
+	equal "$(readlink "/proc/$(supervisor_of "$1")/exe")" "$(realpath "$O/libexec/coopcache/coopsource")"
 }
 
-replace_keeper() {
-	kill -KILL "$(keeper_of "$1")"
-	wait_for 30 has_new_keeper "$1"
-	wait_for 30 prints "LEASE +ACTIVE +READ +$(keeper_of "$1") " cat /proc/locks
+replace_supervisor() {
+	kill -KILL "$(supervisor_of "$1")"
+	wait_for 30 has_new_supervisor "$1"
+	wait_for 30 prints "LEASE +ACTIVE +READ +$(supervisor_of "$1") " cat /proc/locks
 }
 
 # The rest run on the host.
@@ -39,8 +39,8 @@ is_cached() {
 	reads_as 1 "$1" "$SHARED/image"
 }
 
-new_keeper_takes_over() {
-	on 1 replace_keeper taken
+new_supervisor_takes_over() {
+	on 1 replace_supervisor taken
 	is_cached taken
 }
 
@@ -54,7 +54,7 @@ write_disables_it() {
 all_detach() {
 	on 1 coopctl detach kept
 	on 1 coopctl detach taken
-	on 1 no_keeper_is_left
+	on 1 no_supervisor_is_left
 }
 
 noise image $((2 << 20)) >"$SHARED/image"
@@ -63,8 +63,8 @@ on 1 load_module
 
 check 'the release attaches two files as loop devices' on 1 attach_as_released kept taken
 start_cluster 1 32M
-check 'the new agent caches one under its old keeper' is_cached kept
-check 'and the other under a new keeper' new_keeper_takes_over
+check 'the new agent caches one under its old supervisor' is_cached kept
+check 'and the other under a new supervisor' new_supervisor_takes_over
 check 'which disables the device when the file is written' write_disables_it
 check 'both detach, and leave nothing' all_detach
 finish

@@ -44,11 +44,11 @@ reader_ends() {
 	rm /run/tmp/copy
 }
 
-# pid_of agent|keeper|fetcher: the last two each hold a lock in the record.
+# pid_of agent|supervisor|fetcher: the last two each hold a lock in the record.
 pid_of() {
 	case $1 in
 	agent) cat /run/agent.pid ;;
-	keeper) lslocks -nro PID,PATH | awk '/sources\/[^/]*$/ { print $1 }' | grep . ;;
+	supervisor) lslocks -nro PID,PATH | awk '/sources\/[^/]*$/ { print $1 }' | grep . ;;
 	fetcher) lslocks -nro PID,PATH | awk '/\/fetcher$/ { print $1 }' | grep . ;;
 	esac
 }
@@ -64,13 +64,13 @@ kill_in_mid_read() {
 	kill "-$1" "${pids[@]}"
 }
 
-fetcher_outlives_its_keeper() {
-	local keeper fetcher
+fetcher_outlives_its_supervisor() {
+	local supervisor fetcher
 
-	keeper=$(pid_of keeper) fetcher=$(pid_of fetcher)
-	kill_in_mid_read KILL keeper
-	wait_for 30 not test -e "/proc/$keeper"
-	wait_for 30 pid_of keeper
+	supervisor=$(pid_of supervisor) fetcher=$(pid_of fetcher)
+	kill_in_mid_read KILL supervisor
+	wait_for 30 not test -e "/proc/$supervisor"
+	wait_for 30 pid_of supervisor
 	kill -KILL "$fetcher"
 }
 
@@ -136,7 +136,7 @@ agent_dies() {
 }
 
 all_die() {
-	survives eval 'kill_in_mid_read KILL agent keeper fetcher; restart_agent'
+	survives eval 'kill_in_mid_read KILL agent supervisor fetcher; restart_agent'
 }
 
 # problem_is NODE REGEX
@@ -258,7 +258,7 @@ check 'a name is taken by its source' exits 1 "already attached, ro on $HTTPS/im
 check 'reads go on when the agent is killed' agent_dies
 check 'and when the fetcher is' survives kill_in_mid_read KILL fetcher
 check 'or is told to stop' survives kill_in_mid_read TERM fetcher
-check 'and when the keeper is, and then the fetcher' survives fetcher_outlives_its_keeper
+check 'and when the supervisor is, and then the fetcher' survives fetcher_outlives_its_supervisor
 check 'and when all three are, until the agent is back' all_die
 afresh 1,2 "$URL"
 on all start_reader

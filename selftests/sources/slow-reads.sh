@@ -2,13 +2,13 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
 #
 # The kernel's timeout ends a read that nobody is left to answer, and no other.
-# No agent runs, so each read is one request, and no keeper is restarted.
+# No agent runs, so each read is one request, and no supervisor is restarted.
 # shellcheck source=selftests/lib/servers.sh
 . "$(dirname "$0")/../lib/servers.sh"
 # shellcheck source=selftests/lib/coopcache.sh
 . "$(dirname "$0")/../lib/coopcache.sh"
-# shellcheck source=selftests/lib/keepers.sh
-. "$ROOT/selftests/lib/keepers.sh"
+# shellcheck source=selftests/lib/supervisors.sh
+. "$ROOT/selftests/lib/supervisors.sh"
 
 IMAGE=$SHARED/www/image
 KIB_A_SECOND=25
@@ -72,7 +72,7 @@ orphan_a_read() {
 	local pids
 
 	long_read dead 14
-	pids=("$(keeper_of dead)" "$(fetcher_of dead)")
+	pids=("$(supervisor_of dead)" "$(fetcher_of dead)")
 	nap 2
 	start_read dead 2 40
 	kill -KILL "${pids[@]}"
@@ -80,7 +80,7 @@ orphan_a_read() {
 
 # The socket is never empty, though no read waits for long.
 orphan_a_busy_queue() {
-	local mib pids=("$(keeper_of busy)" "$(fetcher_of busy)")
+	local mib pids=("$(supervisor_of busy)" "$(fetcher_of busy)")
 
 	for mib in {1..32}; do
 		for _ in {1..20}; do
@@ -106,7 +106,7 @@ orphan_fails() {
 	prints 'Input/output error' cat dead.result
 	coopctl detach dead
 	coopctl detach live
-	no_keeper_is_left
+	no_supervisor_is_left
 }
 
 # shellcheck disable=SC2016 # nginx expands it
@@ -120,7 +120,7 @@ on 1 coopctl attach dead "$HTTP/image" --without-agent 2>/dev/null
 on 1 coopctl attach busy "$HTTP/image" --without-agent 2>/dev/null
 touch "$SHARED/www/slow"
 
-check 'a keeper and its fetcher are killed under a read' on 1 orphan_a_read
+check 'a supervisor and its fetcher are killed under a read' on 1 orphan_a_read
 check 'and so are two that have long been busy' on 1 orphan_a_busy_queue
 check 'on another volume, a read of 40 s succeeds' on 1 undisturbed_by_timeouts live long_read live 40
 check 'so do reads that wait long for a thread' on 1 undisturbed_by_timeouts live deep_queue

@@ -127,13 +127,14 @@ static bool ask(uint64_t delay)
 		step(delay);
 	/* The donor is home to about half of these. */
 	for (uint64_t id = 1; id <= 16; id++)
-		cc_node_read(node,
-			     &(struct cc_read){ .frontend = &frontend,
-						.id = id,
-						.volume = 1,
-						.length = 512,
-						.chunk = id },
-			     now);
+		cc_node_read(
+			node,
+			&(struct cc_read){ .frontend = &frontend,
+					   .id = id,
+					   .volume = 1,
+					   .length = 512,
+					   .chunk = id * CC_MAX_EXTENT_CHUNKS },
+			now);
 	cc_bridge_run(ends[READER].bridge, now);
 	return caching && ends[READER].count;
 }

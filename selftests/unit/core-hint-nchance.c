@@ -298,11 +298,15 @@ TEST(the_home_remembers_recent_evictions_alone)
 TEST(the_hint_table_is_bounded)
 {
 	struct rig *rig = rig_create(POLICY, 2, 10);
+	uint64_t most = 0;
 
 	rig->nodes[0].config.hints = rig->nodes[1].config.hints = 16;
 	rig_boot(rig);
-	rig_scan(rig, 0, 0, 1000);
-	EXPECT_EQ(16U, rig_stats(rig, 1).hints);
+	for (uint64_t chunk = 0; chunk < 1000; chunk++) {
+		rig_scan(rig, 0, chunk, 1);
+		most = MAX(most, rig_stats(rig, 1).hints);
+	}
+	EXPECT_EQ(16U, most);
 	EXPECT_EQ(0U, rig_scan(rig, 1, 995, 5));
 	rig_destroy(rig);
 }

@@ -48,12 +48,12 @@ static uint64_t shown_to_older(const struct rig *rig, unsigned int n,
 			       unsigned int to)
 {
 	struct cc_node *node = rig->nodes[n].core;
-	struct cc_msg msg = { .volumes.flags = CC_VOLUMES_EXTENTS };
+	struct cc_msg msg = { .volumes.flags = CC_VOLUMES_PLACEMENTS };
 	struct cc_peer older = *rig_peer(rig, n, to);
 	struct cc_packer p = cc_scratch(node);
 	static struct cc_records records;
 
-	older.owed_flags = CC_VOLUMES_EXTENTS;
+	older.owed_flags = CC_VOLUMES_PLACEMENTS;
 	cc_record_pack(&p, cc_volume_by_id(node, rig->nodes[n].volume), &older);
 	cc_pack_finish(&p, &msg);
 	if (!cc_records_unpack(&records, &msg) || records.count != 1)

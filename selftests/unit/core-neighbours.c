@@ -165,7 +165,37 @@ TEST(a_volume_whose_reads_are_all_fills_takes_no_more)
 	rig_destroy(rig);
 }
 
-/* For a URL, those who ask must leave slots to those who fill for them. */
+/* Storage takes 700 ms, or twice as long under load. Returns the passes. */
+static uint64_t passes_beyond_a_small_pool(bool saturated)
+{
+	struct rig *rig = rig_cluster("hint-nchance", 1, CAPACITY / 4);
+	uint64_t passes;
+
+	for (unsigned int count = 1; count <= 2; count++) {
+		rig->hold_fills = true;
+		for (unsigned int i = 0; i < count; i++)
+			rig_submit_chunk(rig, 0, UNREAD + 10 * count + 2 * i);
+		rig_pass(rig, (saturated ? count : 1) * 700 * CC_MSEC);
+		rig->hold_fills = false;
+		rig_settle(rig);
+	}
+	rig->hold_fills = true;
+	for (uint64_t i = 0; i < CAPACITY / 2; i++)
+		rig_submit_chunk(rig, 0, 2 * i);
+	rig_pass(rig, 300 * CC_MSEC);
+	passes = rig_stats(rig, 0).passes;
+	rig->hold_fills = false;
+	rig_destroy(rig);
+	return passes;
+}
+
+TEST(reads_wait_for_slots_only_while_storage_could_do_no_more)
+{
+	EXPECT_LT(0U, passes_beyond_a_small_pool(false));
+	EXPECT_EQ(0U, passes_beyond_a_small_pool(true));
+}
+
+/* Those who ask hold slots, and must not hold up those who fill. */
 TEST_F(neighbours, nodes_that_all_read_more_than_their_pools_do_not_stall)
 {
 	struct rig *rig = self->rig;

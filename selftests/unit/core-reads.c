@@ -271,12 +271,12 @@ TEST_F(trio, a_get_at_the_hop_limit_misses)
 	struct cc_msg get = {
 		.type = CC_MSG_GET,
 		.get.hops = CC_MAX_HOPS,
-		.get.origin = rig->nodes[0].config.id,
+		.get.asker = rig->nodes[0].config.id,
 		.get.key = rig_key(rig, rig_chunk_homed_at(rig, 2, 0)),
 		.get.length = RIG_CHUNK_BYTES,
 	};
 
-	cc_node_receive(rig->nodes[1].core, get.get.origin, &get, rig->now);
+	cc_node_receive(rig->nodes[1].core, get.get.asker, &get, rig->now);
 	EXPECT_EQ(0U, rig->sent[CC_MSG_GET]);
 	EXPECT_EQ(1U, rig->sent[CC_MSG_MISS]);
 	EXPECT_EQ(1U, rig_stats(rig, 1).hop_limits);
@@ -286,7 +286,7 @@ TEST_F(trio, an_own_get_that_comes_back_late_reads_no_storage)
 {
 	struct rig *rig = self->rig;
 	const struct cc_get get = {
-		.origin = rig->nodes[0].config.id,
+		.asker = rig->nodes[0].config.id,
 		.key = rig_key(rig, 7),
 		.length = RIG_CHUNK_BYTES,
 	};
@@ -307,7 +307,7 @@ TEST(data_of_the_wrong_size_is_not_used)
 	struct cc_msg data = {
 		.type = CC_MSG_DATA,
 		.reply.request = rig->nodes[0].core->fetches->request,
-		.reply.origin = rig->nodes[0].config.id,
+		.reply.asker = rig->nodes[0].config.id,
 		.reply.key = rig_key(rig, chunk),
 		.payload = bytes,
 		.payload_bytes = sizeof(bytes),

@@ -234,10 +234,13 @@ TEST_F(trio, warming_spreads_the_masters)
 
 	EXPECT_EQ(0,
 		  cc_node_warm(rig->nodes[0].core, rig->nodes[0].volume, true));
-	rig_scan(rig, 0, 0, 300);
+	/* A chunk of each extent, since those have their homes one by one. */
+	for (uint64_t i = 0; i < 240; i++)
+		rig_read(rig, 0, i * RIG_EXTENT_CHUNKS);
 	for (unsigned int n = 0; n < 3; n++)
-		EXPECT_GT(rig_stats(rig, n).masters, 70U);
-	EXPECT_EQ(0U, rig_scan(rig, 1, 0, 300));
+		EXPECT_GT(rig_stats(rig, n).masters, 56U);
+	for (uint64_t i = 0; i < 240; i++)
+		EXPECT_NE(RIG_DISK, rig_read(rig, 1, i * RIG_EXTENT_CHUNKS));
 }
 
 TEST_HARNESS_MAIN

@@ -103,6 +103,7 @@ TEST_F(trio, a_stream_goes_on_from_peers_to_storage)
 TEST_F(trio, reads_that_join_a_peek_still_read_storage_once)
 {
 	struct rig *rig = self->rig;
+	unsigned int masters = 0;
 
 	warm(rig, 0, 100);
 	rig_scan(rig, 1, 0, 80);
@@ -112,7 +113,10 @@ TEST_F(trio, reads_that_join_a_peek_still_read_storage_once)
 		rig_submit_chunk(rig, 2, chunk);
 	}
 	rig_settle(rig);
-	EXPECT_EQ(130U, rig->fills);
+	for (uint64_t chunk = 0; chunk < 130 + WINDOW; chunk++)
+		masters += rig_copies(rig, chunk, true) == 1;
+	EXPECT_LE(130U, masters);
+	EXPECT_EQ(masters, rig->fills);
 }
 
 TEST_F(trio, scattered_reads_fetch_nothing_ahead)
@@ -134,6 +138,51 @@ TEST_F(trio, scattered_reads_do_not_end_a_stream)
 		rig_read(rig, 0, 1000 + 2 * i);
 	rig_scan(rig, 0, 100, WINDOW);
 	EXPECT_NE(NULL, rig_copy(rig, 0, 100 + WINDOW + 1));
+}
+
+TEST_F(trio, threads_that_read_out_of_order_are_one_stream)
+{
+	struct rig *rig = self->rig;
+
+	for (uint64_t chunk = 0; chunk < LONG; chunk++)
+		rig_read(rig, 0, chunk < 8 ? chunk : chunk ^ 4);
+	EXPECT_LT(LONG / 2U, rig_stats(rig, 0).used_ahead);
+}
+
+/* Shuffled files of a small volume follow each other sooner or later. */
+TEST_F(trio, neighbours_with_many_other_reads_between_are_no_stream)
+{
+	struct rig *rig = self->rig;
+	uint64_t other = RIG_CHUNKS;
+
+	for (uint64_t file = 0; file < 4; file++) {
+		rig_scan(rig, 0, file * WINDOW / 2, WINDOW / 2);
+		for (unsigned int i = 0; i < 40; i++) {
+			other -= 4;
+			rig_read(rig, 0, other);
+		}
+	}
+	EXPECT_EQ(0U, rig_stats(rig, 0).fetched_ahead);
+}
+
+TEST_F(trio, the_announced_rest_of_a_read_needs_no_credit)
+{
+	struct rig *rig = self->rig;
+
+	rig->nodes[0].rest = 50 * RIG_CHUNK_BYTES;
+	EXPECT_EQ(51U, rig_scan(rig, 0, 0, 1));
+}
+
+TEST_F(trio, what_was_fetched_ahead_outlasts_a_scan_beside_it)
+{
+	struct rig *rig = self->rig;
+	unsigned int ahead = rig_scan(rig, 0, 0, LONG) - LONG;
+
+	ASSERT_LT(0U, ahead);
+	for (uint64_t i = 0; i < 4 * CAPACITY; i++)
+		rig_read(rig, 0, RIG_CHUNKS - 1 - i);
+	for (uint64_t chunk = LONG; chunk < LONG + ahead; chunk++)
+		EXPECT_NE(NULL, rig_copy(rig, 0, chunk));
 }
 
 TEST_F(trio, a_first_read_is_told_where_its_bytes_came_from)
@@ -187,26 +236,31 @@ TEST_F(trio, windows_share_a_part_of_the_pool_and_end_when_idle)
 	const struct cc_streams *streams = rig->nodes[0].core->streams;
 
 	for (uint64_t chunk = 0; chunk < 300; chunk++)
-		for (uint64_t reader = 0; reader < 8; reader++)
-			rig_read(rig, 0, reader * 500 + chunk);
-	EXPECT_EQ(CAPACITY / 8U, streams->windows);
+		for (uint64_t reader = 0; reader < 13; reader++)
+			rig_read(rig, 0, reader * 310 + chunk);
+	EXPECT_LT(CAPACITY / 8U, streams->reserved);
+	EXPECT_GE(CAPACITY / 4U, streams->reserved);
 	rig_pass(rig, 11 * CC_SEC);
-	EXPECT_EQ(0U, streams->windows);
+	EXPECT_EQ(0U, streams->reserved);
 }
 
+/* A lone fill is prompt, so it is the window's own queue that delays them. */
 TEST_F(trio, late_chunks_close_the_window)
 {
 	struct rig *rig = self->rig;
+	const struct cc_node *node = rig->nodes[0].core;
+	uint64_t chunk = LONG;
 
 	rig_scan(rig, 0, 0, LONG);
-	for (uint64_t chunk = LONG; chunk < LONG + 6 * WINDOW; chunk++) {
+	for (; chunk < LONG + 6 * WINDOW && node->streams->reserved; chunk++) {
 		rig->hold_fills = true;
-		rig_submit_chunk(rig, 0, chunk);
-		rig_pass(rig, CC_SEC / 2);
+		rig_read(rig, 0, chunk);
+		rig_pass(rig, node->store.filling > 1 ? CC_SEC / 2 : 0);
 		rig->hold_fills = false;
 		rig_settle(rig);
 	}
-	EXPECT_EQ(0U, rig->nodes[0].core->streams->windows);
+	EXPECT_LT(LONG + WINDOW / 2U, chunk);
+	EXPECT_EQ(0U, node->streams->reserved);
 }
 
 TEST_F(trio, a_write_after_the_fetch_is_seen)

@@ -251,7 +251,7 @@ static enum cc_volume_state beside_a_partition(struct rig *rig, char name,
 	enum cc_volume_state state;
 
 	spec.name[0] = name;
-	spec.extent = (struct cc_extent){ disk, start };
+	spec.placement = (struct cc_placement){ disk, start };
 	spec.memo.fingerprint = (struct cc_fingerprint){ bytes, disk + start,
 							 0 };
 	rig_attach_spec(rig, 1, &spec);
@@ -266,7 +266,7 @@ TEST_F(trio, a_writer_excludes_just_those_who_overlap_it)
 	struct rig *rig = self->rig;
 	struct cc_volume_spec writer = rig_spec(rig, true);
 
-	writer.extent = (struct cc_extent){ 7, 4096 };
+	writer.placement = (struct cc_placement){ 7, 4096 };
 	writer.memo.fingerprint = (struct cc_fingerprint){ 4096, 7 + 4096, 0 };
 	rig_attach_spec(rig, 0, &writer);
 	rig_pass(rig, CC_SEC);

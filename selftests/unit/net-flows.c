@@ -41,9 +41,39 @@ TEST_F(pair, chunks_are_spread_evenly)
 	use_flows(lan);
 	ASSERT_TRUE(send_chunks(lan, 400));
 	ASSERT_EQ(FLOWS + 0U, lan_link(lan, 0, 1).flows);
-	ASSERT_TRUE(send_chunks(lan, 320));
+	ASSERT_TRUE(send_chunks(lan, 280));
 	for (int flow = 1; flow <= FLOWS; flow++)
-		EXPECT_EQ(320U * 24 / FLOWS, datagrams[flow]);
+		EXPECT_EQ(280U * 24 / FLOWS, datagrams[flow]);
+}
+
+static unsigned int changes_of_size;
+
+static bool count_changes(struct lan *lan, const struct lan_datagram *datagram)
+{
+	static size_t last;
+
+	if (datagram->bytes < CC_WIRE_OVERHEAD_BYTES + 2 * CC_WIRE_UNIT_BYTES)
+		return true;
+	changes_of_size += datagram->bytes != last;
+	last = datagram->bytes;
+	return true;
+}
+
+/* Each change of size ends a train. An earlier release takes no padding. */
+TEST_F(pair, queued_chunks_are_padded_to_one_size_of_datagram)
+{
+	struct lan *lan = self->lan;
+
+	ASSERT_TRUE(send_chunks(lan, 400));
+	lan->tap = count_changes;
+	ASSERT_TRUE(send_chunks(lan, 10));
+	EXPECT_GE(3U, changes_of_size);
+
+	changes_of_size = 0;
+	cc_link_find(lan->hosts[0].net, lan->hosts[1].id)->takes_padding =
+		false;
+	ASSERT_TRUE(send_chunks(lan, 10));
+	EXPECT_LE(2U * 10 - 1, changes_of_size);
 }
 
 TEST_F(pair, a_lone_small_read_stays_on_flow_0)

@@ -6,7 +6,7 @@
 #include "kselftest_harness.h"
 
 #define PAGES(count) ((uint64_t)(count) * (uint64_t)getpagesize())
-#define EXTENTS(count) ((uint64_t)(count)*CC_EXTENT_BYTES)
+#define STRIPES(count) ((uint64_t)(count)*CC_STRIPE_BYTES)
 
 /* Node 0 has CMA, node 1 no memory, and node 2 is a CXL expander. */
 static const char zoneinfo[] = "Node 0, zone      DMA\n"
@@ -95,17 +95,17 @@ TEST(a_pool_in_the_movable_zone_counts_until_it_is_pinned)
 
 	read_text(&numa.zones, zoneinfo, true);
 	ASSERT_EQ(1U, numa.zones.count);
-	ASSERT_EQ(0, cc_numa_init(&numa, NULL, EXTENTS(32)));
+	ASSERT_EQ(0, cc_numa_init(&numa, NULL, STRIPES(32)));
 	before = cc_numa_available(&numa, 0);
 	for (int i = 0; i < 32; i++)
-		cc_numa_add_extent(&numa, 0);
+		cc_numa_add_stripe(&numa, 0);
 	/* No more of it can lie there than processes hold. */
 	EXPECT_EQ(before - PAGES(1000), cc_numa_available(&numa, 0));
 
-	cc_numa_note_pinned(&numa, EXTENTS(3));
-	cc_numa_truncate(&numa, EXTENTS(2));
+	cc_numa_note_pinned(&numa, STRIPES(3));
+	cc_numa_truncate(&numa, STRIPES(2));
 	EXPECT_EQ(before, cc_numa_available(&numa, 0));
-	cc_numa_add_extent(&numa, 0);
+	cc_numa_add_stripe(&numa, 0);
 	EXPECT_GT(before, cc_numa_available(&numa, 0));
 	free(numa.node_of);
 }
@@ -115,13 +115,13 @@ TEST(a_shrink_goes_only_as_far_as_helps_the_node)
 	static const unsigned int nodes[] = { 2, 0, 1, 0, 1, 0, 1, 1 };
 	struct cc_numa numa = { 0 };
 
-	ASSERT_EQ(0, cc_numa_init(&numa, NULL, EXTENTS(8)));
+	ASSERT_EQ(0, cc_numa_init(&numa, NULL, STRIPES(8)));
 	for (int i = 0; i < 8; i++)
-		cc_numa_add_extent(&numa, nodes[i]);
-	EXPECT_EQ(EXTENTS(7), cc_numa_size_to_free(&numa, 1, 1, 0));
-	EXPECT_EQ(EXTENTS(3), cc_numa_size_to_free(&numa, 0, EXTENTS(2), 0));
-	EXPECT_EQ(EXTENTS(3),
-		  cc_numa_size_to_free(&numa, 0, EXTENTS(9), EXTENTS(1) + 1));
+		cc_numa_add_stripe(&numa, nodes[i]);
+	EXPECT_EQ(STRIPES(7), cc_numa_size_to_free(&numa, 1, 1, 0));
+	EXPECT_EQ(STRIPES(3), cc_numa_size_to_free(&numa, 0, STRIPES(2), 0));
+	EXPECT_EQ(STRIPES(3),
+		  cc_numa_size_to_free(&numa, 0, STRIPES(9), STRIPES(1) + 1));
 	EXPECT_EQ(UINT64_MAX, cc_numa_size_to_free(&numa, 2, 1, 1));
 	free(numa.node_of);
 }

@@ -27,6 +27,8 @@ enum {
 void cc_fetch_ask(struct cc_node *node, struct cc_fetch *fetch,
 		  struct cc_peer *to, struct cc_get get);
 void cc_fetch_fill(struct cc_node *node, struct cc_fetch *fetch);
+/* No peer will help, and none has granted the fill. Only a guess is dropped. */
+void cc_fetch_give_up(struct cc_node *node, struct cc_fetch *fetch);
 /* Asks only for what the one waiting read needs; false if that won't do. */
 bool cc_fetch_narrow(struct cc_fetch *fetch);
 /* Ends a narrowed fetch, whose read goes to storage; false if others wait too.
@@ -36,6 +38,8 @@ bool cc_fetch_decline(struct cc_node *node, struct cc_fetch *fetch);
 const struct cc_key *cc_fetch_key(const struct cc_fetch *fetch);
 /* Whether the fetch may ask only once more. */
 bool cc_fetch_has_last_ask(const struct cc_fetch *fetch);
+/* Whether it is to ask the home for a grant alone: see CC_MSG_GRANT_ONLY. */
+bool cc_fetch_is_for_grant(const struct cc_fetch *fetch);
 /* Below CC_FETCHES_FOR(), and constant while the fetch lasts. */
 uint32_t cc_fetch_number(const struct cc_node *node,
 			 const struct cc_fetch *fetch);
@@ -58,6 +62,8 @@ void cc_get_miss(struct cc_node *node, const struct cc_get *get,
 /* The same, for a chunk that was evicted so long ago. */
 void cc_get_miss_since(struct cc_node *node, const struct cc_get *get,
 		       uint8_t verdict, uint32_t gone_ms);
+/* Answers a grant request: the cluster has the chunk. */
+void cc_get_deny_grant(struct cc_node *node, const struct cc_get *get);
 /* Reads storage on the asker's behalf, or misses if the volume is not here. */
 void cc_get_fill(struct cc_node *node, const struct cc_get *get);
 /*

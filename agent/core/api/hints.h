@@ -23,12 +23,12 @@ struct cc_hint {
 	uint8_t holders_life;
 	/* The rest are the policy's; a new version resets them. */
 	uint8_t served;
-	uint16_t source; /* also set to a node that offers a replica */
+	uint16_t relay; /* also set to a node that offers a replica */
 	union {
 		uint32_t ticket;
 		uint32_t gone_at; /* on CC_HINT_HISTORY, as cc_now_ms() */
 	};
-	uint32_t source_until;
+	uint32_t relay_until;
 };
 
 static inline void cc_hint_set_holder(struct cc_hint *hint,

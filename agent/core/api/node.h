@@ -36,6 +36,7 @@ struct cc_node {
 	/* These are the core's, and no header that a policy may use defines
 	 * them. */
 	uint64_t woke_at; /* when it last ran after having been kept waiting */
+	bool plugged;
 	const struct cc_env *env;
 	struct cc_fetches *fetches;
 	struct cc_streams *streams;
@@ -46,6 +47,7 @@ struct cc_node {
 	struct cc_heartbeats *heartbeats;
 	struct cc_homes *homes;
 	struct cc_hint_outbox *outbox;
+	struct cc_open_runs *open_runs;
 	struct cc_sweep *sweep;
 	struct cc_verify *verify;
 };
@@ -115,6 +117,22 @@ static inline struct cc_peer *cc_self(const struct cc_node *node)
 static inline struct cc_peer *cc_server(const struct cc_node *node)
 {
 	return cc_peer_if_up(node, node->members.server);
+}
+
+static inline bool cc_extent_ends_at(const struct cc_node *node, uint64_t chunk)
+{
+	return !((chunk + 1) & (node->members.extent_chunks - 1));
+}
+
+/* Whether @next comes just after @last, in one extent and one version. */
+static inline bool cc_extent_continues(const struct cc_node *node,
+				       const struct cc_key *last,
+				       const struct cc_key *next)
+{
+	return next->chunk == last->chunk + 1 &&
+	       next->generation == last->generation &&
+	       next->version == last->version &&
+	       !cc_extent_ends_at(node, last->chunk);
 }
 
 /* Since the slot was last read; 0 if there is none. */

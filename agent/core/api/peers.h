@@ -28,6 +28,7 @@ struct cc_peer {
 	/* The rest is the core's. */
 	uint16_t chain;
 	uint32_t weight; /* its share of the homes */
+	uint32_t extent_chunks; /* the most that it takes */
 	/* Not 0, and new whenever it may have lost what we told it as a home.
 	 */
 	uint32_t term;
@@ -66,6 +67,11 @@ struct cc_members {
 	uint16_t server;
 	uint16_t roomiest;
 	uint32_t most_room; /* that it has had since it became so */
+	/*
+	 * An extent is so many aligned chunks, which have one home. It is a
+	 * power of 2, and the least that any member takes.
+	 */
+	uint32_t extent_chunks;
 	uint32_t last_term;
 	uint64_t lost_at; /* when a peer last went */
 	uint64_t digest; /* the ids of this node and all that are up, xored */

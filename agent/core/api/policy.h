@@ -24,6 +24,7 @@ struct cc_arrival {
 	uint64_t replier; /* the id of the reply's sender */
 	bool for_peer; /* it was read for a peer's GET, with cc_get_fill() */
 	bool for_small_read; /* it was read for one that wanted only a part */
+	bool ahead; /* no read has come for it as yet */
 };
 
 struct cc_policy {
@@ -31,10 +32,12 @@ struct cc_policy {
 	const void *rules; /* for a scheme that several policies share */
 	size_t state_bytes; /* zeroed, at cc_node.policy_state */
 	/*
-	 * Set if it keeps the last cc_read_ahead_slots() chunks that came, and
-	 * leaves no fill to a GET with CC_MSG_PEEK.
+	 * Set if it keeps cc_read_ahead_slots() chunks until they are @awaited,
+	 * and leaves no fill to a GET with CC_MSG_PEEK.
 	 */
 	bool reads_ahead;
+	/* Set if it answers grant requests. Else an extent is one chunk. */
+	bool has_extents;
 	/* Set if a change of members concerns only masters whose home moves. */
 	bool sweeps_by_home;
 
@@ -63,6 +66,8 @@ struct cc_policy {
 	/* Returns 0 or -ENOMEM; exit is called after either. */
 	int (*init)(struct cc_node *node);
 	void (*exit)(struct cc_node *node);
+	/* The first read has come for a chunk that was fetched ahead. */
+	void (*awaited)(struct cc_node *node, struct cc_slot *slot);
 	/* A MISS came: ask again, or fill, which is the default. */
 	void (*missed)(struct cc_node *node, struct cc_fetch *fetch,
 		       struct cc_peer *from, const struct cc_reply *miss);

@@ -33,7 +33,8 @@ struct cc_slot {
 	bool revoking : 1; /* on its way out of the index, which has a pin */
 	bool filling : 1;
 	bool abandoned : 1; /* nothing waits for that fill any more */
-	uint8_t source : 2; /* enum cc_source, as the next read is to be told */
+	uint8_t tier : 2; /* enum cc_tier, as the next read is to be told */
+	bool on_credit : 1; /* storage was read on a guess, as yet in vain */
 	bool for_small_read : 1; /* this and the rest are the policy's */
 	uint8_t chances;
 	uint8_t mark;

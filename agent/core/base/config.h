@@ -49,6 +49,7 @@ struct cc_config {
 	struct cc_policy_choice policy;
 	bool server;
 	uint32_t chunk_bytes; /* any size will do for a test */
+	uint32_t extent_chunks; /* at most, if the policy has extents */
 	uint32_t slots;
 	/* Of @slots, those kept free for chunks on their way in or out. */
 	uint32_t spare_slots;

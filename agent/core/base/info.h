@@ -33,7 +33,7 @@ struct cc_stats {
 	uint32_t hints, fetches, waiting;
 	uint64_t reads, local_hits, peer_hits, fills, passes;
 	uint64_t declined; /* small reads whose chunk was not worth a fill */
-	uint64_t outrun; /* fills in place of a peer's slow ones */
+	uint64_t peer_hedges; /* fills in place of a peer's slow ones */
 	uint64_t fetched_ahead, used_ahead; /* in chunks */
 	uint64_t served, served_bytes;
 	uint64_t forwarded, received, evicted;

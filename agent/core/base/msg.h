@@ -26,7 +26,7 @@ enum cc_msg_type {
 	CC_MSG_PUT, /* an evicted chunk, for the receiver to keep */
 	CC_MSG_HINTS, /* tells a home where masters are, or no longer are */
 	CC_MSG_OUTDATED,
-	CC_MSG_RELABEL,
+	CC_MSG_MERGE,
 
 	/* Only some policies send the rest. */
 	CC_MSG_AGE, /* answers a PUT, just to carry its sender's pool report */
@@ -55,22 +55,24 @@ enum cc_dialect {
 
 enum cc_msg_flags {
 	CC_MSG_MASTER = 1 << 0, /* the receiver's copy is the master */
+	/* A GET for a grant alone, or a MISS that denies it. */
+	CC_MSG_GRANT_ONLY = CC_MSG_MASTER,
 	CC_MSG_PART = 1 << 1, /* only @offset and @length, and no copy kept */
 	CC_MSG_FILLED = 1 << 2, /* the sender read storage for this answer */
 	CC_MSG_DETOUR = 1 << 3, /* a hint was wrong on the way; only counted */
-	CC_MSG_PEEK = 1 << 4, /* after a MISS, the origin will not fill */
+	CC_MSG_PEEK = 1 << 4, /* after a MISS, the asker will not fill */
 	CC_MSG_IN_TRANSIT = 1
 			    << 5, /* a WAIT for the network, not for storage */
 	CC_MSG_EARLY = 1 << 6, /* a WAIT for a fill that may well end soon */
-	/* A GET for the filler of a range. Only a node that has one gets it. */
+	/* An earlier release's GET, which is served here or misses. */
 	CC_MSG_FOR_RANGE = 1 << 7,
 };
 
 /* What is asked for, or what the list has. */
 enum cc_volumes_flags {
-	CC_VOLUMES_EXTENTS = 1 << 0,
+	CC_VOLUMES_PLACEMENTS = 1 << 0,
 	CC_VOLUMES_IDENTITIES = 1 << 1,
-	CC_VOLUMES_ALL = CC_VOLUMES_EXTENTS | CC_VOLUMES_IDENTITIES,
+	CC_VOLUMES_ALL = CC_VOLUMES_PLACEMENTS | CC_VOLUMES_IDENTITIES,
 };
 
 enum {
@@ -87,8 +89,8 @@ struct cc_pool_report {
 
 struct cc_get {
 	struct cc_key key;
-	uint64_t origin; /* the node that wants the chunk */
-	uint32_t request; /* the origin's number for this GET */
+	uint64_t asker; /* the node that wants the chunk */
+	uint32_t request; /* the asker's number for this GET */
 	uint32_t offset, length; /* within the chunk */
 	uint8_t hops; /* messages so far on behalf of this GET */
 	uint8_t flags;
@@ -105,13 +107,14 @@ struct cc_get {
 /* DATA, MISS and WAIT. The first three fields are the GET's. */
 struct cc_reply {
 	struct cc_key key;
-	uint64_t origin;
+	uint64_t asker;
 	uint32_t request;
 	uint32_t offset, length; /* of DATA's bytes, within the chunk */
 	uint8_t hops;
 	uint8_t flags;
 	uint8_t verdict; /* the policy's flags on a MISS */
-	uint32_t fills; /* under way where a WAIT's GET is held, or 0 */
+	/* Where a WAIT's GET is held, or 0: the fills, and what they take. */
+	uint32_t fills, latency_ms;
 	uint32_t gone_ms; /* since a MISS's chunk was evicted, if that is known
 			   */
 	uint64_t master_at; /* the node with the master, if DATA's sender knows
@@ -142,6 +145,7 @@ struct cc_mark {
 struct cc_msg {
 	uint8_t type;
 	struct cc_pool_report pool;
+	uint64_t more_chunks; /* of a GET, a MISS or a WAIT: see extents.c */
 	union {
 		struct cc_get get;
 		struct cc_reply reply;
@@ -152,7 +156,7 @@ struct cc_msg {
 		} outdated;
 		struct {
 			uint64_t from, to; /* generations; @to is 0 for none */
-		} relabel;
+		} merge;
 		struct {
 			uint32_t round; /* the asker's, which VOLUMES echoes */
 			uint32_t serial; /* of the list in VOLUMES */

@@ -18,7 +18,7 @@
 enum {
 	CC_LIST_FREE, /* where all entries start */
 	CC_LIST_FIRST, /* the table's owner names this one and the rest */
-	CC_LISTS = 8,
+	CC_LISTS = 9,
 	CC_LIST_NONE = CC_LISTS,
 };
 

@@ -24,6 +24,8 @@ enum cc_limits {
 	CC_MIN_CHUNK_BYTES = 4 << 10,
 	CC_DEFAULT_CHUNK_BYTES = 32 << 10,
 	CC_MAX_CHUNK_BYTES = 256 << 10,
+	CC_MAX_EXTENT_BYTES = 4 << 20,
+	CC_MAX_EXTENT_CHUNKS = 128,
 	CC_MAX_PAYLOAD_BYTES = CC_MAX_CHUNK_BYTES,
 };
 
@@ -41,5 +43,11 @@ struct cc_key {
 	uint64_t chunk;
 	uint64_t version;
 };
+
+/* The greatest that is not above @number, which is not 0. */
+static inline uint32_t cc_floor_power_of_2(uint32_t number)
+{
+	return UINT32_C(1) << (31 - __builtin_clz(number));
+}
 
 #endif

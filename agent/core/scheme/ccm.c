@@ -155,7 +155,7 @@ void cc_ccm_missed(struct cc_node *node, struct cc_fetch *fetch,
 
 static void act_as_home(struct cc_node *node, struct cc_get *get)
 {
-	const struct cc_peer *origin = cc_peer_by_id(node, get->origin);
+	const struct cc_peer *asker = cc_peer_by_id(node, get->asker);
 	struct cc_peer *to = cc_hint_next(node, get);
 
 	if (to && !(get->route & VIA_HOME && to->info.id == get->holder)) {
@@ -166,8 +166,8 @@ static void act_as_home(struct cc_node *node, struct cc_get *get)
 		cc_get_pass_on(node, to, get);
 		return;
 	}
-	if (origin)
-		link_to(node, &get->key, origin, get->request);
+	if (asker)
+		link_to(node, &get->key, asker, get->request);
 	cc_get_fill(node, get);
 }
 

@@ -172,14 +172,14 @@ static void set_singlet(struct cc_node *node, struct cc_slot *slot,
 void cc_client_serve(struct cc_node *node, struct cc_slot *slot,
 		     const struct cc_get *get, struct cc_reply *data)
 {
-	const struct cc_peer *origin = cc_peer_by_id(node, get->origin);
+	const struct cc_peer *asker = cc_peer_by_id(node, get->asker);
 
 	if (node->config.server) {
 		cc_directory_serve(node, slot, get, data);
 		return;
 	}
 	/* A copy at the server makes no duplicate. */
-	if (!cc_slot_cached(slot) || origin->info.server)
+	if (!cc_slot_cached(slot) || asker->info.server)
 		return;
 	if (slot->entry.list == CC_COORDINATED) {
 		cc_store_touch(node, slot, CC_COORDINATED);

@@ -6,23 +6,23 @@ enum route {
 	DIRECTED = 1 << 1, /* by a home, which names the GET's @holder */
 	FOLLOWED = 1 << 2, /* that holder has forwarded the master */
 	NOT_THERE = 1 << 3, /* back to the home: that holder lacks the chunk */
-	HAS_ROOM = 1 << 4, /* the origin's replica will last */
+	HAS_ROOM = 1 << 4, /* the asker's replica will last */
 	FILTERED = 1 << 5,
 };
 
 enum verdict {
-	GRANTED = 1 << 0, /* the home now names the origin as the holder */
+	GRANTED = 1 << 0, /* the home now names the asker as the holder */
 	REMEMBERED = 1 << 1,
 	DECLINED = 1 << 2,
 	RETURNED = 1 << 3,
 };
 
 enum {
-	SERVES_PER_SOURCE = 2,
+	SERVES_PER_RELAY = 2,
 	NEVER_CACHED = UINT8_MAX, /* in place of that count, in the history */
-	/* How long a source is counted on, with room to keep it or none. */
-	SOURCE_LASTS_MS = 60000,
-	SOURCE_PASSES_MS = 20,
+	/* How long a relay is counted on, with room to keep it or none. */
+	RELAY_LASTS_MS = 60000,
+	RELAY_PASSES_MS = 20,
 };
 
 static struct cc_admission *admission_of(const struct cc_node *node)
@@ -71,8 +71,10 @@ void cc_home_missed(struct cc_node *node, struct cc_fetch *fetch,
 		cc_admission_note_return(admission_of(node));
 	if (miss->verdict & DECLINED && cc_fetch_decline(node, fetch))
 		cc_admission_note_first(admission_of(node));
-	else
+	else if (miss->verdict)
 		cc_fetch_fill(node, fetch);
+	else
+		cc_fetch_give_up(node, fetch);
 }
 
 void cc_home_received(struct cc_node *node, const struct cc_arrival *arrival)
@@ -103,7 +105,9 @@ void cc_home_locate(struct cc_node *node, struct cc_fetch *fetch)
 	struct cc_peer *to = cc_hint_holder(node, cc_fetch_key(fetch));
 	struct cc_get get = { 0 };
 
-	if (ask_only_for_part(node, fetch))
+	if (cc_fetch_is_for_grant(fetch))
+		to = NULL;
+	else if (ask_only_for_part(node, fetch))
 		get.route |= admission_of(node)->on ? FILTERED : 0;
 	else if (node->store.cached < node->store.capacity)
 		get.route |= HAS_ROOM;
@@ -114,37 +118,37 @@ void cc_home_locate(struct cc_node *node, struct cc_fetch *fetch)
 	cc_fetch_ask(node, fetch, to, get);
 }
 
-static void name_source(struct cc_node *node, struct cc_hint *hint,
-			const struct cc_peer *origin, const struct cc_get *get)
+static void name_relay(struct cc_node *node, struct cc_hint *hint,
+		       const struct cc_peer *asker, const struct cc_get *get)
 {
-	bool lasts = origin->number == hint->holder || get->route & HAS_ROOM;
+	bool lasts = asker->number == hint->holder || get->route & HAS_ROOM;
 
-	hint->source = origin->number;
+	hint->relay = asker->number;
 	hint->ticket = get->request;
 	hint->served = 0;
-	hint->source_until = cc_now_ms(node) +
-			     (lasts ? SOURCE_LASTS_MS : SOURCE_PASSES_MS);
+	hint->relay_until = cc_now_ms(node) +
+			    (lasts ? RELAY_LASTS_MS : RELAY_PASSES_MS);
 }
 
-/* A source is replaced after two GETs, so a hot chunk's load spreads. */
-static void send_to_source(struct cc_node *node, struct cc_hint *hint,
-			   struct cc_peer *holder, struct cc_peer *origin,
-			   struct cc_get *get)
+/* A relay is replaced after two GETs, so a hot chunk's load spreads. */
+static void send_to_relay(struct cc_node *node, struct cc_hint *hint,
+			  struct cc_peer *holder, struct cc_peer *asker,
+			  struct cc_get *get)
 {
-	struct cc_peer *to = cc_peer_if_up(node, hint->source);
+	struct cc_peer *to = cc_peer_if_up(node, hint->relay);
 
-	cc_assert(holder != origin && hint->entry.list == CC_HINT_HOME);
+	cc_assert(holder != asker && hint->entry.list == CC_HINT_HOME);
 	get->ticket = get->route & DIRECTED && to != holder ? 0 : hint->ticket;
-	if (!to || to == origin ||
-	    (int32_t)(hint->source_until - cc_now_ms(node)) < 0) {
+	if (!to || to == asker ||
+	    (int32_t)(hint->relay_until - cc_now_ms(node)) < 0) {
 		to = holder;
 		get->ticket = 0;
-		hint->served = SERVES_PER_SOURCE;
-	} else if (hint->served < SERVES_PER_SOURCE) {
+		hint->served = SERVES_PER_RELAY;
+	} else if (hint->served < SERVES_PER_RELAY) {
 		hint->served++;
 	}
-	if (hint->served == SERVES_PER_SOURCE && !(get->flags & CC_MSG_PART))
-		name_source(node, hint, origin, get);
+	if (hint->served == SERVES_PER_RELAY && !(get->flags & CC_MSG_PART))
+		name_relay(node, hint, asker, get);
 
 	get->route = (get->route & ~(TO_HOME | FOLLOWED | NOT_THERE)) |
 		     DIRECTED;
@@ -172,20 +176,20 @@ static const struct cc_hint *history_of(struct cc_node *node,
 	return hint && hint->entry.list == CC_HINT_HISTORY ? hint : NULL;
 }
 
-/* The source may well have a replica, and stands in for a holder that is gone.
+/* The relay may well have a replica, and stands in for a holder that is gone.
  */
-static struct cc_peer *holder_or_source(struct cc_node *node,
-					const struct cc_key *key)
+static struct cc_peer *holder_or_relay(struct cc_node *node,
+				       const struct cc_key *key)
 {
 	struct cc_peer *holder = cc_hint_holder(node, key);
 	struct cc_hint *hint = holder ? NULL : cc_hint_find(node, key);
 
-	if (!hint || hint->source == hint->holder)
+	if (!hint || hint->relay == hint->holder)
 		return holder;
-	holder = cc_peer_if_up(node, hint->source);
+	holder = cc_peer_if_up(node, hint->relay);
 	if (holder) {
 		cc_hint_set_holder(hint, holder);
-		hint->source = CC_NO_PEER;
+		hint->relay = CC_NO_PEER;
 	}
 	return holder;
 }
@@ -194,9 +198,9 @@ static struct cc_peer *holder_or_source(struct cc_node *node,
 static struct cc_peer *usable_holder(struct cc_node *node,
 				     const struct cc_get *get)
 {
-	struct cc_peer *holder = holder_or_source(node, &get->key);
+	struct cc_peer *holder = holder_or_relay(node, &get->key);
 
-	if (!holder || holder->info.id == get->origin ||
+	if (!holder || holder->info.id == get->asker ||
 	    (get->route & NOT_THERE && holder->info.id == get->holder))
 		return NULL;
 	return holder;
@@ -208,7 +212,7 @@ static void decline(struct cc_node *node, const struct cc_get *get)
 
 	if (hint) {
 		hint->holder = CC_NO_PEER;
-		hint->source = CC_NO_PEER;
+		hint->relay = CC_NO_PEER;
 		hint->served = NEVER_CACHED;
 	}
 	cc_get_miss(node, get, DECLINED);
@@ -216,13 +220,17 @@ static void decline(struct cc_node *node, const struct cc_get *get)
 
 static void act_as_home(struct cc_node *node, struct cc_get *get)
 {
-	struct cc_peer *origin = cc_peer_by_id(node, get->origin);
+	struct cc_peer *asker = cc_peer_by_id(node, get->asker);
 	const struct cc_hint *history = history_of(node, &get->key);
 	uint32_t gone_ms = history ? cc_now_ms(node) - history->gone_at : 0;
 	struct cc_peer *holder = usable_holder(node, get);
 	struct cc_hint *hint = NULL;
 	uint8_t verdict = GRANTED;
 
+	if (holder && get->flags & CC_MSG_GRANT_ONLY) {
+		cc_get_deny_grant(node, get);
+		return;
+	}
 	if (history)
 		verdict |= history->served == NEVER_CACHED ? RETURNED :
 							     REMEMBERED;
@@ -233,20 +241,20 @@ static void act_as_home(struct cc_node *node, struct cc_get *get)
 	}
 	if (holder || !(get->flags & CC_MSG_PEEK))
 		hint = cc_hint_get(node, &get->key, CC_HINT_HOME);
-	if (!hint || !origin) {
+	if (!hint || !asker) {
 		cc_get_miss(node, get, 0);
 		return;
 	}
 	if (holder) {
-		send_to_source(node, hint, holder, origin, get);
+		send_to_relay(node, hint, holder, asker, get);
 		return;
 	}
-	cc_hint_set_holder(hint, origin);
-	name_source(node, hint, origin, get);
+	cc_hint_set_holder(hint, asker);
+	name_relay(node, hint, asker, get);
 	cc_get_miss_since(node, get, verdict, gone_ms);
 }
 
-/* A home that has the chunk, or soon will, serves no more than any source. */
+/* A home that has the chunk, or soon will, serves no more than any relay. */
 bool cc_home_divert(struct cc_node *node, struct cc_slot *slot,
 		    const struct cc_get *get)
 {
@@ -255,12 +263,12 @@ bool cc_home_divert(struct cc_node *node, struct cc_slot *slot,
 	if (!(get->route & TO_HOME) || get->route & NOT_THERE ||
 	    get->flags & CC_MSG_PART)
 		return false;
-	if (slot && slot->mark < SERVES_PER_SOURCE) {
+	if (slot && slot->mark < SERVES_PER_RELAY) {
 		slot->mark++;
 		return false;
 	}
 	holder = cc_hint_holder(node, &get->key);
-	return holder && holder->info.id != get->origin;
+	return holder && holder->info.id != get->asker;
 }
 
 /* Where a DIRECTED GET goes that cannot be served here; NULL for the home. */
@@ -275,7 +283,7 @@ static struct cc_peer *next_after_home(struct cc_node *node, struct cc_get *get)
 		get->route |= FOLLOWED;
 		return cc_hint_next(node, get);
 	}
-	return to && cc_peer_up(to) && to->info.id != get->origin ? to : NULL;
+	return to && cc_peer_up(to) && to->info.id != get->asker ? to : NULL;
 }
 
 void cc_home_route(struct cc_node *node, struct cc_peer *from,

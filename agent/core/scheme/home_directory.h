@@ -5,20 +5,23 @@
  * are, and learns from it which chunks have been cached before.
  *
  * Each chunk has a home, which names one node at a time as its holder. Later
- * GETs go to a source: the holder, or a node that has asked since. They carry a
- * ticket, the number of the source's own GET, which may still be under way.
+ * GETs go to a relay: the holder, or a node that has asked since. They carry a
+ * ticket, the number of the relay's own GET, which may still be under way.
  *
  *   The home's hint  When a GET comes               When the holder drops it
  *   none             the asker fills, as holder     -
  *   history          the same, with REMEMBERED      -
- *   holder, source   it is DIRECTED to the source   it becomes history
+ *   holder, relay   it is DIRECTED to the relay   it becomes history
  *
- * A source that is down, has expired or is the asker gives way to the holder,
- * with no ticket, and a holder that is down gives way to the source. A holder
+ * A relay that is down, has expired or is the asker gives way to the holder,
+ * with no ticket, and a holder that is down gives way to the relay. A holder
  * counts as none if it is the asker, or has sent the GET back. Word from a
  * master's node makes that node the holder. A peek is never told to fill. A
- * home that has the chunk serves two GETs itself, like any source, and then
+ * home that has the chunk serves two GETs itself, like any relay, and then
  * routes the rest.
+ *
+ * A grant request goes straight to the home. With a holder, it is denied and
+ * changes nothing.
  *
  * A FILTERED GET is for a small read whose node would rather not fill. If the
  * home has no hint it DECLINES, and the asker reads only its own bytes. The

@@ -4,11 +4,18 @@
  * first, and rules.c says which master goes. That master is forwarded if some
  * peer's next is worse, so the rule holds for the cluster and not just for each
  * node.
+ *
+ * What was fetched ahead is under no rule until its reader comes, or until more
+ * is waiting than the streams have reserved.
  */
 #include "core/scheme/probation.h"
 #include "core/scheme/ages.h"
 
 #define REPLICA CC_ASIDE
+/* Such a slot's @chances is the list that it is to join. */
+#define AHEAD (CC_TOP_RANK + 1)
+
+_Static_assert(AHEAD < CC_LISTS, "a table has enough lists");
 
 enum {
 	CANDIDATES = 16,
@@ -16,29 +23,76 @@ enum {
 	PROBATION_SLACK = 2,
 	TIDY_STEPS = 4, /* for each master that comes */
 	TIDY_BATCH = 1024,
+	PEAK_DECAY = 16, /* this part in a second */
 };
+
+/* The part of the capacity that holds no chunk for the rules to rank. */
+static uint32_t lent_slots(const struct cc_node *node)
+{
+	const struct cc_store *store = &node->store;
+
+	return store->capacity - MIN(store->cached, store->capacity) +
+	       cc_store_count(node, AHEAD);
+}
 
 static struct cc_ranking ranking_of(struct cc_node *node)
 {
 	const struct cc_terms terms = cc_probation_terms(node);
 	struct cc_ranking ranking =
 		cc_ranking_under(cc_probation(node)->election.regime, &terms);
+	uint32_t peak = cc_probation(node)->peak_lent;
 
 	ranking.table = &node->store.table;
 	ranking.masters = node->store.masters;
-	ranking.ahead = cc_read_ahead_slots(node);
+	ranking.reserve = peak - MIN(lent_slots(node), peak);
 	return ranking;
 }
 
-/* Replicas beyond their share and the streams', which masters may push out. */
+/* Replicas beyond their share, which masters may push out. */
 static uint32_t spare_replicas(const struct cc_node *node)
 {
 	uint32_t replicas = cc_store_count(node, REPLICA);
 	uint64_t share = cc_store_share(node,
-					cc_param(node, CC_PROBATION_REPLICAS)) +
-			 cc_read_ahead_slots(node);
+					cc_param(node, CC_PROBATION_REPLICAS));
 
 	return replicas - MIN(replicas, share);
+}
+
+/* Returns true if there is more to do. */
+static bool tidy(struct cc_node *node, unsigned int steps)
+{
+	const struct cc_ranking ranking = ranking_of(node);
+
+	while (steps && cc_ranking_tidy(&ranking))
+		steps--;
+	return !steps;
+}
+
+static void join_list(struct cc_node *node, struct cc_slot *slot,
+		      unsigned int list)
+{
+	cc_store_touch(node, slot, list);
+	if (!slot->master)
+		return;
+	slot->chances = (uint8_t)cc_param(node, CC_PROBATION_CHANCES);
+	tidy(node, TIDY_STEPS);
+}
+
+void cc_probation_admit(struct cc_node *node, struct cc_slot *slot)
+{
+	if (slot->entry.list == AHEAD)
+		join_list(node, slot, slot->chances);
+}
+
+/* It leaves some chunk that can be evicted, if there is any. */
+static void admit_unawaited(struct cc_node *node)
+{
+	uint32_t most = node->store.draining ? 0 :
+					       MIN(cc_read_ahead_slots(node),
+						   node->store.cached / 2);
+
+	while (cc_store_count(node, AHEAD) > most)
+		cc_probation_admit(node, cc_store_oldest(node, AHEAD));
 }
 
 static struct cc_slot *victim_of(struct cc_node *node,
@@ -61,7 +115,10 @@ void cc_probation_advertise(struct cc_node *node, struct cc_pool_report *pool)
 {
 	const struct cc_ranking ranking = ranking_of(node);
 	const struct cc_slot *master = cc_ranking_victim(&ranking);
-	uint32_t taken = node->store.cached - spare_replicas(node);
+	uint32_t coming = MAX(cc_fetches_expected(node),
+			      node->config.spare_slots) -
+			  node->config.spare_slots;
+	uint32_t taken = node->store.cached - spare_replicas(node) + coming;
 
 	pool->room = node->store.capacity - MIN(taken, node->store.capacity);
 	if (!master)
@@ -74,11 +131,20 @@ void cc_probation_advertise(struct cc_node *node, struct cc_pool_report *pool)
 
 /*
  * How readily a peer gives up a master, or 0 if it has none. The share on
- * probation breaks ties.
+ * probation breaks ties. A peer that is no home to the present extents may not
+ * have reported for long. Its victim has aged since, unless that was in a
+ * window, which turns over.
  */
-static uint64_t readiness(const struct cc_peer *peer)
+static uint64_t readiness(const struct cc_ranking *ranking,
+			  const struct cc_peer *peer)
 {
-	return peer->pool.oldest_age + peer->pool.probation_percent;
+	uint32_t percent = peer->pool.probation_percent;
+	uint64_t reported = peer->pool.oldest_age + percent;
+
+	if (!reported || (cc_rule_is_selective(ranking->rule) &&
+			  cc_ranking_is_crowded(ranking, percent)))
+		return reported;
+	return reported + ranking->now - peer->reported_at;
 }
 
 void cc_probation_discarded(struct cc_node *node, struct cc_slot *slot)
@@ -124,15 +190,27 @@ static struct survey take_survey(struct cc_node *node,
 		if (peer->pool.room >
 		    (survey.roomiest ? survey.roomiest->pool.room : 0))
 			survey.roomiest = peer;
-		if (!readiness(peer))
+		if (!readiness(ranking, peer))
 			continue;
-		if (!*oldest || readiness(peer) > readiness(*oldest))
+		if (!*oldest ||
+		    readiness(ranking, peer) > readiness(ranking, *oldest))
 			*oldest = peer;
 		survey.probation_percent += percent;
 		heard++;
 	}
 	survey.probation_percent /= heard;
 	return survey;
+}
+
+/* The peer that has just been sent the chunk before this one, or NULL. */
+static struct cc_peer *peer_with_run(struct cc_node *node,
+				     const struct cc_slot *slot)
+{
+	const struct cc_probation *probation = cc_probation(node);
+
+	if (!cc_extent_continues(node, &probation->forwarded, &slot->entry.key))
+		return NULL;
+	return cc_peer_if_up(node, probation->forwarded_to);
 }
 
 /* The peer that would give up less than @slot to keep it, if there is one. */
@@ -145,7 +223,10 @@ static struct cc_peer *peer_to_forward_to(struct cc_node *node,
 	bool crowded = is_crowded(ranking);
 	struct cc_peer *alike = survey.oldest[crowded],
 		       *other = survey.oldest[!crowded];
+	struct cc_peer *run = peer_with_run(node, slot);
 
+	if (run && run->pool.room)
+		return run;
 	if (survey.roomiest)
 		return survey.roomiest;
 	/* A window that no new chunk passes through is as good as room. */
@@ -155,7 +236,7 @@ static struct cc_peer *peer_to_forward_to(struct cc_node *node,
 	/* Only this node, or only others, have too many on probation. */
 	if (other && (crowded ? survey.probation_percent + PROBATION_SLACK <
 						ranking->share &&
-					readiness(other) > own :
+					readiness(ranking, other) > own :
 				survey.probation_percent >
 					ranking->share + PROBATION_SLACK))
 		return other;
@@ -164,7 +245,11 @@ static struct cc_peer *peer_to_forward_to(struct cc_node *node,
 	 * Under recency a pipeline loses whatever leaves a little too early.
 	 */
 	margin = own / (ranking->rule == CC_RULE_RECENCY ? 8 : 2);
-	return alike && readiness(alike) > own + margin ? alike : NULL;
+	if (run && readiness(ranking, run) > own + margin &&
+	    cc_ranking_is_crowded(ranking, run->pool.probation_percent) ==
+		    crowded)
+		return run;
+	return alike && readiness(ranking, alike) > own + margin ? alike : NULL;
 }
 
 static void forward(struct cc_node *node, struct cc_slot *slot,
@@ -183,6 +268,8 @@ static void forward(struct cc_node *node, struct cc_slot *slot,
 		return;
 	}
 	to->pool.room -= !!to->pool.room;
+	cc_probation(node)->forwarded = key;
+	cc_probation(node)->forwarded_to = to->number;
 	cc_home_master_sent(node, &key, to);
 }
 
@@ -202,9 +289,11 @@ static struct cc_peer *peer_to_hand_to(struct cc_node *node,
 		return survey.roomiest;
 	if (crowded && slot->entry.list >= CC_PROTECTED)
 		return crowded;
-	if (!oldest || (crowded && readiness(crowded) > readiness(oldest)))
+	if (!oldest || (crowded && readiness(ranking, crowded) >
+					   readiness(ranking, oldest)))
 		oldest = crowded;
-	return oldest && readiness(oldest) > cc_ranking_age(ranking, slot) ?
+	return oldest && readiness(ranking, oldest) >
+				       cc_ranking_age(ranking, slot) ?
 		       oldest :
 		       NULL;
 }
@@ -243,10 +332,14 @@ static void evict_victim(struct cc_node *node)
 
 void cc_probation_evict(struct cc_node *node)
 {
+	struct cc_probation *probation = cc_probation(node);
+
+	admit_unawaited(node);
 	if (node->store.handing_over)
 		hand_one_over(node);
 	else
 		evict_victim(node);
+	probation->peak_lent = MAX(probation->peak_lent, lent_slots(node));
 }
 
 /* Homes are shared out by memory, and a chunk at its home is a hop nearer. */
@@ -254,6 +347,7 @@ void cc_probation_spread(struct cc_node *node, struct cc_slot *slot)
 {
 	struct cc_peer *home = cc_home_of(node, &slot->entry.key);
 
+	cc_probation_admit(node, slot);
 	if (home != cc_self(node) && home->pool.room)
 		forward(node, slot, home, true);
 }
@@ -262,16 +356,6 @@ static unsigned int list_of(const struct cc_msg *msg)
 {
 	return msg->put.rank ? MIN(CC_KEPT + msg->put.rank, CC_TOP_RANK) :
 			       CC_ON_PROBATION;
-}
-
-/* Returns true if there is more to do. */
-static bool tidy(struct cc_node *node, unsigned int steps)
-{
-	const struct cc_ranking ranking = ranking_of(node);
-
-	while (steps && cc_ranking_tidy(&ranking))
-		steps--;
-	return !steps;
 }
 
 /* The receiver of a PUT only ever drops, so forwards cannot cascade. */
@@ -319,10 +403,8 @@ static void take_master(struct cc_node *node, struct cc_peer *from,
 void cc_probation_promote(struct cc_node *node, struct cc_slot *replica)
 {
 	cc_store_set_master(node, replica, true);
-	cc_store_touch(node, replica, CC_ON_PROBATION);
-	replica->chances = (uint8_t)cc_param(node, CC_PROBATION_CHANCES);
+	join_list(node, replica, CC_ON_PROBATION);
 	cc_home_master_came(node, replica);
-	tidy(node, TIDY_STEPS);
 }
 
 bool cc_probation_receive(struct cc_node *node, struct cc_peer *from,
@@ -341,6 +423,8 @@ void cc_probation_hit(struct cc_node *node, struct cc_slot *slot)
 {
 	const struct cc_ranking ranking = ranking_of(node);
 
+	if (slot->entry.list == AHEAD)
+		return;
 	slot->chances = (uint8_t)cc_param(node, CC_PROBATION_CHANCES);
 	if (slot->master)
 		cc_ranking_hit(&ranking, slot);
@@ -350,7 +434,15 @@ void cc_probation_hit(struct cc_node *node, struct cc_slot *slot)
 
 void cc_probation_tick(struct cc_node *node)
 {
-	cc_leader_tick(node, &cc_probation(node)->election);
+	struct cc_probation *probation = cc_probation(node);
+
+	if (node->now >= probation->peak_decays_at) {
+		probation->peak_lent -= howmany(probation->peak_lent,
+						PEAK_DECAY);
+		probation->peak_decays_at = node->now + CC_SEC;
+	}
+	admit_unawaited(node);
+	cc_leader_tick(node, &probation->election);
 	if (tidy(node, TIDY_BATCH))
 		cc_tick_by(node, node->now + CC_MSEC);
 }
@@ -360,13 +452,12 @@ void cc_probation_keep(struct cc_node *node, struct cc_slot *slot,
 {
 	const struct cc_ranking ranking = ranking_of(node);
 
-	if (arrival->from) {
-		cc_store_keep(node, slot, REPLICA, false);
-		return;
-	}
-	cc_store_keep(node, slot,
-		      cc_ranking_admit(&ranking, cc_home_gone_for(arrival)),
-		      true);
-	slot->chances = (uint8_t)cc_param(node, CC_PROBATION_CHANCES);
-	tidy(node, TIDY_STEPS);
+	cc_store_keep(node, slot, AHEAD, !arrival->from);
+	slot->chances =
+		(uint8_t)(arrival->from ?
+				  REPLICA :
+				  cc_ranking_admit(&ranking,
+						   cc_home_gone_for(arrival)));
+	if (!arrival->ahead)
+		cc_probation_admit(node, slot);
 }

@@ -23,6 +23,12 @@ enum cc_probation_param {
 struct cc_probation {
 	struct cc_home_directory directory;
 	struct cc_election election;
+	/* The most slots that fetches and read-ahead have had lately. */
+	uint32_t peak_lent;
+	uint64_t peak_decays_at;
+	/* The master that was forwarded last, and to whom. */
+	struct cc_key forwarded;
+	uint16_t forwarded_to;
 };
 
 static inline struct cc_probation *cc_probation(const struct cc_node *node)
@@ -49,6 +55,7 @@ void cc_probation_keep(struct cc_node *node, struct cc_slot *slot,
 
 /* As the members of struct cc_policy. */
 void cc_probation_hit(struct cc_node *node, struct cc_slot *slot);
+void cc_probation_admit(struct cc_node *node, struct cc_slot *slot);
 void cc_probation_evict(struct cc_node *node);
 bool cc_probation_receive(struct cc_node *node, struct cc_peer *from,
 			  const struct cc_msg *msg);

@@ -132,8 +132,7 @@ static struct cc_ranked *oldest_of(const struct cc_ranking *ranking,
 static uint32_t window_of(const struct cc_ranking *ranking)
 {
 	return (uint32_t)((uint64_t)ranking->masters *
-			  MIN(WINDOW, ranking->share) / 100) +
-	       ranking->ahead;
+			  MIN(WINDOW, ranking->share) / 100);
 }
 
 void *cc_ranking_victim(const struct cc_ranking *ranking)
@@ -259,7 +258,8 @@ bool cc_ranking_tidy(const struct cc_ranking *ranking)
 		return true;
 	}
 	if (!is_selective(ranking) ||
-	    count_of(ranking, CC_ON_PROBATION) <= window_of(ranking) + 2)
+	    count_of(ranking, CC_ON_PROBATION) <=
+		    window_of(ranking) + ranking->reserve + 2)
 		return false;
 	oldest = oldest_of(ranking, CC_ON_PROBATION, CC_ON_PROBATION);
 	if (is_stale(ranking, oldest))

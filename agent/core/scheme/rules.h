@@ -52,7 +52,9 @@ struct cc_ranking {
 	enum cc_rule rule;
 	uint32_t masters;
 	uint32_t share; /* the percent of them that may be on probation */
-	uint32_t ahead; /* so many may be there before their first read */
+	/* So many more stay on probation, as fetches will soon want their
+	 * slots. */
+	uint32_t reserve;
 	uint64_t now;
 	uint64_t burst; /* reads within this may count as one */
 	uint64_t stale_after;

@@ -189,10 +189,10 @@ static void correct_beliefs(struct cc_node *node, const struct cc_key *key)
 static void enter_reader(struct cc_node *node, const struct cc_get *get,
 			 bool alone)
 {
-	struct cc_peer *origin = cc_peer_by_id(node, get->origin);
+	struct cc_peer *asker = cc_peer_by_id(node, get->asker);
 
 	if (cc_dahlin_rules(node)->lists_private)
-		add_copy(node, &get->key, origin,
+		add_copy(node, &get->key, asker,
 			 alone ? CC_REPORT_SINGLET : CC_REPORT_DUPLICATE);
 	correct_beliefs(node, &get->key);
 }
@@ -200,8 +200,8 @@ static void enter_reader(struct cc_node *node, const struct cc_get *get,
 void cc_directory_serve(struct cc_node *node, struct cc_slot *slot,
 			const struct cc_get *get, struct cc_reply *data)
 {
-	const struct cc_peer *origin = cc_peer_by_id(node, get->origin);
-	bool alone = !take_census(node, &get->key, origin).count;
+	const struct cc_peer *asker = cc_peer_by_id(node, get->asker);
+	bool alone = !take_census(node, &get->key, asker).count;
 
 	cc_lru_serve(node, slot, get, data);
 	data->flags |= alone ? CC_MSG_MASTER : 0;
@@ -216,7 +216,7 @@ static void record_serve(struct cc_node *node, const struct cc_get *get,
 
 	if (copy->belief == CC_REPORT_COORDINATED)
 		cc_table_move(table_of(node), &copy->entry, COORDINATED);
-	if (get->origin == node->config.id)
+	if (get->asker == node->config.id)
 		return;
 	if (moves)
 		cc_table_free(table_of(node), &copy->entry);
@@ -227,15 +227,15 @@ static void record_serve(struct cc_node *node, const struct cc_get *get,
 
 void cc_directory_route(struct cc_node *node, struct cc_get *get)
 {
-	const struct cc_peer *origin = cc_peer_by_id(node, get->origin);
+	const struct cc_peer *asker = cc_peer_by_id(node, get->asker);
 	struct cc_peer *holder;
 	struct copy *copy;
 
 	if (get->route & CC_GET_GONE)
 		remove_copy(node, &get->key, cc_peer_by_id(node, get->holder));
-	copy = take_census(node, &get->key, origin).best;
+	copy = take_census(node, &get->key, asker).best;
 	/* If the earliest to ask is still waiting, so are the others. */
-	if (!copy || !origin || get->route & CC_GET_NOT_YET) {
+	if (!copy || !asker || get->route & CC_GET_NOT_YET) {
 		cc_get_fill(node, get);
 		return;
 	}

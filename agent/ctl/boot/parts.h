@@ -13,9 +13,9 @@ int cc_boot_keep_key(const char *key_file, struct cc_error *error);
 /* Makes CC_MEMORY_ROOT, unless an earlier try has. The path may be NULL. */
 int cc_boot_make_memory_root(const char *headers_file, struct cc_error *error);
 /*
- * Gives this process, and so the keeper that it starts, a copy of the mounts:
- * systemd 254 and later unmount the originals when they switch roots. Returns
- * what cc_boot_share_mounts() needs to go back, or -1.
+ * Gives this process, and so the supervisor that it starts, a copy of the
+ * mounts: systemd 254 and later unmount the originals when they switch roots.
+ * Returns what cc_boot_share_mounts() needs to go back, or -1.
  */
 int cc_boot_copy_mounts(struct cc_error *error);
 int cc_boot_share_mounts(int originals, struct cc_error *error);

@@ -19,6 +19,12 @@
 #include "net/udp.h"
 #include "util/clock.h"
 
+enum {
+	/* For one volume: the module's reads, and twice as many ahead. */
+	CC_MAX_READS = 3072,
+	CC_MAX_FETCHES = CC_FETCHES_FOR(CC_MAX_READS),
+};
+
 struct cc_agent {
 	const char *config_path;
 	struct cc_machine machine;

@@ -9,7 +9,7 @@
 #include "util/error.h"
 
 void cc_log(const char *format, ...) CC_PRINTF(1, 2);
-/* Makes the text the standing @problem, and logs it unless it was already. */
+/* Makes the text the current @problem, and logs it unless it was already. */
 void cc_log_problem(struct cc_error *problem, const char *format, ...)
 	CC_PRINTF(2, 3);
 

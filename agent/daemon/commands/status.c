@@ -182,7 +182,7 @@ static void put_cache(json_object *object, const struct cc_stats *stats)
 	CC_JSON_PUT_FIELD(object, stats, first_asks);
 	CC_JSON_PUT_FIELD(object, stats, first_ask_hits);
 	CC_JSON_PUT_FIELD(object, stats, declined);
-	CC_JSON_PUT_FIELD(object, stats, outrun);
+	cc_json_put_number(object, "outrun", stats->peer_hedges);
 	CC_JSON_PUT_FIELD(object, stats, timeouts);
 	CC_JSON_PUT_FIELD(object, stats, hop_limits);
 	CC_JSON_PUT_FIELD(object, stats, bad_messages);

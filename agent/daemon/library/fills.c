@@ -15,21 +15,8 @@ void cc_library_init_fills(struct cc_library *library)
 {
 	STAILQ_INIT(&library->ready);
 	STAILQ_INIT(&library->spare);
-	library->spare_count = sizeof(library->fills) / sizeof(*library->fills);
-	for (uint32_t i = 0; i < library->spare_count; i++)
+	for (uint32_t i = 0; i < CC_MAX_FILLS; i++)
 		STAILQ_INSERT_TAIL(&library->spare, &library->fills[i], queue);
-}
-
-void cc_library_fill(void *context, const struct cc_fill *fill)
-{
-	struct cc_library *library = ((struct cc_agent *)context)->library;
-
-	/* To abort is safe: without an agent, the library reads the source. */
-	if (!cc_runs_add(&library->runs, fill)) {
-		cc_log("more fills are queued than should be possible");
-		abort();
-	}
-	cc_library_flush_soon(library);
 }
 
 static void move_first(struct cc_fill_queue *from, struct cc_fill_queue *to)
@@ -38,6 +25,20 @@ static void move_first(struct cc_fill_queue *from, struct cc_fill_queue *to)
 
 	STAILQ_REMOVE_HEAD(from, queue);
 	STAILQ_INSERT_TAIL(to, first, queue);
+}
+
+void cc_library_fill(void *context, const struct cc_fill *fill)
+{
+	struct cc_library *library = ((struct cc_agent *)context)->library;
+
+	/* To abort is safe: without an agent, the library reads the source. */
+	if (STAILQ_EMPTY(&library->spare)) {
+		cc_log("more fills are queued than should be possible");
+		abort();
+	}
+	STAILQ_FIRST(&library->spare)->fill = *fill;
+	move_first(&library->spare, &library->ready);
+	cc_library_flush_soon(library);
 }
 
 /* @chunk is NULL if the fill has failed. */
@@ -64,15 +65,20 @@ static void end_run(struct cc_agent *agent, struct cc_fill_queue *run,
 	while (!STAILQ_EMPTY(run)) {
 		end_fill(agent, &STAILQ_FIRST(run)->fill, data);
 		move_first(run, &library->spare);
-		library->spare_count++;
 		if (data)
 			data += agent->pool->chunk_bytes;
 	}
 }
 
+static struct cc_fill_place place_of(const struct cc_reader *reader,
+				     unsigned int cell)
+{
+	return cc_fill_place(reader->box, reader->annex, cell);
+}
+
 static void end_cell(struct cc_reader *reader, unsigned int cell, bool good)
 {
-	const void *data = good ? cc_fill_cell_data(reader->box, cell) : NULL;
+	const void *data = good ? place_of(reader, cell).data : NULL;
 	struct cc_asked_fill *asked = &reader->fills[cell];
 	struct cc_library *library = reader->agent->library;
 
@@ -87,7 +93,7 @@ static void end_cell(struct cc_reader *reader, unsigned int cell, bool good)
 void cc_reader_collect_fills(struct cc_reader *reader)
 {
 	for (unsigned int i = 0; i < CC_FILL_CELLS; i++) {
-		const struct cc_fill_cell *cell = &reader->box->fills[i];
+		const struct cc_fill_cell *cell = place_of(reader, i).cell;
 
 		if (reader->fills[i].waiting &&
 		    atomic_load(&cell->state) == CC_CELL_DONE)
@@ -123,10 +129,11 @@ static struct cc_asked_fill *ask(struct cc_reader *reader,
 				 uint32_t length)
 {
 	for (unsigned int i = 0; i < CC_FILL_CELLS; i++) {
-		struct cc_fill_cell *cell = &reader->box->fills[i];
+		const struct cc_fill_place place = place_of(reader, i);
+		struct cc_fill_cell *cell = place.cell;
 		struct cc_asked_fill *asked = &reader->fills[i];
 
-		if (asked->waiting || length > cc_fill_cell_bytes(i) ||
+		if (asked->waiting || !cell || length > place.bytes ||
 		    atomic_load(&cell->state) != CC_CELL_DONE)
 			continue;
 		asked->waiting = true;
@@ -160,7 +167,7 @@ static uint32_t split_run(struct cc_fill_queue *from, struct cc_fill_queue *run,
 	const struct cc_queued_fill *next;
 	uint32_t count = 0;
 
-	/* A run ends at a multiple of @most, so that no range is cut in two. */
+	/* A run ends at a multiple of @most, so no extent is cut in two. */
 	do {
 		move_first(from, run);
 		count++;
@@ -171,6 +178,17 @@ static uint32_t split_run(struct cc_fill_queue *from, struct cc_fill_queue *run,
 	return count;
 }
 
+/* In chunks. */
+static uint32_t longest_run(const struct cc_reader *reader,
+			    uint32_t chunk_bytes)
+{
+	uint32_t wish = reader && reader->annex ? reader->annex->largest_fill :
+						  0;
+	uint32_t bytes = MIN(wish ?: UINT32_MAX, CC_LARGE_FILL_BYTES);
+
+	return cc_floor_power_of_2(MAX(bytes / chunk_bytes, 1));
+}
+
 static void give_run(struct cc_agent *agent, struct cc_fill_queue *from)
 {
 	struct cc_fill_queue run = STAILQ_HEAD_INITIALIZER(run);
@@ -178,7 +196,7 @@ static void give_run(struct cc_agent *agent, struct cc_fill_queue *from)
 	struct cc_reader *reader = filler_of(agent->library, first->volume);
 	uint32_t chunk_bytes = agent->settings->chunk_bytes;
 	uint32_t count = split_run(from, &run,
-				   CC_LARGE_FILL_BYTES / chunk_bytes);
+				   longest_run(reader, chunk_bytes));
 	struct cc_asked_fill *asked;
 
 	if (!reader) {
@@ -193,38 +211,11 @@ static void give_run(struct cc_agent *agent, struct cc_fill_queue *from)
 		STAILQ_CONCAT(&agent->library->ready, &run);
 }
 
-static void make_ready(void *context, const struct cc_fill *fill)
-{
-	struct cc_library *library = context;
-
-	STAILQ_FIRST(&library->spare)->fill = *fill;
-	move_first(&library->spare, &library->ready);
-	library->spare_count--;
-}
-
-static void flush_at(const struct cc_library *library, uint64_t due)
-{
-	uint64_t now = cc_clock_now();
-	const struct timespec span = cc_timespec(MAX(due, now) - now);
-	struct timeval wait;
-
-	TIMESPEC_TO_TIMEVAL(&wait, &span);
-	event_add(library->flush, &wait);
-}
-
 void cc_library_give_fills(struct cc_agent *agent)
 {
 	struct cc_fill_queue turn = STAILQ_HEAD_INITIALIZER(turn);
-	struct cc_library *library = agent->library;
-	struct cc_runs *runs = &library->runs;
 
-	if (runs->count && runs->count <= library->spare_count) {
-		cc_runs_release(runs, agent->node, cc_clock_now(), make_ready,
-				library);
-		if (runs->count)
-			flush_at(library, runs->due);
-	}
-	STAILQ_CONCAT(&turn, &library->ready);
+	STAILQ_CONCAT(&turn, &agent->library->ready);
 	while (!STAILQ_EMPTY(&turn))
 		give_run(agent, &turn);
 }

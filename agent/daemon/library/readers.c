@@ -42,6 +42,8 @@ static void release(struct cc_reader *reader)
 		event_free(reader->readable);
 	if (reader->box)
 		munmap(reader->box, sizeof(*reader->box));
+	if (reader->annex)
+		munmap(reader->annex, sizeof(*reader->annex));
 	if (reader->bell >= 0)
 		close(reader->bell);
 	if (reader->socket >= 0)
@@ -100,6 +102,8 @@ static void on_bell(evutil_socket_t fd, short events, void *context)
 	reader->stalled = false;
 	reader->heard_at = cc_clock_now();
 	reader->backlog |= atomic_exchange(&reader->box->asked, 0);
+	/* The flush unplugs. */
+	cc_node_plug(reader->agent->node);
 	cc_reader_collect_fills(reader);
 	cc_library_flush_soon(reader->agent->library);
 }
@@ -131,68 +135,88 @@ static void on_tick(evutil_socket_t fd, short events, void *context)
 	cc_library_flush_soon(agent->library);
 }
 
-/* Returns the mailbox's descriptor, and keeps the bell's; or returns -1. */
-static int receive_descriptors(struct cc_reader *reader)
+struct descriptors {
+	int mailbox, bell, annex;
+};
+
+/* Those that have not come are -1. */
+static struct descriptors receive_descriptors(const struct cc_reader *reader)
 {
-	int fds[2] = { -1, -1 };
+	struct descriptors fds = { -1, -1, -1 };
 	_Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof(fds))];
 	char byte;
 	struct msghdr message = { .msg_iov = &(struct iovec){ &byte, 1 },
 				  .msg_iovlen = 1,
 				  .msg_control = control,
-				  .msg_controllen = sizeof(control) };
+				  .msg_controllen = CMSG_LEN(sizeof(fds)) };
 	const struct cmsghdr *rights;
 
 	if (recvmsg(reader->socket, &message, MSG_CMSG_CLOEXEC) != 1)
-		return -1;
+		return fds;
 	rights = CMSG_FIRSTHDR(&message);
 	if (rights && rights->cmsg_type == SCM_RIGHTS)
-		memcpy(fds, CMSG_DATA(rights),
+		memcpy(&fds, CMSG_DATA(rights),
 		       MIN(rights->cmsg_len - CMSG_LEN(0), sizeof(fds)));
-	reader->bell = fds[1];
-	return fds[0];
+	return fds;
 }
 
-/* Memory that could shrink would kill the agent with SIGBUS. */
-static int map_mailbox(struct cc_reader *reader, int fd)
+/* Returns NULL and errno. Memory that could shrink would kill the agent. */
+static void *map_shared(const struct cc_agent *agent, int fd, size_t bytes)
 {
 	int seals = fcntl(fd, F_GET_SEALS);
-	struct cc_mailbox *box;
 	struct stat status;
-	uint32_t version;
+	void *memory;
 
 	if (seals < 0 || !(seals & F_SEAL_SHRINK) || fstat(fd, &status) ||
-	    status.st_size != sizeof(*box) ||
-	    pread(fd, &version, sizeof(version), 0) != sizeof(version) ||
-	    version != CC_MAILBOX_VERSION) {
+	    status.st_size != (off_t)bytes) {
 		errno = EPROTO;
-		return -1;
+		return NULL;
 	}
 	/* Or mlockall() would fault all of it in, though little may be used. */
-	box = mmap(NULL, sizeof(*box), PROT_NONE, MAP_SHARED, fd, 0);
-	if (box == MAP_FAILED)
+	memory = mmap(NULL, bytes, PROT_NONE, MAP_SHARED, fd, 0);
+	if (memory == MAP_FAILED)
+		return NULL;
+	madvise(memory, bytes, MADV_DONTDUMP);
+	madvise(memory, bytes, MADV_DONTFORK);
+	if (agent->memory_locked)
+		mlock2(memory, bytes, MLOCK_ONFAULT);
+	if (!mprotect(memory, bytes, PROT_READ | PROT_WRITE))
+		return memory;
+	munmap(memory, bytes);
+	return NULL;
+}
+
+/* An annex that cannot be mapped only makes the queue shallower. */
+static int map_mailbox(struct cc_reader *reader, struct descriptors fds)
+{
+	reader->box = map_shared(reader->agent, fds.mailbox,
+				 sizeof(*reader->box));
+	if (!reader->box)
 		return -1;
-	madvise(box, sizeof(*box), MADV_DONTDUMP);
-	madvise(box, sizeof(*box), MADV_DONTFORK);
-	reader->box = box;
-	if (reader->agent->memory_locked)
-		mlock2(box, sizeof(*box), MLOCK_ONFAULT);
-	return mprotect(box, sizeof(*box), PROT_READ | PROT_WRITE);
+	if (fds.annex >= 0)
+		reader->annex = map_shared(reader->agent, fds.annex,
+					   sizeof(*reader->annex));
+	errno = EPROTO;
+	return reader->box->version == CC_MAILBOX_VERSION ? 0 : -1;
 }
 
 static int take_mailbox(struct cc_reader *reader)
 {
-	int fd = receive_descriptors(reader), result;
+	const struct descriptors fds = receive_descriptors(reader);
+	int result;
 
-	if (fd < 0)
+	if (fds.mailbox < 0)
 		return -1;
-	result = map_mailbox(reader, fd);
+	reader->bell = fds.bell;
+	result = map_mailbox(reader, fds);
 	if (result)
 		cc_log_problem(&reader->agent->library->problem,
 			       "cannot take a library's mailbox: %m%s",
 			       errno == EPROTO ? "; is it of another release?" :
 						 "");
-	close(fd);
+	close(fds.mailbox);
+	if (fds.annex >= 0)
+		close(fds.annex);
 	if (result || reader->bell < 0)
 		return -1;
 	reader->rung = event_new(reader->agent->base, reader->bell,

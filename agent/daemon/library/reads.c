@@ -52,10 +52,10 @@ static void end_part(struct cc_agent *agent, uint64_t id, const uint8_t *chunk,
 }
 
 void cc_library_deliver(struct cc_agent *agent, uint64_t read,
-			const uint8_t *chunk, enum cc_source source)
+			const uint8_t *chunk, enum cc_tier tier)
 {
 	end_part(agent, read, chunk,
-		 (struct cc_part_result){ .outcome = (uint8_t)source });
+		 (struct cc_part_result){ .outcome = (uint8_t)tier });
 }
 
 static void answer_from_slot(void *context, const struct cc_answer *answer)
@@ -66,7 +66,7 @@ static void answer_from_slot(void *context, const struct cc_answer *answer)
 	cc_assert(library->unpin_count < CC_MAX_UNPINS);
 	library->to_unpin[library->unpin_count++] = answer->slot;
 	cc_library_deliver(agent, answer->read,
-			   cc_pool_slot(agent, answer->slot), answer->source);
+			   cc_pool_slot(agent, answer->slot), answer->tier);
 }
 
 void cc_library_pass(void *context, uint64_t read, enum cc_pass_reason reason)
@@ -101,6 +101,7 @@ static void submit(struct cc_reader *reader, unsigned int cell, uint64_t now)
 
 	for (uint32_t part = 0; part < read.parts_left; part++) {
 		uint32_t start = start_of(reader, &read, part);
+		uint32_t end = start_of(reader, &read, part + 1);
 		const struct cc_read request = {
 			.frontend = &cc_library_frontend,
 			.id = (uint64_t)reader->id << READER_SHIFT |
@@ -109,7 +110,8 @@ static void submit(struct cc_reader *reader, unsigned int cell, uint64_t now)
 			.chunk = (read.offset + start) / chunk_bytes,
 			.offset =
 				(uint32_t)((read.offset + start) % chunk_bytes),
-			.length = start_of(reader, &read, part + 1) - start,
+			.length = end - start,
+			.rest = read.rest ? read.rest + read.length - end : 0,
 		};
 
 		cc_node_read(agent->node, &request, now);
@@ -127,6 +129,8 @@ static void take_cell(struct cc_reader *reader, unsigned int cell, uint64_t now)
 		return;
 	read->offset = *(volatile uint64_t *)&asked->offset;
 	read->length = *(volatile uint32_t *)&asked->length;
+	read->rest = MIN(*(volatile uint32_t *)&asked->rest,
+			 CC_MOST_REST_BYTES);
 	if (!read->length || read->length > CC_READ_CELL_BYTES)
 		return;
 	read->parts_left = cc_count_parts(read->offset, read->length,
@@ -188,10 +192,15 @@ void cc_library_take_reads(struct cc_agent *agent)
 	for (;;) {
 		uint64_t now = cc_clock_now();
 
-		unpin_all(agent, now);
 		reader = next_in_turn(library);
-		if (!reader)
+		if (reader) {
+			cc_node_plug(agent->node);
+			take_next(reader, now);
+		} else {
+			cc_node_unplug(agent->node, now);
+		}
+		if (!reader && !library->unpin_count)
 			return;
-		take_next(reader, now);
+		unpin_all(agent, now);
 	}
 }

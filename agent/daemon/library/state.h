@@ -5,12 +5,13 @@
 
 #include "control/mailbox.h"
 #include "daemon/base/agent.h"
-#include "daemon/module/runs.h"
 
 enum {
 	CC_MAX_READERS = 256,
 	/* Answers at once: to every waiting read, and to one cell's hits. */
 	CC_MAX_UNPINS = CC_MAX_FETCHES + CC_MAX_PARTS,
+	/* A fetch may have a fill and an audit, or have left one behind. */
+	CC_MAX_FILLS = 3 * CC_MAX_FETCHES,
 };
 
 struct cc_queued_fill {
@@ -23,7 +24,7 @@ STAILQ_HEAD(cc_fill_queue, cc_queued_fill);
 /* The agent's own copy of a read cell, which the library cannot change. */
 struct cc_taken_read {
 	uint64_t offset;
-	uint32_t length;
+	uint32_t length, rest;
 	uint32_t parts_left; /* 0 unless the agent has the cell */
 };
 
@@ -42,6 +43,7 @@ struct cc_reader {
 	int process; /* a pidfd, or -1 if there can be none */
 	struct event *readable, *rung, *exited;
 	struct cc_mailbox *box; /* NULL until it has come */
+	struct cc_annex *annex; /* or NULL */
 	uint32_t volume; /* 0 until it is admitted */
 	bool welcomed; /* it has been told that the volume has joined */
 	bool stalled;
@@ -76,11 +78,9 @@ struct cc_library {
 	uint32_t unpin_count;
 	uint32_t to_unpin[CC_MAX_UNPINS];
 
-	/* A fill is held in @runs, is @ready for a cell, and is then in one. */
-	struct cc_runs runs;
+	/* A fill is @ready for a cell, and is then in one. */
 	struct cc_fill_queue ready, spare;
-	uint32_t spare_count;
-	struct cc_queued_fill fills[2 * CC_MAX_HELD_FILLS];
+	struct cc_queued_fill fills[CC_MAX_FILLS];
 };
 
 static inline void cc_library_flush_soon(const struct cc_library *library)

@@ -27,7 +27,7 @@ static int get_mask(struct cc_node_mask *mask, unsigned long flags)
 }
 
 /*
- * The policy is always that of the whole pool. One for each extent would split
+ * The policy is always that of the whole pool. One for each stripe would split
  * the mapping, and a process may have only some 65,000.
  */
 static int set_policy(const struct cc_numa *numa, unsigned long mode,
@@ -78,7 +78,7 @@ int cc_numa_init(struct cc_numa *numa, uint8_t *base, size_t bytes)
 {
 	numa->base = base;
 	numa->bytes = bytes;
-	numa->node_of = malloc(howmany(bytes, CC_EXTENT_BYTES));
+	numa->node_of = malloc(howmany(bytes, CC_STRIPE_BYTES));
 	return numa->node_of ? 0 : -1;
 }
 
@@ -123,15 +123,15 @@ bool cc_numa_may_use(const struct cc_numa *numa, unsigned int id)
 uint64_t cc_numa_available(const struct cc_numa *numa, unsigned int id)
 {
 	const struct cc_numa_node *node = &numa->zones.nodes[id];
-	uint64_t to_move = MIN((uint64_t)numa->unpinned[id] * CC_EXTENT_BYTES,
+	uint64_t to_move = MIN((uint64_t)numa->unpinned[id] * CC_STRIPE_BYTES,
 			       node->movable_anon);
 
 	return node->unused - MIN(node->unused, node->withheld + to_move);
 }
 
-void cc_numa_add_extent(struct cc_numa *numa, unsigned int id)
+void cc_numa_add_stripe(struct cc_numa *numa, unsigned int id)
 {
-	numa->node_of[numa->extents++] = (uint8_t)id;
+	numa->node_of[numa->stripes++] = (uint8_t)id;
 	numa->held[id]++;
 	numa->unpinned[id]++;
 }
@@ -139,7 +139,7 @@ void cc_numa_add_extent(struct cc_numa *numa, unsigned int id)
 /* A mere preference would spill to other nodes, and not reclaim page cache. */
 int cc_numa_bind(const struct cc_numa *numa)
 {
-	unsigned int id = numa->node_of[numa->extents - 1];
+	unsigned int id = numa->node_of[numa->stripes - 1];
 	struct cc_node_mask mask = { 0 };
 
 	if (!has_several_nodes(numa) || !cc_numa_may_use(numa, id))
@@ -158,32 +158,32 @@ void cc_numa_unbind(const struct cc_numa *numa)
 
 void cc_numa_note_pinned(struct cc_numa *numa, uint64_t bytes)
 {
-	while (numa->pinned < howmany(bytes, CC_EXTENT_BYTES))
+	while (numa->pinned < howmany(bytes, CC_STRIPE_BYTES))
 		numa->unpinned[numa->node_of[numa->pinned++]]--;
 }
 
 void cc_numa_truncate(struct cc_numa *numa, uint64_t bytes)
 {
-	while (numa->extents > howmany(bytes, CC_EXTENT_BYTES)) {
-		unsigned int id = numa->node_of[--numa->extents];
+	while (numa->stripes > howmany(bytes, CC_STRIPE_BYTES)) {
+		unsigned int id = numa->node_of[--numa->stripes];
 
 		numa->held[id]--;
-		if (numa->extents >= numa->pinned)
+		if (numa->stripes >= numa->pinned)
 			numa->unpinned[id]--;
 	}
-	numa->pinned = MIN(numa->pinned, numa->extents);
+	numa->pinned = MIN(numa->pinned, numa->stripes);
 }
 
 uint64_t cc_numa_size_to_free(const struct cc_numa *numa, unsigned int id,
 			      uint64_t missing, uint64_t floor)
 {
-	uint64_t lowest = howmany(floor, CC_EXTENT_BYTES), size = UINT64_MAX;
+	uint64_t lowest = howmany(floor, CC_STRIPE_BYTES), size = UINT64_MAX;
 
-	for (uint64_t end = numa->extents; end > lowest && missing; end--) {
+	for (uint64_t end = numa->stripes; end > lowest && missing; end--) {
 		if (numa->node_of[end - 1] != id)
 			continue;
-		size = (end - 1) * CC_EXTENT_BYTES;
-		missing -= MIN(missing, CC_EXTENT_BYTES);
+		size = (end - 1) * CC_STRIPE_BYTES;
+		missing -= MIN(missing, CC_STRIPE_BYTES);
 	}
 	return size;
 }

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /*
- * Where the pool lies. It is made of extents, each bound to one NUMA node as it
+ * Where the pool lies. It is made of stripes, each bound to one NUMA node as it
  * is populated. So it is known how far the pool must shrink to relieve a node.
  */
 #ifndef CC_DAEMON_MEMORY_NUMA_H
@@ -12,7 +12,7 @@
 #include "daemon/memory/zones.h"
 
 enum {
-	CC_EXTENT_BYTES = 4 << 20,
+	CC_STRIPE_BYTES = 4 << 20,
 	/* The kernel refuses a mask that is shorter than its own. */
 	CC_NODE_MASK_BITS = 1024,
 };
@@ -30,10 +30,10 @@ struct cc_numa {
 
 	uint8_t *base; /* the pool's address space */
 	size_t bytes;
-	uint8_t *node_of; /* each extent */
-	uint32_t extents;
+	uint8_t *node_of; /* each stripe */
+	uint32_t stripes;
 	uint32_t pinned; /* the first so many are pinned, or have been */
-	uint32_t held[CC_MAX_NUMA_NODES]; /* extents on each node */
+	uint32_t held[CC_MAX_NUMA_NODES]; /* stripes on each node */
 	uint32_t unpinned[CC_MAX_NUMA_NODES]; /* those past @pinned */
 };
 
@@ -49,9 +49,9 @@ bool cc_numa_may_use(const struct cc_numa *numa, unsigned int id);
 /* The pinnable memory that would be available with the whole pool pinned. */
 uint64_t cc_numa_available(const struct cc_numa *numa, unsigned int id);
 
-/* Puts the pool's next extent on a node. */
-void cc_numa_add_extent(struct cc_numa *numa, unsigned int id);
-/* Sends the pool's page faults to its last extent's node, until the unbind. */
+/* Puts the pool's next stripe on a node. */
+void cc_numa_add_stripe(struct cc_numa *numa, unsigned int id);
+/* Sends the pool's page faults to its last stripe's node, until the unbind. */
 int cc_numa_bind(const struct cc_numa *numa);
 void cc_numa_unbind(const struct cc_numa *numa);
 /* The pool's first @bytes are pinned. */

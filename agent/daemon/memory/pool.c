@@ -71,7 +71,7 @@ int cc_pool_reserve(struct cc_agent *agent, struct cc_error *error)
 
 static uint32_t step_slots(const struct cc_pool *pool)
 {
-	return (uint32_t)(CC_EXTENT_BYTES / pool->chunk_bytes);
+	return (uint32_t)(CC_STRIPE_BYTES / pool->chunk_bytes);
 }
 
 /*
@@ -97,17 +97,17 @@ static int populate(uint8_t *start, const uint8_t *end)
 		       0;
 }
 
-/* Goes no further than the end of an extent. */
+/* Goes no further than the end of a stripe. */
 static int map_step(struct cc_agent *agent, uint32_t wanted)
 {
 	struct cc_pool *pool = agent->pool;
-	uint32_t into_extent = pool->mapped % step_slots(pool);
+	uint32_t into_stripe = pool->mapped % step_slots(pool);
 	uint32_t end = MIN(wanted,
-			   pool->mapped - into_extent + step_slots(pool));
+			   pool->mapped - into_stripe + step_slots(pool));
 	int result;
 
-	if (!into_extent)
-		cc_numa_add_extent(&pool->numa,
+	if (!into_stripe)
+		cc_numa_add_stripe(&pool->numa,
 				   cc_pressure_pick_numa_node(agent));
 	result = cc_numa_bind(&pool->numa) ?:
 			 populate(end_of_pages(pool, pool->mapped),

@@ -221,7 +221,7 @@ static struct numa_room read_numa_room(const struct cc_agent *agent)
 		if (!cc_numa_may_use(numa, id))
 			continue;
 		room.available += memory.available;
-		room.spare += spare(&memory) - spare(&memory) % CC_EXTENT_BYTES;
+		room.spare += spare(&memory) - spare(&memory) % CC_STRIPE_BYTES;
 	}
 	return room;
 }
@@ -241,8 +241,8 @@ static bool is_better_place(const struct cc_numa *numa, unsigned int id,
 {
 	struct memory here = numa_memory(numa, id);
 	struct memory there = numa_memory(numa, other);
-	bool room_here = spare(&here) >= CC_EXTENT_BYTES;
-	bool room_there = spare(&there) >= CC_EXTENT_BYTES;
+	bool room_here = spare(&here) >= CC_STRIPE_BYTES;
+	bool room_there = spare(&there) >= CC_STRIPE_BYTES;
 
 	if (room_here != room_there)
 		return room_here;

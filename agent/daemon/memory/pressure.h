@@ -31,7 +31,7 @@ bool cc_pressure_would_hit_limit(const struct cc_agent *agent, uint32_t slots);
 /* Whether @slots more would take all that the NUMA nodes have to pin. */
 bool cc_pressure_would_exhaust_numa(const struct cc_agent *agent,
 				    uint32_t slots);
-/* Where the pool's next extent should lie. */
+/* Where the pool's next stripe should lie. */
 unsigned int cc_pressure_pick_numa_node(const struct cc_agent *agent);
 void cc_pressure_run(struct cc_agent *agent, uint64_t now);
 

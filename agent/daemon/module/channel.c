@@ -15,7 +15,6 @@
 
 #include "daemon/base/jobs.h"
 #include "daemon/module/netlink.h"
-#include "daemon/module/runs.h"
 #include "uapi/linux/coopcache.h"
 
 enum {
@@ -55,7 +54,6 @@ struct cc_channel {
 	bool indexed; /* the module has given a label */
 	uint32_t *to_revoke; /* has room for every pinned slot */
 	uint32_t revoke_count;
-	struct cc_runs runs;
 	uint32_t count;
 	struct coopcache_answer answers[MAX_ANSWERS];
 	struct mmsghdr messages[EVENT_MESSAGES];
@@ -94,7 +92,7 @@ static void queue_copy(void *context, const struct cc_answer *answer)
 					      answer->read);
 
 	copy->slot = answer->slot;
-	copy->detail = (uint16_t)answer->source;
+	copy->detail = (uint16_t)answer->tier;
 	copy->label = answer->label;
 	copy->chunk = answer->key.chunk;
 	copy->version = answer->key.version;
@@ -123,15 +121,7 @@ static void queue_fill(void *context, const struct cc_fill *fill)
 	answer->slot = fill->slot;
 	answer->label = fill->label;
 	answer->detail = fill->lane;
-}
-
-static void hold_fill(void *context, const struct cc_fill *fill)
-{
-	struct cc_channel *channel = channel_of(context);
-
-	if (!cc_runs_add(&channel->runs, fill))
-		overflow();
-	channel->lent++;
+	channel_of(context)->lent++;
 }
 
 /* A module without an index refuses, and then nothing is published. */
@@ -149,7 +139,7 @@ static uint32_t relabel(void *context, uint32_t volume)
 const struct cc_frontend cc_module_frontend = {
 	.answer = queue_copy,
 	.pass = queue_pass,
-	.fill = hold_fill,
+	.fill = queue_fill,
 	.relabel = relabel,
 };
 
@@ -170,13 +160,10 @@ bool cc_channel_revoke(void *context, uint32_t slot)
 }
 
 /* Revocations go last, after the answers that may publish their slots. */
-static void queue_held_work(struct cc_agent *agent)
+static void queue_revocations(struct cc_agent *agent)
 {
 	struct cc_channel *channel = agent->channel;
 
-	if (channel->runs.count)
-		cc_runs_release(&channel->runs, agent->node, cc_clock_now(),
-				queue_fill, agent);
 	if (!channel->heartbeat && channel->revoke_count < BATCH_ANSWERS &&
 	    !cc_node_is_short_of_slots(agent->node))
 		return;
@@ -234,7 +221,7 @@ bool cc_channel_flush(struct cc_agent *agent)
 		uint32_t slots[BATCH_ANSWERS], count, copies = 0;
 		uint64_t now;
 
-		queue_held_work(agent);
+		queue_revocations(agent);
 		if (!channel->count && !channel->heartbeat)
 			break;
 		count = next_batch(channel);
@@ -253,13 +240,6 @@ bool cc_channel_flush(struct cc_agent *agent)
 			cc_node_unpin(agent->node, slots[i], now);
 	}
 	return true;
-}
-
-uint64_t cc_channel_next_flush(const struct cc_agent *agent)
-{
-	const struct cc_channel *channel = agent->channel;
-
-	return channel && channel->runs.count ? channel->runs.due : UINT64_MAX;
 }
 
 void cc_channel_heartbeat(struct cc_agent *agent)
@@ -351,6 +331,8 @@ static void on_readable(evutil_socket_t fd, short events, void *context)
 
 	if (channel->count > BACKLOG_ANSWERS)
 		return;
+	/* The end of the turn unplugs. */
+	cc_node_plug(agent->node);
 	count = recvmmsg(fd, channel->messages, EVENT_MESSAGES, 0, NULL);
 	for (int i = 0; i < count; i++) {
 		struct nlmsghdr *message = (void *)channel->events[i];
@@ -505,10 +487,6 @@ int cc_channel_pin(struct cc_agent *agent, const uint8_t *pool, uint32_t slots)
 /* Whether the module has yet to be told something of a slot from @first on. */
 static bool has_unsent_work(const struct cc_channel *channel, uint32_t first)
 {
-	for (uint32_t i = 0; i < channel->runs.count; i++) {
-		if (channel->runs.held[i].fill.slot >= first)
-			return true;
-	}
 	for (uint32_t i = 0; i < channel->count; i++) {
 		if (channel->answers[i].op != COOPCACHE_OP_PASS &&
 		    channel->answers[i].slot >= first)

@@ -20,8 +20,6 @@ int cc_channel_pin(struct cc_agent *agent, const uint8_t *pool, uint32_t slots);
 int cc_channel_unpin(struct cc_agent *agent, uint32_t slots);
 /* Returns false if answers are left over. */
 bool cc_channel_flush(struct cc_agent *agent);
-/* When fills that are held back must go, or UINT64_MAX. */
-uint64_t cc_channel_next_flush(const struct cc_agent *agent);
 void cc_channel_heartbeat(struct cc_agent *agent);
 
 /* As the member of struct cc_env. */

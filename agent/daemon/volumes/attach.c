@@ -11,7 +11,7 @@
 
 #include "daemon/base/jobs.h"
 #include "daemon/volumes/joining.h"
-#include "daemon/volumes/keepers.h"
+#include "daemon/volumes/supervisors.h"
 #include "daemon/volumes/role.h"
 #include "daemon/volumes/writer_watch.h"
 #include "host/counters.h"
@@ -275,7 +275,7 @@ void cc_attach_run(struct cc_agent *agent)
 {
 	struct cc_attach *attach;
 
-	cc_keepers_run(agent, &agent->attaches->keepers);
+	cc_supervisors_run(agent, &agent->attaches->supervisors);
 	TAILQ_FOREACH(attach, &agent->attaches->all, list) {
 		if (attach->stage == JOINING)
 			follow_joining(agent, attach);

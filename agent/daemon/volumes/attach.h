@@ -3,13 +3,13 @@
 #define CC_DAEMON_VOLUMES_ATTACH_H
 
 #include "daemon/volumes/inventory.h"
-#include "daemon/volumes/keepers.h"
+#include "daemon/volumes/supervisors.h"
 
 #define CC_TOO_MANY_VOLUMES "a node caches at most %d volumes: detach one first"
 
 struct cc_attaches {
 	TAILQ_HEAD(, cc_attach) all;
-	struct cc_keepers keepers;
+	struct cc_supervisors supervisors;
 	/*
 	 * Is told how each attach has ended. @failure is NULL on success, and
 	 * @already says that just such a volume was there.

@@ -12,7 +12,7 @@ void cc_describe_backing(struct cc_volume_spec *spec, dev_t backing)
 {
 	struct cc_source_record record;
 
-	spec->extent = cc_extent_of(backing);
+	spec->placement = cc_placement_of(backing);
 	if (!cc_record_find(&record, backing))
 		return;
 	spec->identity.path = cc_source_path_hash(record.source);

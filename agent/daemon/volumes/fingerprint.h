@@ -4,7 +4,7 @@
 
 #include <sys/types.h>
 
-#include "source/extent.h"
+#include "source/placement.h"
 #include "util/error.h"
 
 /*
@@ -13,7 +13,7 @@
  */
 int cc_fingerprint_take(struct cc_fingerprint *fingerprint, dev_t backing,
 			uint64_t bytes, bool writable, struct cc_error *error);
-/* Sets the extent, the identity and the size of a range. It does not block. */
+/* Sets the placement, the identity and the largest request. It never blocks. */
 void cc_describe_backing(struct cc_volume_spec *spec, dev_t backing);
 
 #endif

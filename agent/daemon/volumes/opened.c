@@ -97,7 +97,7 @@ static void specify(const struct cc_attached *volume,
 		    struct cc_volume_spec *spec)
 {
 	spec->frontend = &cc_library_frontend;
-	spec->extent = volume->opened->opening.extent;
+	spec->placement = volume->opened->opening.placement;
 	spec->identity = volume->opened->identity;
 	spec->range_bytes = volume->opened->opening.range_bytes;
 }

@@ -18,7 +18,7 @@
 #include "util/clock.h"
 #include "util/names.h"
 
-#define KEEPER "../libexec/coopcache/coopsource"
+#define SUPERVISOR "../libexec/coopcache/coopsource"
 #define END_BOUND (3 * CC_SEC)
 
 static void reap(pid_t pid)
@@ -27,7 +27,7 @@ static void reap(pid_t pid)
 		continue;
 }
 
-static json_object *exchange(FILE *keeper,
+static json_object *exchange(FILE *supervisor,
 			     const struct cc_source_record *record)
 {
 	json_object *request = cc_record_to_json(record), *reply = NULL;
@@ -35,9 +35,9 @@ static json_object *exchange(FILE *keeper,
 	char *line = NULL;
 	size_t size;
 
-	if (send(fileno(keeper), text, strlen(text), MSG_NOSIGNAL) > 0 &&
-	    send(fileno(keeper), "\n", 1, MSG_NOSIGNAL) > 0 &&
-	    getline(&line, &size, keeper) > 0)
+	if (send(fileno(supervisor), text, strlen(text), MSG_NOSIGNAL) > 0 &&
+	    send(fileno(supervisor), "\n", 1, MSG_NOSIGNAL) > 0 &&
+	    getline(&line, &size, supervisor) > 0)
 		reply = json_tokener_parse(line);
 	free(line);
 	json_object_put(request);
@@ -45,13 +45,13 @@ static json_object *exchange(FILE *keeper,
 }
 
 /* Sets @record's device. That stays open until the stream is closed. */
-static FILE *ask_keeper(const char *verb, struct cc_source_record *record,
-			struct cc_error *error)
+static FILE *ask_supervisor(const char *verb, struct cc_source_record *record,
+			    struct cc_error *error)
 {
-	const struct cc_program_path program = cc_path_from_program(KEEPER);
+	const struct cc_program_path program = cc_path_from_program(SUPERVISOR);
 	const char *const arguments[] = { program.text, verb, NULL };
 	json_object *reply;
-	FILE *keeper;
+	FILE *supervisor;
 	pid_t pid;
 	int fd = record->holds_root ? cc_spawn_spared(arguments, CC_MEMORY_ROOT,
 						      &pid, error) :
@@ -60,31 +60,31 @@ static FILE *ask_keeper(const char *verb, struct cc_source_record *record,
 	if (fd < 0)
 		return NULL;
 	reap(pid);
-	keeper = fdopen(fd, "r");
-	if (!keeper) {
+	supervisor = fdopen(fd, "r");
+	if (!supervisor) {
 		close(fd);
 		return cc_fail_with(NULL, error, "out of memory");
 	}
-	reply = exchange(keeper, record);
+	reply = exchange(supervisor, record);
 	record->dev = cc_json_number(reply, "dev");
 	if (!record->dev) {
 		cc_error_set(error, "%s",
 			     cc_json_problem_or(reply, "coopsource has died"));
-		fclose(keeper);
-		keeper = NULL;
+		fclose(supervisor);
+		supervisor = NULL;
 	}
 	json_object_put(reply);
-	return keeper;
+	return supervisor;
 }
 
-static int tell_keeper(const char *verb, struct cc_source_record *record,
-		       struct cc_error *error)
+static int tell_supervisor(const char *verb, struct cc_source_record *record,
+			   struct cc_error *error)
 {
-	FILE *keeper = ask_keeper(verb, record, error);
+	FILE *supervisor = ask_supervisor(verb, record, error);
 
-	if (!keeper)
+	if (!supervisor)
 		return -1;
-	fclose(keeper);
+	fclose(supervisor);
 	return 0;
 }
 
@@ -106,11 +106,11 @@ static int attach_again(const struct cc_mapping *old,
 	    (!has_environment || !strcmp(record.environment, new->environment)))
 		return CC_ATTACH_EXISTS;
 	new->key = record.key;
-	return tell_keeper("renew", new, error) ?: CC_ATTACH_RENEWED;
+	return tell_supervisor("renew", new, error) ?: CC_ATTACH_RENEWED;
 }
 
 /* A path that leads nowhere is left to the mapper to explain. */
-static bool needs_keeper(const char *source)
+static bool needs_supervisor(const char *source)
 {
 	struct stat status;
 
@@ -143,16 +143,16 @@ static int map_new_device(struct cc_source_record *record,
 			  const struct cc_mapping *wanted,
 			  typeof(cc_mapper_create) *map, struct cc_error *error)
 {
-	FILE *keeper;
+	FILE *supervisor;
 	int result;
 
 	cc_backing_load_drivers(record->source);
 	record->holds_root = cc_is_root_volume(wanted->name);
-	keeper = ask_keeper("start", record, error);
-	if (!keeper)
+	supervisor = ask_supervisor("start", record, error);
+	if (!supervisor)
 		return -1;
 	result = map(wanted, cc_block_path(record->dev).text, error);
-	fclose(keeper);
+	fclose(supervisor);
 	return result;
 }
 
@@ -164,7 +164,7 @@ int cc_backing_attach(const struct cc_mapping *wanted,
 	struct cc_mapping old;
 	int found;
 
-	if (!needs_keeper(spec->source))
+	if (!needs_supervisor(spec->source))
 		return cc_mapper_create(wanted, spec->source, error);
 	if (draft_record(&record, wanted, spec, error))
 		return -1;
@@ -186,7 +186,7 @@ int cc_backing_stand_in(const struct cc_mapping *wanted,
 {
 	struct cc_source_record record = { 0 };
 
-	if (!needs_keeper(spec->source))
+	if (!needs_supervisor(spec->source))
 		return cc_mapper_stand_in(wanted, spec->source, error);
 	return draft_record(&record, wanted, spec, error) ?:
 		       map_new_device(&record, wanted, cc_mapper_stand_in,
@@ -199,7 +199,7 @@ int cc_backing_revive(const struct cc_record_key *key, struct cc_error *error)
 
 	cc_record_load(&record, key);
 	record.key = *key;
-	return tell_keeper("resume", &record, error);
+	return tell_supervisor("resume", &record, error);
 }
 
 void cc_backing_await_end(const struct cc_record_key *key)
@@ -207,7 +207,7 @@ void cc_backing_await_end(const struct cc_record_key *key)
 	uint64_t deadline = cc_clock_now() + END_BOUND;
 	struct cc_error ignored;
 
-	/* If its keeper has died, a new one clears up. */
+	/* If its supervisor has died, a new one clears up. */
 	cc_backing_revive(key, &ignored);
 	while (!access(cc_record_path(key, "").text, F_OK) &&
 	       cc_clock_now() < deadline)
@@ -222,7 +222,7 @@ void cc_backing_load_drivers(const char *source)
 	pid_t pid;
 	int fd;
 
-	if (!needs_keeper(source) || geteuid() ||
+	if (!needs_supervisor(source) || geteuid() ||
 	    !access("/sys/module/nbd", F_OK))
 		return;
 	fd = cc_spawn(arguments, &pid, &ignored);

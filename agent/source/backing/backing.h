@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /*
  * Volumes on any source. A file or a URL gets a backing device of its own, and
- * a process that keeps it: see keeper/main.c. All of this may block.
+ * a process that keeps it: see supervisor/main.c. All of this may block.
  */
 #ifndef CC_SOURCE_BACKING_BACKING_H
 #define CC_SOURCE_BACKING_BACKING_H
@@ -30,9 +30,9 @@ int cc_backing_attach(const struct cc_mapping *wanted,
 int cc_backing_stand_in(const struct cc_mapping *wanted,
 			const struct cc_backing_spec *spec,
 			struct cc_error *error);
-/* Starts a keeper in place of one that has died. */
+/* Starts a supervisor in place of one that has died. */
 int cc_backing_revive(const struct cc_record_key *key, struct cc_error *error);
-/* After a detach: waits briefly until the keeper has let go of the source. */
+/* After a detach: waits briefly until the supervisor has left the source. */
 void cc_backing_await_end(const struct cc_record_key *key);
 /* An attach tries this too, but the agent's service may load no module. */
 void cc_backing_load_drivers(const char *source);

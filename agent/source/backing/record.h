@@ -18,7 +18,7 @@
 /* How the key of an NBD device begins. */
 #define CC_NBD_KEY_PREFIX "coopcache-"
 
-/* The files in a record's folder. The keeper holds a lock on the folder. */
+/* The files in a record's folder. The supervisor holds a lock on the folder. */
 #define CC_FILE_RECORD "record"
 #define CC_FILE_HEAD "head" /* the first bytes of the image */
 #define CC_FILE_LOCATION                                     \
@@ -48,7 +48,7 @@ struct cc_source_record {
 	struct cc_image_info info;
 };
 
-/* Empty unless @dev is a loop device, or an NBD device that a keeper made. */
+/* Empty unless @dev is a loop device, or a supervisor's NBD device. */
 struct cc_record_key cc_record_key_of(dev_t dev);
 /* Of that file in the folder, or with "" of the folder. */
 struct cc_record_path cc_record_path(const struct cc_record_key *key,
@@ -69,7 +69,7 @@ int cc_record_write(const struct cc_record_key *key, const char *file,
 /* Why reads of the source fail; false if they do not. */
 bool cc_record_problem(const struct cc_record_key *key,
 		       struct cc_error *problem);
-/* Takes the keeper's lock. Returns its descriptor, or -1 and errno. */
+/* Takes the supervisor's lock. Returns its descriptor, or -1 and errno. */
 int cc_record_lock(const struct cc_record_key *key);
 
 #endif

@@ -16,7 +16,7 @@
 #define IDLE_LIMIT (10 * CC_SEC)
 
 enum {
-	MAX_IDLE = 32,
+	MAX_IDLE = 80,
 	/* The process keeps one handle for so many descriptors that it may
 	 * open. */
 	DESCRIPTORS_PER_IDLE = 32,

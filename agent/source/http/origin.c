@@ -14,6 +14,7 @@
 #include <sys/random.h>
 
 #include "source/http/client.h"
+#include "source/http/sizing.h"
 #include "util/clock.h"
 
 #define FIRST_PAUSE (100 * CC_MSEC)
@@ -62,6 +63,7 @@ struct origin {
 	uint64_t long_probe_at; /* while it is down, when one is due */
 	uint64_t searched_at;
 	unsigned int misses; /* of the budget */
+	struct cc_sizing sizing;
 };
 
 /* One read, over all its tries. */
@@ -74,7 +76,7 @@ struct fetch {
 	bool resolve; /* the next try asks the source */
 	uint64_t bad_location; /* the serial number of one that has refused */
 	unsigned int misses, moves;
-	uint64_t latency;
+	uint64_t latency, transfer; /* of its last try: see sizing.h */
 };
 
 static int open_origin(struct cc_image *image, const char *source,
@@ -231,6 +233,8 @@ static enum cc_outcome try_once(struct origin *origin, struct fetch *fetch,
 	fetch->read.least_deadline = began + fetch->least_timeout;
 	outcome = cc_client_try(origin->client, &fetch->read, try, error);
 	fetch->latency = try->latency;
+	fetch->transfer = MAX(cc_clock_now() - began, try->latency) -
+			  try->latency;
 	/* A try that took long has had its pauses, as it were. */
 	fetch->pause = MIN(MAX(fetch->pause, cc_clock_now() - began),
 			   LONGEST_PAUSE);
@@ -306,6 +310,9 @@ static void limit(struct origin *origin, struct fetch *fetch, uint64_t now)
 static void record(struct origin *origin, const struct fetch *fetch,
 		   enum cc_outcome outcome, uint64_t began)
 {
+	const struct cc_timed_request request = { fetch->read.transfer.length,
+						  fetch->latency,
+						  fetch->transfer };
 	uint64_t now = cc_clock_now();
 
 	pthread_mutex_lock(&origin->lock);
@@ -314,6 +321,9 @@ static void record(struct origin *origin, const struct fetch *fetch,
 		origin->succeeded_at = now;
 		origin->is_down = false;
 		origin->misses = 0;
+		cc_sizing_note(&origin->sizing, request, now);
+		origin->image.largest_request =
+			(uint32_t)MIN(origin->sizing.largest, RANGE_BYTES);
 	} else if (outcome == CC_OUTCOME_TRANSIENT &&
 		   origin->succeeded_at < began) {
 		if (!origin->is_down)

@@ -74,8 +74,8 @@ static void on_answer(void *context, const struct cc_answer *answer)
 
 	agent->answered[agent->answered_count++] = answer->slot;
 	finish(agent, answer->read,
-	       answer->source == CC_FROM_PEER ? slot_data(agent, answer->slot) :
-						NULL);
+	       answer->tier == CC_FROM_PEER ? slot_data(agent, answer->slot) :
+					      NULL);
 }
 
 static void on_pass(void *context, uint64_t read, enum cc_pass_reason reason)
@@ -200,6 +200,7 @@ static void read_chunk(struct agent *agent, struct cc_read read)
 {
 	read.frontend = &frontend;
 	read.volume = VOLUME;
+	cc_node_plug(agent->node);
 	cc_node_read(agent->node, &read, cc_clock_now());
 }
 

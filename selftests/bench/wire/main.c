@@ -2,6 +2,7 @@
 /*
  * Times the clients in turn, round after round, and prints the samples. With
  * EACH_END in the environment, those tell the two ends' processor times apart.
+ * With RUN, so many consecutive items are asked for together.
  */
 #include <arpa/inet.h>
 #include <err.h>
@@ -35,6 +36,7 @@ enum {
 static struct client clients[MAX_CLIENTS];
 static unsigned int client_count;
 static uint32_t spans[MAX_TIMED];
+static uint32_t run_items = 1;
 
 void *allocate(size_t bytes)
 {
@@ -124,9 +126,11 @@ static struct cpu_times cpu_times(const struct client *client)
 static void ask(struct client *client)
 {
 	uint32_t ticket = client->free_tickets[--client->free_count];
+	uint64_t run = client->asked / run_items * STRIDE;
 
 	client->reads[ticket] = (struct read){
-		.item = client->asked++ * STRIDE % client->items,
+		.item = run % (client->items / run_items) * run_items +
+			client->asked++ % run_items,
 		.began = cc_clock_now(),
 	};
 	client->kind->ask(client, ticket);
@@ -144,7 +148,9 @@ static uint32_t keep_busy(struct client *client, uint32_t depth, uint64_t until)
 
 	while (cc_clock_now() < until &&
 	       client->timed < MAX_TIMED - 2 * depth) {
-		for (uint32_t count = client->free_count; count; count--)
+		for (uint32_t count =
+			     client->free_count / run_items * run_items;
+		     count; count--)
 			ask(client);
 		client->kind->turn(client);
 	}
@@ -346,6 +352,7 @@ int main(int argc, char **argv)
 	rounds = (int)number(argv[1], 1, 10000);
 	read_bytes = number(argv[2], 512, CC_MAX_CHUNK_BYTES);
 	depth = number(argv[3], 1, MAX_DEPTH);
+	run_items = number(getenv("RUN") ?: "1", 1, depth);
 	if (CC_MAX_CHUNK_BYTES % read_bytes)
 		errx(2, "READ_BYTES must be a power of two");
 	for (int i = 4; i < argc; i++)

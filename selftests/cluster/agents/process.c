@@ -82,8 +82,8 @@ static void on_answer(void *context, const struct cc_answer *answer)
 	struct process *process = context;
 
 	finish_read(process, answer->read, answer->slot);
-	process->report.local_reads += answer->source == CC_FROM_LOCAL;
-	process->report.peer_reads += answer->source == CC_FROM_PEER;
+	process->report.local_reads += answer->tier == CC_FROM_LOCAL;
+	process->report.peer_reads += answer->tier == CC_FROM_PEER;
 	assert(process->answered_count < AGENT_MAX_DEPTH);
 	process->answered[process->answered_count++] = answer->slot;
 }

@@ -1,4 +1,4 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
-# agent/core/pace.c
-# A queue that does not move excuses one wait.
-s/node->config.least_progress)/(fetch->excused ? node->config.least_progress : 0))/
+# agent/core/timers.c
+# A queue that barely moves excuses a wait.
+s/(node->config.least_progress,/(CC_PROGRESS_STEPS,/

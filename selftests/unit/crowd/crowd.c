@@ -23,8 +23,9 @@ struct event {
 	uint64_t agent, peer;
 	uint64_t read;
 	uint32_t slot;
+	void (*call)(struct crowd_node *node, void *data);
 	struct cc_msg msg;
-	uint8_t payload[];
+	_Alignas(uint64_t) uint8_t payload[];
 };
 
 static uint64_t now_at(const struct crowd_node *node)
@@ -327,6 +328,16 @@ void crowd_kill(struct crowd_node *node)
 	cc_clock_cancel(&node->crowd->clock, &node->tick);
 }
 
+void crowd_attach_spec(struct crowd_node *node,
+		       const struct cc_volume_spec *spec)
+{
+	uint64_t began = begin_event(node);
+
+	if (cc_node_attach(node->core, spec, now_at(node)))
+		cc_must(NULL);
+	end_event(node, began);
+}
+
 void crowd_attach(struct crowd_node *node, uint32_t volume)
 {
 	struct cc_volume_spec spec = {
@@ -334,12 +345,9 @@ void crowd_attach(struct crowd_node *node, uint32_t volume)
 		.id = volume,
 		.memo.fingerprint = { UINT64_C(1) << 50, volume, volume },
 	};
-	uint64_t began = begin_event(node);
 
 	snprintf(spec.name, sizeof(spec.name), "volume%u", volume);
-	if (cc_node_attach(node->core, &spec, now_at(node)))
-		cc_must(NULL);
-	end_event(node, began);
+	crowd_attach_spec(node, &spec);
 }
 
 void crowd_detach(struct crowd_node *node, uint32_t volume)
@@ -357,6 +365,22 @@ int crowd_resize(struct crowd_node *node, uint32_t slots)
 
 	end_event(node, began);
 	return error;
+}
+
+static void call(struct event *event)
+{
+	event->call(event->node, event->payload);
+}
+
+void crowd_call(struct crowd_node *node, uint64_t span,
+		void (*act)(struct crowd_node *node, void *data),
+		const void *data, size_t bytes)
+{
+	struct event *event = after(span, node, call, bytes);
+
+	event->call = act;
+	if (bytes)
+		memcpy(event->payload, data, bytes);
 }
 
 void crowd_read(struct crowd_node *node, struct crowd_job job)

@@ -26,6 +26,7 @@ struct crowd_node {
 	struct cc_config config; /* may be changed before crowd_start() */
 	struct cc_node *core; /* NULL while it is dead */
 	struct cc_timer tick;
+	void *owner; /* the test's */
 	uint64_t storage_span;
 	uint64_t fill_gap, last_fill_end; /* its fills end this far apart */
 
@@ -66,10 +67,16 @@ void crowd_start_all(struct crowd *crowd);
 void crowd_kill(struct crowd_node *node);
 /* Volumes are numbered from 1. */
 void crowd_attach(struct crowd_node *node, uint32_t volume);
+void crowd_attach_spec(struct crowd_node *node,
+		       const struct cc_volume_spec *spec);
 void crowd_detach(struct crowd_node *node, uint32_t volume);
 /* As cc_node_resize(), without a hurry. */
 int crowd_resize(struct crowd_node *node, uint32_t slots);
 
+/* Has @act called as an event of the node's, with a copy of @data. */
+void crowd_call(struct crowd_node *node, uint64_t span,
+		void (*act)(struct crowd_node *node, void *data),
+		const void *data, size_t bytes);
 void crowd_read(struct crowd_node *node, struct crowd_job job);
 /* Passes time until every job has ended; false if that takes over @bound. */
 bool crowd_finish(struct crowd *crowd, uint64_t bound);

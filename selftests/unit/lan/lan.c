@@ -60,7 +60,7 @@ static struct cc_msg make_message(uint32_t serial, uint32_t bytes)
 	return (struct cc_msg){
 		.type = CC_MSG_DATA,
 		.pool = { x + 1, (uint32_t)(x + 2) },
-		.reply = { .key = { x + 3, x + 4, x + 5 }, .origin = x + 6, .request = serial,
+		.reply = { .key = { x + 3, x + 4, x + 5 }, .asker = x + 6, .request = serial,
 			.offset = (uint32_t)(x + 7), .length = (uint32_t)(x + 8), .hops = (uint8_t)x,
 			.flags = (uint8_t)(x + 9), .verdict = (uint8_t)(x + 10), .master_at = x + 11, },
 		.payload = pattern + serial % PATTERN_SHIFTS,

@@ -183,7 +183,7 @@ static void on_answer(void *context, const struct cc_answer *answer)
 	assert(!memcmp(slot_data(host, answer->slot),
 		       content_of((answer->read - 1) % CHUNKS), CHUNK_BYTES));
 	host->answered[host->answered_count++] = answer->slot;
-	world.from_peers += answer->source == CC_FROM_PEER;
+	world.from_peers += answer->tier == CC_FROM_PEER;
 	world.ended++;
 }
 

@@ -103,7 +103,7 @@ static void on_answer(void *context, const struct cc_answer *answer)
 	struct rig_read *ended = end_read(node->rig, answer->read,
 					  answer->flags & CC_MSG_FILLED ?
 						  RIG_DISK :
-						  outcomes[answer->source]);
+						  outcomes[answer->tier]);
 	const struct cc_read *read = &ended->read;
 	bool wrong = false;
 
@@ -125,11 +125,17 @@ static void on_pass(void *context, uint64_t read, enum cc_pass_reason reason)
 static void on_fill(void *context, const struct cc_fill *fill)
 {
 	struct rig_node *node = context;
+	const struct rig_event *last = node->rig->last_fill;
+	struct rig_event *event;
 
 	require(!node->labels[fill->slot], "a published slot is filled");
 	node->fills++;
 	node->rig->fills++;
-	queue(node, EVENT_FILL, 0)->fill = *fill;
+	node->rig->requests += !last || last->next || last->node != node ||
+			       last->fill.key.chunk + 1 != fill->key.chunk;
+	event = queue(node, EVENT_FILL, 0);
+	event->fill = *fill;
+	node->rig->last_fill = event;
 }
 
 static bool on_send(void *context, uint64_t to, const struct cc_msg *msg)
@@ -148,7 +154,11 @@ static bool on_send(void *context, uint64_t to, const struct cc_msg *msg)
 	if (copied)
 		event->msg.payload = memcpy(event->payload, msg->payload,
 					    copied);
-	node->rig->sent[msg->type]++;
+	node->rig->messages++;
+	if (msg->type == CC_MSG_GET && msg->get.flags & CC_MSG_GRANT_ONLY)
+		node->rig->grants_asked += 1 + msg->more_chunks;
+	else
+		node->rig->sent[msg->type] += 1 + msg->more_chunks;
 	node->rig->chunk_bytes_sent += msg->payload_bytes - copied;
 	return true;
 }
@@ -298,6 +308,8 @@ void rig_settle(struct rig *rig)
 		*link = event->next;
 		if (!*link)
 			rig->last_event = link;
+		if (event == rig->last_fill)
+			rig->last_fill = NULL;
 		free(event);
 	}
 }
@@ -342,6 +354,7 @@ struct rig *rig_create(const char *policy, unsigned int count,
 		snprintf(config->name, sizeof(config->name), "node%u", n);
 		config->server = !n && config->policy.info->needs_server;
 		config->chunk_bytes = RIG_CHUNK_BYTES;
+		config->extent_chunks = RIG_EXTENT_CHUNKS;
 		config->spare_slots = RIG_SPARE_SLOTS;
 		config->max_reads = 128;
 		config->max_nodes = RIG_MAX_NODES;
@@ -514,6 +527,7 @@ struct rig_read *rig_submit(struct rig *rig, unsigned int n, uint64_t chunk,
 			  .offset = offset,
 			  .length = length,
 			  .lane = rig->nodes[n].lane,
+			  .rest = rig->nodes[n].rest,
 			  .chunk = chunk,
 			  .version = rig->versions[chunk] },
 	};

@@ -11,11 +11,13 @@
 #include "core/fetch.h"
 #include "core/store.h"
 #include "core/streams.h"
+#include "core/timers.h"
 
 enum {
 	RIG_MAX_NODES = 40,
 	RIG_MAX_READS = 1 << 16,
 	RIG_CHUNK_BYTES = 64,
+	RIG_EXTENT_CHUNKS = 16,
 	RIG_CHUNKS = 4096,
 	RIG_SPARE_SLOTS = 4,
 	RIG_MAX_SLOTS = 4096, /* what any pool can grow to */
@@ -49,6 +51,7 @@ struct rig_node {
 	bool indexed;
 	uint32_t label, labels[RIG_MAX_SLOTS];
 	uint16_t lane; /* of its reads */
+	uint32_t rest; /* likewise */
 };
 
 struct rig_read {
@@ -77,7 +80,10 @@ struct rig {
 	uint64_t versions[RIG_CHUNKS];
 
 	unsigned int fills, wrong_reads;
-	unsigned int sent[CC_MSG_TYPES];
+	unsigned int requests; /* runs of fills with no other event between */
+	const struct rig_event *last_fill;
+	/* A run counts for each of its chunks, but not among the @messages. */
+	unsigned int sent[CC_MSG_TYPES], grants_asked, messages;
 	uint64_t chunk_bytes_sent;
 	struct rig_read reads[RIG_MAX_READS];
 	unsigned int read_count;
