@@ -29,8 +29,6 @@
 enum {
 	LATENCIES_TO_WAIT = 4,
 	LATENCIES_TO_PROBE = 64,
-	/* Even slow storage may take this part longer for a peer. */
-	JITTER_DIVISOR = 4,
 	/* So many more may run for each that has ended. */
 	HEDGES_FOR_EACH = 128,
 };
@@ -112,10 +110,8 @@ static uint64_t delay_behind_peer(const struct cc_node *node,
 	uint64_t peak = backing->latency.peak;
 	uint64_t age = age_of_fills(node, backing);
 	uint64_t latency = MAX(peak, age);
-	uint64_t longest = latency + latency / JITTER_DIVISOR + LONGEST_EXCUSE;
-	uint64_t usual = MIN(LATENCIES_TO_WAIT * latency +
-				     excuse_for(node, fetch, latency),
-			     longest);
+	uint64_t usual = LATENCIES_TO_WAIT * latency +
+			 excuse_for(node, fetch, latency);
 	uint64_t probe = MAX(LATENCIES_TO_PROBE * peak, PROBE_AFTER);
 
 	if (cc_latency_is_known(node, &backing->latency))
@@ -184,7 +180,8 @@ bool cc_hedge_if_due(struct cc_node *node, struct cc_fetch *fetch,
 		return false;
 	if (!hedging->running &&
 	    node->now - hedging->last_end >
-		    STREAK_ENDS_AFTER + fetch->backing->latency.peak)
+		    STREAK_ENDS_AFTER +
+			    LATENCIES_TO_WAIT * fetch->backing->latency.peak)
 		hedging->streak = 0;
 	if (hedging->running > (uint64_t)hedging->streak * HEDGES_FOR_EACH) {
 		hedging->held_back = true;

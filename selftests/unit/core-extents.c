@@ -339,7 +339,7 @@ TEST_F(extents, one_slow_hedge_frees_all_that_wait_behind_a_hung_peer)
 	rig->hold_fills = false;
 	rig_settle(rig);
 	rig->hold_fills = true;
-	rig_pass(rig, 1200 * CC_MSEC);
+	rig_pass(rig, 7 * CC_SEC);
 	EXPECT_EQ(EXTENT - 1, rig_stats(rig, 0).busy_slots);
 	EXPECT_EQ(EXTENT, rig_stats(rig, 0).peer_hedges);
 	EXPECT_EQ(1U, count_of(reads, EXTENT, RIG_DISK));
