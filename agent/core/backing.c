@@ -223,7 +223,7 @@ uint32_t cc_backing_most_waiters(const struct cc_node *node,
 /* An audit has two. */
 static uint32_t slots_of(const struct cc_backing *backing)
 {
-	return backing->fetches - cc_backing_count(backing, CC_FETCH_QUEUED) +
+	return cc_backing_running(backing) +
 	       cc_backing_count(backing, CC_FETCH_AUDITING);
 }
 

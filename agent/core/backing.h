@@ -160,6 +160,12 @@ static inline uint32_t cc_backing_count(const struct cc_backing *backing,
 	return backing->queues[queue].count;
 }
 
+/* Its fetches that have a slot. */
+static inline uint32_t cc_backing_running(const struct cc_backing *backing)
+{
+	return backing->fetches - cc_backing_count(backing, CC_FETCH_QUEUED);
+}
+
 /* The reads of storage that fetches wait for. */
 static inline uint32_t cc_backing_fills(const struct cc_backing *backing)
 {

@@ -59,16 +59,16 @@ void cc_credit_open(struct cc_node *node, struct cc_volume *volume)
 
 void cc_credit_used(struct cc_node *node, struct cc_slot *slot)
 {
-	const struct cc_volume *volume =
-		slot->on_credit ? cc_volume_by_generation(
-					  node, slot->entry.key.generation) :
-				  NULL;
+	const struct cc_volume *volume;
 
-	if (volume) {
-		cc_credit_repay(node, volume);
-		cc_credit_reward(volume, node->config.chunk_bytes);
-	}
+	if (!slot->on_credit)
+		return;
 	slot->on_credit = false;
+	volume = cc_volume_by_generation(node, slot->entry.key.generation);
+	if (!volume)
+		return;
+	cc_credit_repay(node, volume);
+	cc_credit_reward(volume, node->config.chunk_bytes);
 }
 
 /* The block that is worth a request of its own, in chunks. */

@@ -21,11 +21,8 @@
 static bool pool_is_the_limit(const struct cc_node *node,
 			      const struct cc_backing *backing)
 {
-	uint32_t running = backing->fetches -
-			   cc_backing_count(backing, CC_FETCH_QUEUED);
-
 	return cc_latency_is_known(node, &backing->latency) &&
-	       2 * cc_backing_fills(backing) > running &&
+	       2 * cc_backing_fills(backing) > cc_backing_running(backing) &&
 	       cc_storage_latency(node, backing) < 2 * backing->latency.least;
 }
 

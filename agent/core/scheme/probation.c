@@ -183,6 +183,7 @@ static struct survey take_survey(struct cc_node *node,
 	for (uint32_t i = 0; i < MIN(count, CANDIDATES); i++) {
 		struct cc_peer *peer = &members->peers[members->up[next]];
 		uint32_t percent = peer->pool.probation_percent;
+		uint64_t ready = readiness(ranking, peer);
 		struct cc_peer **oldest =
 			&survey.oldest[cc_ranking_is_crowded(ranking, percent)];
 
@@ -190,10 +191,9 @@ static struct survey take_survey(struct cc_node *node,
 		if (peer->pool.room >
 		    (survey.roomiest ? survey.roomiest->pool.room : 0))
 			survey.roomiest = peer;
-		if (!readiness(ranking, peer))
+		if (!ready)
 			continue;
-		if (!*oldest ||
-		    readiness(ranking, peer) > readiness(ranking, *oldest))
+		if (!*oldest || ready > readiness(ranking, *oldest))
 			*oldest = peer;
 		survey.probation_percent += percent;
 		heard++;
